@@ -1,0 +1,79 @@
+# shellcheck shell=bash
+# Build PETSc and Firedrake from PyPI's sources against Debian's libraries, into $stack.
+# Debian's own PETSc is too old for Firedrake, and its hypre does not compile with this PETSc.
+
+firedrake_system_packages=(
+    build-essential gfortran libopenmpi-dev openmpi-bin libopenblas-dev libhdf5-openmpi-dev
+    libmumps-ptscotch-dev libptscotch-dev libscalapack-openmpi-dev libsuitesparse-dev libhwloc-dev
+    pkg-config zlib1g-dev ninja-build bison flex
+)
+
+stack_pip() {
+    "$stack/venv/bin/python" -m pip "$@" --constraint "$scripts/pins/firedrake.txt"
+}
+
+# build_wheel NAME [PIP ARGS]: compile one package unless its wheel is cached, and install it.
+build_wheel() {
+    local name=$1 partial=$stack/partial-$1
+    shift
+    if ! compgen -G "$stack/wheels/$name-*.whl" >/dev/null; then
+        rm -rf "$partial"
+        stack_pip wheel --verbose --no-deps --no-cache-dir --wheel-dir "$partial" "$@" "$name"
+        mv "$partial"/*.whl "$stack/wheels/"
+        rmdir "$partial"
+    fi
+    stack_pip install --no-deps --force-reinstall "$stack/wheels/$name"-*.whl
+}
+
+install_build_tools() {
+    "$python" -m venv --clear "$stack/venv"
+    stack_pip install --upgrade pip
+    stack_pip install wheel setuptools numpy Cython pkgconfig pybind11 mpi4py petsctools rtree
+}
+
+build_petsc() {
+    local options=(
+        --with-debugging=0 --with-fortran-bindings=0 --with-c2html=0 --with-x=0
+        "--with-make-np=$(nproc)" --COPTFLAGS=-O2 --CXXOPTFLAGS=-O2 --FOPTFLAGS=-O2
+        --with-zlib=1 "--with-hdf5-dir=$HDF5_DIR"
+        --with-scalapack-lib=-lscalapack-openmpi --with-mumps=1
+        --with-ptscotch-include=/usr/include/scotch
+        "--with-ptscotch-lib=[libptesmumps.so,libptscotch.so,libptscotcherr.so,libscotch.so]"
+        --with-suitesparse-include=/usr/include/suitesparse
+        "--with-suitesparse-lib=[libspqr.so,libumfpack.so,libklu.so,libcholmod.so,libbtf.so,libccolamd.so,libcolamd.so,libcamd.so,libamd.so,libsuitesparseconfig.so]"
+    )
+    PETSC_CONFIGURE_OPTIONS="${options[*]}" build_wheel petsc
+}
+
+use_built_petsc() {
+    PETSC_DIR=$("$stack/venv/bin/python" -m petsc --prefix)
+    export PETSC_DIR CFLAGS="-O1 -g0"
+}
+
+build_bindings() {
+    use_built_petsc
+    build_wheel petsc4py --no-build-isolation &
+    local petsc4py=$!
+    # With build isolation h5py would spend a quarter of an hour on an old mpi4py.
+    CC=mpicc HDF5_MPI=ON build_wheel h5py --no-build-isolation --no-binary h5py
+    wait "$petsc4py"
+}
+
+build_firedrake() {
+    use_built_petsc
+    stack_pip install libsupermesh firedrake-rtree
+    CC=mpicc CXX=mpicxx build_wheel firedrake --no-build-isolation
+    stack_pip install firedrake
+    "$stack/venv/bin/python" -c 'import firedrake'
+}
+
+build_stack() {
+    unset PETSC_DIR PETSC_ARCH
+    HDF5_DIR=/usr/lib/$(gcc -dumpmachine)/hdf5/openmpi
+    export HDF5_DIR
+    mkdir -p "$stack/wheels"
+    stage "$stack/venv.done" "[1/4] installing build tools" install_build_tools
+    stage "$stack/petsc.done" "[2/4] building PETSc (about 6 minutes on two cores)" build_petsc
+    stage "$stack/bindings.done" "[3/4] building petsc4py and h5py (about 3 minutes)" build_bindings
+    stage "$stack/firedrake.done" "[4/4] building Firedrake (about 2 minutes)" build_firedrake
+}

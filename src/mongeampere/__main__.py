@@ -1,0 +1,5 @@
+import sys
+
+from mongeampere.cli import main
+
+sys.exit(main())

@@ -1,0 +1,1 @@
+"""Meshes, and ε, chosen by the solver."""

@@ -1,0 +1,100 @@
+"""Solve, estimate, mark, refine."""
+
+import logging
+from typing import Any
+
+import firedrake as fd
+import numpy as np
+from firedrake.petsc import PETSc
+
+from mongeampere.arrays import Array
+from mongeampere.fem import hierarchy, parallel
+from mongeampere.fem.grid import Grid
+from mongeampere.fem.options import UserOptions
+from mongeampere.fem.state import State
+from mongeampere.fem.system import System
+from mongeampere.problem import Problem
+
+log = logging.getLogger(__name__)
+
+BULK = 0.5
+# Against |T| η_T², the weight of ‖w_h − ∇u_h‖²_T. η does not see the error of step 2.
+_POTENTIAL_WEIGHT = 0.1
+
+
+def priorities(state: State) -> Array:
+    """|T| η_T² and a share of ‖w_h − ∇u_h‖²_T.
+
+    Without the factor |T| the mesh collapses into any point where D²u is not square integrable.
+    """
+    grid = state.grid
+    mismatch = state.cell_integrals(
+        (state.gradient - fd.grad(state.u)) ** 2, fd.dx(degree=2 * grid.degree)
+    )
+    eta = state.indicators["estimator"].dat.data_ro
+    values = state.areas.dat.data_ro * eta**2 + _POTENTIAL_WEIGHT * mismatch.dat.data_ro
+    # In smaller cells, difference quotients of g would be rounding noise.
+    return np.where(grid.diameters() > 1e4 * grid.boundary.rounding, values, 0)
+
+
+def mark(values: Array, bulk: float, comm: parallel.Comm) -> Array:
+    """Dörfler's marking: the largest values, which together hold the share `bulk` of the sum.
+
+    It goes by bins and needs no global sort. Mirror-image cells fall in one bin, so the mesh
+    keeps the problem's symmetry whatever the rounding and the number of ranks.
+    """
+    largest = parallel.maximum(comm, values)
+    if largest <= 0:
+        return np.full(len(values), True)
+    bins = (-np.log(np.maximum(values / largest, 1e-20)) * 16 + 0.5).astype(int)
+    sums = comm.allreduce(np.bincount(bins, values, minlength=800)).cumsum()
+    return bins <= np.searchsorted(sums, bulk * sums[-1])
+
+
+class Refiner:
+    """Holds the current state, and moves it to finer meshes or to another ε."""
+
+    def __init__(
+        self, problem: Problem, grid: Grid, eps: float, tolerance: float, user: UserOptions
+    ) -> None:
+        self.problem, self.tolerance, self.user = problem, tolerance, user
+        self.state = self.solve(grid, eps, None)
+        user.check_used()
+
+    def solve(self, grid: Grid, eps: float, previous: State | None) -> State:
+        same = previous is not None and previous.grid is grid
+        system = previous.system if previous and same else System(self.problem, grid)
+        return State(system, eps, self.tolerance, self.user, previous)
+
+    def refine(self, max_vertices: int) -> bool:
+        """One step, with fewer cells marked if the budget is near; False if none fits."""
+        state = self.state
+        values = priorities(state)
+        for bulk in (BULK, BULK / 3, BULK / 9):
+            grid = hierarchy.bisected(state.grid, mark(values, bulk, state.grid.comm))
+            if grid.vertices <= max_vertices:
+                self.state = self.solve(grid, state.eps, state)
+                del grid.shared["interpolation", state.grid]  # or every old grid stays alive
+                PETSc.garbage_cleanup(grid.comm)
+                return True
+        return False
+
+
+def summary(state: State) -> dict[str, Any]:
+    """One entry of a record's history."""
+    return {
+        "eps": state.eps,
+        "vertices": state.grid.vertices,
+        "newton_steps": state.newton.steps,
+        "estimator": state.estimator,
+    }
+
+
+def adapt(refiner: Refiner, max_vertices: int) -> tuple[State, list[dict[str, Any]]]:
+    history = []
+    while True:
+        state = refiner.state
+        history.append(summary(state))
+        log.info("%d vertices: estimator %.3e", state.grid.vertices, state.estimator)
+        if state.grid.vertices > 0.97 * max_vertices or not refiner.refine(max_vertices):
+            return state, history

@@ -1,0 +1,30 @@
+"""The command line: a thin layer over the Python API."""
+
+import argparse
+import sys
+from collections.abc import Sequence
+
+from mongeampere import records
+from mongeampere.cli import solve
+from mongeampere.cli.messages import Parser, guarded
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = Parser(prog="mongeampere", description="Solve det D²u = f on a convex plane domain.")
+    parser.add_argument("--version", action="version", version=records.versions()["mongeampere"])
+    commands = parser.add_subparsers(dest="command", required=True)
+    solve.add_arguments(commands.add_parser("solve", help="solve one problem", allow_abbrev=False))
+    commands.add_parser("reproduce", help="run the study here; takes Snakemake's arguments")
+    return parser
+
+
+def _run(arguments: list[str]) -> int:
+    if arguments[:1] == ["reproduce"]:
+        from mongeampere.cli.reproduce import reproduce
+
+        return reproduce(arguments[1:])
+    return solve.run(_parser().parse_args(solve.attach_values(arguments)))
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    return guarded(lambda: _run(list(sys.argv[1:] if arguments is None else arguments)))

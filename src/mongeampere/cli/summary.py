@@ -1,0 +1,43 @@
+"""A record as a few lines for a person."""
+
+from mongeampere.errors import format_point
+from mongeampere.records import Record
+
+_MOST_CORNERS = 8
+
+
+def summarise(record: Record, probes: list[str]) -> str:
+    mesh = (
+        f"adapted in {len(record['history'])} steps"
+        if record["adapted"]
+        else f"level {record['level']}"
+    )
+    lines = {
+        "solved": f"ε = {record['eps']:.4g}, degree {record['degree']}, {mesh}, "
+        f"{record['vertices']:,} vertices, h = {record['h']:.4g}",
+        "cost": f"{record['seconds']:.1f} s; {record['newton_steps']} Newton steps on the last "
+        f"mesh, with {record['linear_solver']}",
+    }
+    if "mesh" in record["problem"]["domain"]:
+        corners = record["corners"]
+        shown = ", ".join(map(format_point, corners[:_MOST_CORNERS]))
+        more = ", …" if len(corners) > _MOST_CORNERS else ""
+        lines["corners"] = (
+            f"{len(corners)}: {shown}{more}" if corners else "none; the boundary is smooth"
+        )
+    lines["u"] = f"from {record['umin']:.6g} to {record['umax']:.6g}"
+    for probe, value in zip(probes, record["probes"], strict=True):
+        lines[f"u({probe})"] = f"{value:.8g}"
+    if "Linferr" in record:
+        lines["errors"] = (
+            "{Linferr:.4e} at vertices, {superr:.4e} inside cells too, "
+            "L² {L2err:.4e}, H¹ {H1err:.4e}".format(**record)
+        )
+    lines["estimator"] = (
+        f"η = {record['estimator']:.3e}; ε limits the control on {record['edge_share']:.1%} of the domain"
+    )
+    if "estimated_error" in record:
+        verdict = "within" if record["tol_reached"] else "NOT within"
+        lines["max error"] = f"about {record['estimated_error']:.2e}, {verdict} {record['tol']:g}"
+    width = max(map(len, lines))
+    return "\n".join(f"{name:<{width}}  {text}" for name, text in lines.items())

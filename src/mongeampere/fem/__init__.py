@@ -1,0 +1,1 @@
+"""The discretisation, on Firedrake and PETSc: mesh → gradient w → potential u → errors."""

@@ -1,0 +1,33 @@
+"""The forms of the paper's section 5.1."""
+
+from typing import Any
+
+import firedrake as fd
+
+
+def rot(w: Any) -> Any:
+    """rot w = ∂₁w₂ − ∂₂w₁"""
+    return w[1].dx(0) - w[0].dx(1)
+
+
+def semilinear_form(F: Any, sigma: Any, w: Any, z: Any, dx: Any) -> Any:
+    """a(w, z) = −(F(Dw), div z) + σ (rot w, rot z)"""
+    return (-F * fd.div(z) + sigma * rot(w) * rot(z)) * dx
+
+
+def linearised_form(control: Any, sigma: Any, w: Any, z: Any, dx: Any) -> Any:
+    """a′(w, z) = (γ(A) A : Dw, div z) + σ (rot w, rot z), for the maximiser A held fixed"""
+    xx, xy, yy = control
+    return semilinear_form(
+        -fd.inner(fd.as_matrix([[xx, xy], [xy, yy]]), fd.grad(w)), sigma, w, z, dx
+    )
+
+
+def potential_form(gradient_of_u: Any, v: Any, dx: Any) -> Any:
+    """(∇u, ∇v)"""
+    return fd.inner(gradient_of_u, fd.grad(v)) * dx
+
+
+def estimator_density(F: Any, sigma: Any, w: Any) -> Any:
+    """η² = ∫ F(Dw)² + σ² (rot w)²"""
+    return F**2 + sigma**2 * rot(w) ** 2

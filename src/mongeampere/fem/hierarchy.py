@@ -1,0 +1,53 @@
+"""Grids from grids, and the uniform levels of a domain."""
+
+import firedrake as fd
+import numpy as np
+
+from mongeampere.arrays import Array
+from mongeampere.fem import meshes
+from mongeampere.fem.grid import Grid
+from mongeampere.geometry.domain import Domain
+from mongeampere.timing import phase
+
+_BASE_VERTICES = 500
+
+
+@phase("meshes")
+def standalone(domain: Domain, level: int, degree: int) -> Grid:
+    plex = meshes.distributed_plex(domain, level, fd.COMM_WORLD)
+    return Grid(meshes.sorted_mesh(plex), degree, domain.boundary)
+
+
+@phase("meshes")
+def refined(grid: Grid) -> Grid:
+    _, plex, cells = grid.triangulation
+    fine = meshes.sorted_mesh(meshes.refine_uniformly(plex, grid.boundary))
+    return Grid(fine, grid.degree, grid.boundary, grid, np.argsort(cells)[fine.plex_cells // 4])
+
+
+@phase("meshes")
+def bisected(grid: Grid, marked: Array) -> Grid:
+    _, plex, cells = grid.triangulation
+    plex, origins = meshes.refine_locally(plex, cells[marked], grid.boundary)
+    fine = meshes.sorted_mesh(plex)
+    return Grid(fine, grid.degree, grid.boundary, None, np.argsort(cells)[origins[fine.plex_cells]])
+
+
+class Hierarchy:
+    """Each level is built once, when it is needed. Levels up to `base` stand alone.
+
+    The base is large enough to share out evenly, and small enough for LU inside multigrid.
+    """
+
+    def __init__(self, domain: Domain, degree: int) -> None:
+        self.domain, self.degree = domain, degree
+        self.base = domain.level_with(_BASE_VERTICES)
+        self._grids: dict[int, Grid] = {}
+
+    def __getitem__(self, level: int) -> Grid:
+        if level not in self._grids:
+            if level > self.base:
+                self._grids[level] = refined(self[level - 1])
+            else:
+                self._grids[level] = standalone(self.domain, level, self.degree)
+        return self._grids[level]

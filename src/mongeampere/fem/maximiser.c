@@ -1,0 +1,49 @@
+/* The control that attains F(M) = max over S(eps) of gamma(A) (-A:M + 2 sqrt(f det A)).
+
+   With m = tr M / 2, d the distance of M's eigenvalues from m, and q = sqrt(f), this is the
+   maximum of psi(s) = 2 (-m + s d + q sqrt(1 - s^2)) / (1 + s^2) over 0 <= s <= 1 - 2 eps.
+   psi'(s)/s decreases, so psi has one peak. The search runs in t = s / sqrt(1 - s^2), in which
+   psi' stays smooth as eps tends to 0. */
+
+/* A positive multiple of psi'; c = sqrt(1 - s^2). */
+static inline double slope(double t, double c, double m, double d, double q)
+{
+    return d * c * c + 2 * m * t * c - q * t * (2 + c * c);
+}
+
+static inline double peak(double m, double d, double q, double t_max)
+{
+    if (slope(t_max, 1 / sqrt(1 + t_max * t_max), m, d, q) > 0) return t_max;
+    if (d == 0 && 2 * m <= 3 * q) return 0;
+    double low = 0, high = t_max;
+    /* d/q is the peak without gamma, and is exact where F = 0. */
+    double t = d > 0 && d < q * t_max ? d / q : fmin(1, t_max / 2);
+    for (int step = 0; step < 200; step++) {
+        double c = 1 / sqrt(1 + t * t), value = slope(t, c, m, d, q);
+        double derivative = 2 * c * c * c * (m + (q * t - d) * t * c) - q * (2 + c * c);
+        if (value > 0) low = t; else high = t;
+        double next = t - value / derivative;
+        if (!(derivative < 0 && next >= low && next <= high)) next = (low + high) / 2;
+        else if (fabs(next - t) <= 1e-8 * (1 + t)) return next;
+        if (high - low <= 1e-15 * (1 + t)) break;
+        t = next;
+    }
+    return t;
+}
+
+/* control: the entries xx, xy, yy of gamma(A) A. F: the maximum. on_edge: 1 where s = 1 - 2 eps. */
+static void maximise(double *control, double *F, double *on_edge,
+                     const double *M, const double *root_f, const double *eps)
+{
+    double m = (M[0] + M[3]) / 2, p = (M[0] - M[3]) / 2, o = (M[1] + M[2]) / 2;
+    double d = sqrt(p * p + o * o), q = root_f[0];
+    double t_max = (0.5 - eps[0]) / sqrt(eps[0] * (1 - eps[0]));
+    double t = peak(m, d, q, t_max), c = 1 / sqrt(1 + t * t), s = t * c;
+    double half_gamma = 1 / (1 + s * s);
+    double along = d > 0 ? p / d : 1, across = d > 0 ? o / d : 0;
+    control[0] = half_gamma * (1 - s * along);
+    control[1] = -half_gamma * s * across;
+    control[2] = half_gamma * (1 + s * along);
+    F[0] = 2 * half_gamma * (-m + s * d + q * c);
+    on_edge[0] = t == t_max;
+}

@@ -1,0 +1,131 @@
+"""Firedrake meshes of a domain, refined uniformly or locally, with curved boundaries kept."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+from unittest import mock
+
+import firedrake as fd
+import numpy as np
+import petsctools
+from firedrake.cython import dmcommon, mgimpl
+from firedrake.mesh import MeshTopology, make_mesh_from_mesh_topology, plex_from_cell_list
+from firedrake.petsc import PETSc
+
+from mongeampere.arrays import Array
+from mongeampere.fem.parallel import Comm
+from mongeampere.geometry.boundary import Boundary
+from mongeampere.geometry.domain import Domain
+
+_OUTLINE, _MARKED = "outline", "marked"
+_REFINE = 1  # DM_ADAPT_REFINE
+_AS_IT_IS = {"partition": False, "overlap_type": (fd.DistributedMeshOverlapType.NONE, 0)}
+
+
+class Triangulation(NamedTuple):
+    mesh: fd.MeshGeometry
+    plex: PETSc.DMPlex  # without Firedrake's labels, which would slow refinement down
+    plex_cells: Array  # the plex's number for each of the mesh's cells
+
+
+def distributed_plex(domain: Domain, level: int, comm: Comm) -> PETSc.DMPlex:
+    """A small level, built on one rank and then shared out."""
+    plex = plex_from_cell_list(2, domain.triangles, domain.vertices, comm)
+    plex.distributeSetDefault(False)
+    plex.reorderSetDefault(PETSc.DMPlex.ReorderDefaultFlag.FALSE)
+    for _ in range(level):
+        plex = refine_uniformly(plex, domain.boundary)
+    if comm.size > 1:
+        plex.getPartitioner().setFromOptions()
+        plex.distribute(overlap=0)
+    return plex
+
+
+def refine_uniformly(plex: PETSc.DMPlex, boundary: Boundary) -> PETSc.DMPlex:
+    """Red refinement. Cell c becomes cells 4c to 4c + 3, on the same rank."""
+    plex.setRefinementUniform(True)
+    fine = plex.refine()
+    _snap(fine, boundary)
+    return fine
+
+
+def refine_locally(
+    plex: PETSc.DMPlex, cells: Array, boundary: Boundary
+) -> tuple[PETSc.DMPlex, Array]:
+    """Bisect the cells, and as many more as conformity needs. Returns each new point's parent."""
+    plex = plex.clone()
+    plex.createLabel(_MARKED)
+    for cell in cells:
+        plex.setLabelValue(_MARKED, cell, _REFINE)
+    plex.setSaveTransform()
+    with petsctools.inserted_options(
+        parameters={"dm_plex_transform_type": "refine_sbr"}, options_prefix=""
+    ):
+        fine = plex.adaptLabel(_MARKED)
+    parents = mgimpl.transform_source_points(fine)
+    fine.removeLabel(_MARKED)
+    _snap(fine, boundary)
+    return fine, parents
+
+
+def _vertex_coordinates(plex: PETSc.DMPlex) -> Array:
+    return plex.getCoordinatesLocal().array.reshape(-1, 2)
+
+
+def _snap(plex: PETSc.DMPlex, boundary: Boundary) -> None:
+    """Move the boundary vertices onto the domain's curve."""
+    if not boundary.curved:
+        return
+    label = plex.markBoundaryFaces(_OUTLINE, 1)
+    plex.labelComplete(label)
+    points = label.getStratumIS(1).indices if label.getStratumSize(1) else np.empty(0, int)
+    start, end = plex.getDepthStratum(0)
+    vertices = points[(start <= points) & (points < end)] - start
+    plex.removeLabel(_OUTLINE)
+    coordinates = plex.getCoordinatesLocal()
+    moved = coordinates.array.reshape(-1, 2)
+    moved[vertices] = boundary.project(moved[vertices])
+    plex.setCoordinatesLocal(coordinates)
+
+
+def sorted_mesh(bare: PETSc.DMPlex) -> Triangulation:
+    """A Firedrake mesh with vertices numbered by y, then x.
+
+    Incomplete LU smooths well only in such an order when the control is strongly anisotropic.
+    """
+    plex = bare.clone()
+    plex.setName("mesh_topology")
+    start, end = plex.getDepthStratum(0)
+    order = np.arange(plex.getChart()[1], dtype=PETSc.IntType)
+    order[start:end] = start + np.lexsort(_vertex_coordinates(plex).T)
+    if plex.comm.size > 1:
+        dmcommon.mark_entity_classes(plex)
+        order = order[np.argsort(_point_classes(plex)[order], kind="stable")]
+    comm = plex.comm.tompi4py()
+    with mock.patch.object(dmcommon, "get_entity_classes", count_entity_classes):
+        topology = MeshTopology(
+            plex,
+            name=plex.getName(),
+            reorder=False,
+            distribution_parameters=_AS_IT_IS,
+            perm_is=PETSc.IS().createGeneral(order, comm=comm),
+            comm=comm,
+        )
+    mesh = make_mesh_from_mesh_topology(topology, "mesh")
+    return Triangulation(mesh, bare, order[order < plex.getHeightStratum(0)[1]])
+
+
+def _point_classes(plex: PETSc.DMPlex) -> Array:
+    """The order that Firedrake needs: 0 far from other ranks, 1 next to them, 2 owned by them."""
+    classes = np.zeros(plex.getChart()[1], dtype=np.int8)
+    for value, name in enumerate(("pyop2_owned", "pyop2_ghost"), start=1):
+        if plex.getStratumSize(name, 1):
+            classes[plex.getStratumIS(name, 1).indices] = value
+    return classes
+
+
+def count_entity_classes(plex: PETSc.DMPlex) -> Array:
+    """Firedrake's get_entity_classes in NumPy. The original takes a third of a mesh's set-up."""
+    classes = _point_classes(plex)
+    strata = (classes[slice(*plex.getDepthStratum(depth))] for depth in range(3))
+    return np.array([np.bincount(stratum, minlength=3).cumsum() for stratum in strata])

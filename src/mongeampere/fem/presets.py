@@ -1,0 +1,51 @@
+"""PETSc options, each set with its reason."""
+
+from typing import Any
+
+Options = dict[str, Any]
+
+# Full steps: semismooth Newton is policy iteration, whose residual need not fall at every step.
+NEWTON: Options = {"snes_type": "newtonls", "snes_linesearch_type": "basic", "snes_max_it": 60}
+
+# For where full steps cycle.
+DAMPED_NEWTON: Options = {**NEWTON, "snes_linesearch_damping": 0.5, "snes_max_it": 200}
+
+
+def _lu(prefix: str = "") -> Options:
+    return {
+        f"{prefix}ksp_type": "preonly",
+        f"{prefix}pc_type": "lu",
+        f"{prefix}pc_factor_mat_solver_type": "mumps",
+        f"{prefix}mat_mumps_icntl_7": 2,  # the AMF ordering has the least fill on these meshes
+        f"{prefix}mat_mumps_icntl_14": 60,  # room for the pivoting that small ε brings
+    }
+
+
+LU = _lu()
+
+# The Jacobian is anisotropic like 1/ε. Block ILU(1) on vertices sorted by y and x follows that;
+# GMRES around it tames the modes on which it diverges. A Newton step needs few digits.
+JACOBIAN_MULTIGRID: Options = {
+    "ksp_type": "fgmres",
+    "ksp_rtol": 0.1,
+    "ksp_max_it": 20,
+    "pc_type": "mg",
+    "mg_levels_ksp_type": "gmres",
+    "mg_levels_ksp_max_it": 2,
+    "mg_levels_pc_type": "bjacobi",
+    "mg_levels_sub_pc_type": "ilu",
+    "mg_levels_sub_pc_factor_levels": 1,
+    **_lu("mg_coarse_"),
+}
+
+# Solved to rounding, since errors of 1e-7 are reported to four digits.
+POISSON_MULTIGRID: Options = {
+    "ksp_type": "cg",
+    "ksp_rtol": 1e-12,
+    "ksp_max_it": 100,
+    "pc_type": "mg",
+    "mg_levels_ksp_type": "richardson",
+    "mg_levels_ksp_max_it": 1,
+    "mg_levels_pc_type": "sor",
+    **_lu("mg_coarse_"),
+}

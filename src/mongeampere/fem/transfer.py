@@ -1,0 +1,71 @@
+"""Interpolation from a grid to one that refines it, in h or in degree."""
+
+from typing import Any
+
+import firedrake as fd
+import numpy as np
+import scipy.sparse
+from firedrake.petsc import PETSc
+
+from mongeampere.arrays import Array, cross
+from mongeampere.fem.grid import Grid, tabulate
+from mongeampere.timing import phase
+
+
+def parent_cells(coarse: Grid, fine: Grid) -> Array:
+    if coarse.affine_mesh is fine.affine_mesh:
+        return np.arange(fine.cells)
+    assert fine.parents is not None
+    return fine.parents
+
+
+def interpolation(coarse: Grid, fine: Grid) -> scipy.sparse.csr_array:
+    """From this rank's coarse nodes, halo included, to its own fine nodes."""
+    if ("interpolation", coarse) not in fine.shared:
+        with phase("meshes"):
+            fine.shared["interpolation", coarse] = _interpolation(coarse, fine)
+    return fine.shared["interpolation", coarse]
+
+
+def _interpolation(coarse: Grid, fine: Grid) -> scipy.sparse.csr_array:
+    cell_of_node = np.empty(len(fine.affine_nodes), dtype=np.int64)
+    cell_of_node[fine.cell_nodes] = np.arange(fine.cells)[:, None]
+    parents = parent_cells(coarse, fine)[cell_of_node[: fine.owned]]
+    origin, first, second = coarse.affine_nodes[coarse.cell_vertices[parents].T]
+    first, second, offset = (
+        first - origin,
+        second - origin,
+        fine.affine_nodes[: fine.owned] - origin,
+    )
+    reference = np.column_stack([cross(offset, second), cross(first, offset)])
+    weights = tabulate(coarse.V, reference / cross(first, second)[:, None])
+    weights[np.abs(weights) < 1e-12] = 0
+    columns = coarse.cell_nodes[parents]
+    matrix = scipy.sparse.csr_array(
+        (weights.ravel(), columns.ravel(), np.arange(fine.owned + 1) * columns.shape[1]),
+        shape=(fine.owned, len(coarse.affine_nodes)),
+    )
+    matrix.eliminate_zeros()
+    return matrix
+
+
+def prolong(function: fd.Function, coarse: Grid, fine: Grid) -> fd.Function:
+    result = fd.Function(fine.W if function.ufl_shape else fine.V)
+    result.dat.data_wo[:] = interpolation(coarse, fine) @ function.dat.data_ro_with_halos
+    return result
+
+
+def as_petsc(local: Any, rows: Grid, columns: Grid, block: int) -> PETSc.Mat:
+    """A matrix from `columns`' local unknowns to `rows`' own, as part of a distributed one."""
+    local = scipy.sparse.csr_array(local)
+    nodes = columns.V.dof_dset.lgmap.indices.astype(np.int64)
+    numbers = (block * nodes[:, None] + np.arange(block)).ravel()
+    shape = (block * rows.owned, block * columns.V.dim())
+    part = scipy.sparse.csr_array((local.data, numbers[local.indices], local.indptr), shape=shape)
+    part.sort_indices()
+    return PETSc.Mat().createAIJ(
+        ((block * rows.owned, None), (block * columns.owned, None)),
+        bsize=block,
+        csr=(part.indptr.astype(PETSc.IntType), part.indices.astype(PETSc.IntType), part.data),
+        comm=rows.comm,
+    )

@@ -1,0 +1,1 @@
+"""Convex domains: their exact boundary and their coarse triangulation. Needs no Firedrake."""

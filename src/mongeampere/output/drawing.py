@@ -1,0 +1,41 @@
+"""Matplotlib drawing that the solver's plots and the study's figures share. Needs no Firedrake."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+from matplotlib.tri import Triangulation
+
+from mongeampere.arrays import Array, cross
+from mongeampere.files import atomic
+
+COLOURS = "viridis"
+
+
+def triangulate(points: Array) -> Triangulation:
+    """Delaunay's triangulation, which fills a convex domain, less the slivers along its sides."""
+    unit = (points - points.min(axis=0)) / np.ptp(points, axis=0)
+    triangles = Triangulation(*unit.T).triangles
+    a, b, c = unit[triangles.T]
+    longest = np.max([((p - q) ** 2).sum(axis=1) for p, q in ((a, b), (b, c), (c, a))], axis=0)
+    return Triangulation(*points.T, triangles[np.abs(cross(b - a, c - a)) > 1e-8 * longest])
+
+
+def draw_surface(axes: Any, triangulation: Triangulation, values: Array) -> None:
+    axes.plot_trisurf(
+        triangulation, values, cmap=COLOURS, linewidth=0, antialiased=False, rasterized=True
+    )
+    axes.set(xlabel="$x$", ylabel="$y$", zlabel="$u_h$")
+    for axis in (axes.xaxis, axes.yaxis, axes.zaxis):
+        axis.set_major_locator(MaxNLocator(4))
+    axes.view_init(elev=24, azim=-66)
+    axes.set_box_aspect(None, zoom=0.88)
+
+
+def save_figure(figure: Figure, path: Path) -> None:
+    # With no date inside, the same data give the same file.
+    metadata = {".pdf": {"CreationDate": None}, ".svg": {"Date": None}}.get(path.suffix.lower())
+    with atomic(path) as draft:
+        figure.savefig(draft, dpi=170, metadata=metadata)

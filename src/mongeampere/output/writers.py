@@ -1,0 +1,37 @@
+"""Write a solution for ParaView, as a table of nodes, or as a checkpoint."""
+
+from pathlib import Path
+
+import firedrake as fd
+import numpy as np
+
+from mongeampere import files
+from mongeampere.fem.grid import nodes_of
+from mongeampere.fem.parallel import together
+from mongeampere.output import checkpoint
+from mongeampere.output.drafts import shared_draft
+from mongeampere.solution import Solution
+
+
+def _paraview(solution: Solution, path: Path) -> None:
+    fd.VTKFile(str(path.with_suffix(".pvd")), comm=solution.u.comm).write(
+        *solution._fields.values()
+    )
+
+
+def _csv(solution: Solution, path: Path) -> None:
+    u, comm = solution.u, solution.u.comm
+    rows = np.column_stack([nodes_of(u), u.dat.data_ro, solution.gradient.dat.data_ro])
+    for turn in range(comm.size):
+        with together(comm), files.writing(path.parent.parent / path.name):
+            if comm.rank == turn:
+                with path.open("a") as file:
+                    header = "" if turn else "x,y,u,ux,uy"
+                    np.savetxt(file, rows, "%.17g", ",", header=header, comments="")
+
+
+def save(solution: Solution, path: Path) -> None:
+    writer = {".pvd": _paraview, ".csv": _csv, ".h5": checkpoint.write}[path.suffix.lower()]
+    size = 500_000 + 600 * solution.u.function_space().dim() if writer is checkpoint.write else 0
+    with shared_draft(path, solution.u.comm, size) as draft:
+        writer(solution, draft)

@@ -1,0 +1,90 @@
+"""Start Firedrake, and know this process's place in an MPI run before that."""
+
+import importlib
+import importlib.util
+import itertools
+import os
+import sys
+import tempfile
+from pathlib import Path
+
+from mongeampere.errors import InputError
+from mongeampere.files import try_lock
+
+_RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "PMIX_RANK", "PMI_RANK")
+NO_FIREDRAKE = (
+    "solving needs Firedrake, which this Python cannot import; activate an environment that has "
+    "it, or put `scripts/env` from a checkout in front of the command"
+)
+
+
+def has_firedrake() -> bool:
+    return importlib.util.find_spec("firedrake") is not None
+
+
+def launcher_rank() -> int:
+    """This process's rank as mpiexec or srun gave it, and 0 without them."""
+    return next((int(os.environ[name]) for name in _RANK_VARIABLES if name in os.environ), 0)
+
+
+def ranks_and_machines() -> tuple[int, int]:
+    if not any(name in os.environ for name in _RANK_VARIABLES) or not has_firedrake():
+        return 1, 1
+    from mpi4py import MPI
+
+    return MPI.COMM_WORLD.size, len(set(MPI.COMM_WORLD.allgather(MPI.Get_processor_name())))
+
+
+def cache_folder() -> Path:
+    """The first of the usual places in which a file can be written."""
+    user_cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+    fallback = Path(tempfile.gettempdir(), f"mongeampere-{os.getuid()}")
+    for folder in (user_cache / "mongeampere", fallback):
+        try:
+            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+        except OSError:
+            continue
+        if folder.stat().st_uid == os.getuid():  # compiled code is loaded from here
+            return folder
+    return Path(tempfile.mkdtemp(prefix="mongeampere-"))
+
+
+def _kernel_cache() -> Path:
+    """One-rank jobs share a cache. A job of several ranks locks one for itself.
+
+    Its ranks deadlock if another job adds a kernel after one has looked and before the next does.
+    """
+    from mpi4py import MPI
+
+    world = MPI.COMM_WORLD
+    if world.size == 1:
+        return cache_folder() / "kernels"
+    return Path(world.bcast(_lock_free_cache() if world.rank == 0 else None))
+
+
+def _lock_free_cache() -> Path:
+    for number in itertools.count():
+        folder = cache_folder() / f"kernels-mpi{number}"
+        if try_lock(folder.with_suffix(".lock")) is not None:
+            break
+    return folder
+
+
+def load_firedrake() -> None:
+    if "firedrake" in sys.modules:
+        return
+    if not has_firedrake():
+        raise InputError(NO_FIREDRAKE)
+    os.environ.setdefault("OMP_NUM_THREADS", "1")
+    if "FIREDRAKE_CACHE_DIR" not in os.environ:
+        os.environ["FIREDRAKE_CACHE_DIR"] = str(_kernel_cache())
+    # Firedrake's own caches are written atomically. Loopy's SQLite file adds nothing to them, and
+    # jobs that start together contend for it.
+    os.environ.setdefault("LOOPY_NO_CACHE", "1")
+    # Firedrake would hand our flags to PETSc.
+    arguments, sys.argv = sys.argv, sys.argv[:1]
+    try:
+        importlib.import_module("firedrake")
+    finally:
+        sys.argv = arguments
