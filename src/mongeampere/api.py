@@ -16,7 +16,7 @@ def solve(
     *,
     eps: float | str | None = None,
     level: int | None = None,
-    degree: int = 1,
+    degree: int | None = None,
     adapt: bool = False,
     tol: float | None = None,
     max_vertices: int | None = None,
@@ -31,10 +31,10 @@ def solve(
         eps: the regularisation parameter in (0, 1/2]; 0.001 by default.
         level: uniform refinements of the domain's coarse mesh. By default the first level with
             5,000 vertices, and 0 for a mesh of your own. An adaptive solve starts from it.
-        degree: of the Lagrange elements, 1 to 3.
+        degree: of the Lagrange elements, 1 to 3. By default 1, and 2 with `tol`.
         adapt: refine locally, up to `max_vertices`.
         tol: choose ε and the mesh so that the estimated maximum error is at most this.
-        max_vertices: the budget; 20,000 with `adapt` and 300,000 with `tol`.
+        max_vertices: the budget; 20,000 with `adapt` and 300,000 / degree² with `tol`.
         convexify: return the lower convex envelope of u_h.
         probes: points (x, y) whose values go into the record.
         newton_tol: Newton stops at a step of this share of the distance from its start.
@@ -72,7 +72,8 @@ def solve(
     from mongeampere.fem.options import UserOptions
     from mongeampere.fem.results import make_solution
 
-    hierarchy = Hierarchy(problem._domain, settings.degree)
+    in_place = settings.level == 0 and problem._domain.firedrake_mesh is not None
+    hierarchy = (Hierarchy.in_place if in_place else Hierarchy)(problem._domain, settings.degree)
     user = UserOptions(settings.solver_parameters)
     solver = NestedSolver(problem, hierarchy, settings.newton_tol, user)
     ((_, state),) = solver.states(settings.eps, [settings.level])
@@ -82,9 +83,7 @@ def solve(
 def _require_memory(problem: Problem, settings: Settings) -> None:
     vertices = settings.max_vertices or problem._domain.vertex_count(settings.level)
     what = f"a budget of {vertices} vertices" if settings.adapt else f"level {settings.level}"
-    direct = settings.solver_parameters.get("pc_type") == "lu" or (
-        settings.adapt and settings.tol is None
-    )
+    direct = settings.adapt or settings.solver_parameters.get("pc_type") == "lu"
     ranks, machines = runtime.ranks_and_machines()
     needed = cost.memory_mb(vertices, settings.degree, ranks, direct)
     cost.require_memory(what, needed, machines * cost.machine_memory_mb())

@@ -4,8 +4,9 @@ import fcntl
 import os
 import shutil
 import tempfile
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from mongeampere.errors import SolveError
@@ -68,3 +69,11 @@ def try_lock(path: Path, wait: bool = False) -> int | None:
     except OSError:
         pass  # some cluster file systems have no locks
     return descriptor
+
+
+def remove_old_drafts(folder: Path) -> None:
+    """Clear up after killed processes. A young draft may belong to one that is still writing."""
+    for drafts in (*folder.glob(".draft-*"), *folder.glob("*/.draft-*")):
+        with suppress(FileNotFoundError):
+            if time.time() - drafts.stat().st_mtime > 60:
+                shutil.rmtree(drafts, ignore_errors=True)

@@ -82,9 +82,15 @@ def check_settings(
     if not isinstance(solver_parameters, Mapping | None):
         raise InputError("solver_parameters must map PETSc's option names to values")
 
+    if degree is None:
+        # Degree 2 reaches an accuracy far sooner, but a convex envelope is piecewise linear.
+        degree = 2 if tol is not None and not convexify else 1
+    if tol is not None and convexify and check_degree(degree) > 1:
+        raise InputError("tol holds for a convex envelope at degree 1 only; leave out the degree")
+
     budget = None
     if adaptive:
-        default = _ADAPT_BUDGET if tol is None else _TOL_BUDGET
+        default = _ADAPT_BUDGET if tol is None else _TOL_BUDGET // check_degree(degree) ** 2
         budget = quantities.whole(
             "max_vertices", default if max_vertices is None else max_vertices, 1
         )

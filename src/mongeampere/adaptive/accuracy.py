@@ -33,21 +33,25 @@ class Estimate:
         return self.mesh_error + self.eps_error
 
 
-def _mesh_error(first: float, second: float, degree: int) -> float:
+def _mesh_error(first: float, second: float, degree: int, eps_error: float) -> float:
     """The rest of the geometric series that starts with these differences, and half as much again.
 
     A part that converges slowly can hide behind one that converges fast, so the ratio is never
-    taken to be as good as the best possible, 2^-(degree + 1).
+    taken to be the best possible, 2^-(degree + 1). Where ε matters there are layers, and the
+    ratio is taken to be slow.
     """
     ratio = min(second / first, 0.87) if first else 0
-    return 1.5 * second * max(ratio / (1 - ratio), 3 / (2 ** (degree + 1) - 1))
+    least = 1.5 if eps_error > second / 2 else 3 / (2 ** (degree + 1) - 1)
+    return 1.5 * second * max(ratio / (1 - ratio), least)
 
 
 def _eps_error(refiner: Refiner, state: State) -> float:
-    """Twice the change from ε to ε/4 would be exact for an error like √ε, as in ex3."""
+    """From the change at ε/4. A factor 2 would suit an error like √ε, but a mesh that does not
+    resolve the layers of width √ε hides part of the change.
+    """
     if state.edge_share == 0 and state.eps < 0.5:
         return 0  # the same w solves the equations at every smaller ε
-    return 2.5 * largest_difference(state, refiner.solve(state.grid, state.eps / 4, state))
+    return 3.5 * largest_difference(state, refiner.solve(state.grid, state.eps / 4, state))
 
 
 def estimate(refiner: Refiner) -> Estimate:
@@ -56,8 +60,9 @@ def estimate(refiner: Refiner) -> Estimate:
     fine = refiner.solve(hierarchy.refined(middle.grid), coarse.eps, middle)
     differences = largest_difference(coarse, middle), largest_difference(middle, fine)
     rounding = 1e-14 * parallel.maximum(fine.grid.comm, np.abs(fine.u.dat.data_ro))
-    mesh_error = _mesh_error(*differences, fine.grid.degree) + rounding
-    return Estimate(fine, mesh_error, _eps_error(refiner, fine))
+    eps_error = _eps_error(refiner, fine)
+    mesh_error = _mesh_error(*differences, fine.grid.degree, eps_error) + rounding
+    return Estimate(fine, mesh_error, eps_error)
 
 
 def reach(refiner: Refiner, tol: float, max_vertices: int) -> tuple[Estimate, list[dict[str, Any]]]:

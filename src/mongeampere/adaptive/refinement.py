@@ -17,7 +17,7 @@ from mongeampere.problem import Problem
 
 log = logging.getLogger(__name__)
 
-BULK = 0.5
+BULK = 0.35
 # Against |T| η_T², the weight of ‖w_h − ∇u_h‖²_T. η does not see the error of step 2.
 _POTENTIAL_WEIGHT = 0.1
 
@@ -37,18 +37,21 @@ def priorities(state: State) -> Array:
     return np.where(grid.diameters() > 1e4 * grid.boundary.rounding, values, 0)
 
 
-def mark(values: Array, bulk: float, comm: parallel.Comm) -> Array:
-    """Dörfler's marking: the largest values, which together hold the share `bulk` of the sum.
+def mark(values: Array, most: float, comm: parallel.Comm) -> Array:
+    """Dörfler's marking of at most `most` cells: those that hold the share BULK of Σ values².
 
-    It goes by bins and needs no global sort. Mirror-image cells fall in one bin, so the mesh
-    keeps the problem's symmetry whatever the rounding and the number of ranks.
+    The squares favour the worst cells, which set the maximum error. It goes by bins and needs no
+    global sort. Mirror-image cells fall in one bin, so the mesh keeps the problem's symmetry
+    whatever the rounding and the number of ranks.
     """
     largest = parallel.maximum(comm, values)
     if largest <= 0:
         return np.full(len(values), True)
     bins = (-np.log(np.maximum(values / largest, 1e-20)) * 16 + 0.5).astype(int)
-    sums = comm.allreduce(np.bincount(bins, values, minlength=800)).cumsum()
-    return bins <= np.searchsorted(sums, bulk * sums[-1])
+    sums = comm.allreduce(np.bincount(bins, (values / largest) ** 2, minlength=800)).cumsum()
+    counts = comm.allreduce(np.bincount(bins, minlength=800)).cumsum()
+    affordable = max(int(np.searchsorted(counts, most)) - 1, 0)
+    return bins <= min(int(np.searchsorted(sums, BULK * sums[-1])), affordable)
 
 
 class Refiner:
@@ -69,9 +72,12 @@ class Refiner:
     def refine(self, max_vertices: int) -> bool:
         """One step, with fewer cells marked if the budget is near; False if none fits."""
         state = self.state
+        if state.grid.vertices > 0.93 * max_vertices:
+            return False
         values = priorities(state)
-        for bulk in (BULK, BULK / 3, BULK / 9):
-            grid = hierarchy.bisected(state.grid, mark(values, bulk, state.grid.comm))
+        for vertices_per_cell in (3, 10):
+            most = (max_vertices - state.grid.vertices) / vertices_per_cell
+            grid = hierarchy.bisected(state.grid, mark(values, most, state.grid.comm))
             if grid.vertices <= max_vertices:
                 self.state = self.solve(grid, state.eps, state)
                 del grid.shared["interpolation", state.grid]  # or every old grid stays alive
@@ -96,5 +102,5 @@ def adapt(refiner: Refiner, max_vertices: int) -> tuple[State, list[dict[str, An
         state = refiner.state
         history.append(summary(state))
         log.info("%d vertices: estimator %.3e", state.grid.vertices, state.estimator)
-        if state.grid.vertices > 0.97 * max_vertices or not refiner.refine(max_vertices):
+        if not refiner.refine(max_vertices):
             return state, history

@@ -33,10 +33,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the method").add_argument
     add("--eps", help="ε in (0, 1/2], such as 0.001 (the default) or 2^-10")
     add("--level", help="uniform refinements (default: to 5,000 vertices, or 0 for a mesh file)")
-    add("--degree", default=1, help="1 (the default), 2 or 3")
+    add("--degree", help="1, 2 or 3 (default: 1, or 2 with --tol)")
     add("--adapt", action="store_true", help="refine locally")
     add("--tol", metavar="T", help="choose ε and the mesh for a maximum error of at most T")
-    add("--max-vertices", metavar="N", help="the budget (default: 20000, or 300000 with --tol)")
+    add("--max-vertices", metavar="N", help="the budget (default: 20000, or 75000 with --tol)")
     add("--convexify", action="store_true", help="return the lower convex envelope")
     add("--newton-tol", metavar="T", default=DEFAULT_NEWTON_TOL, help="default: %(default)s")
     repeatable: dict[str, Any] = {"action": "append", "default": []}

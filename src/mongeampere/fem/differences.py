@@ -5,6 +5,7 @@ import math
 import firedrake as fd
 import numpy as np
 
+from mongeampere.arrays import Array
 from mongeampere.fem import parallel, transfer
 from mongeampere.fem.grid import Grid
 from mongeampere.fem.hierarchy import Hierarchy
@@ -26,7 +27,7 @@ def against_finest(
     errors = {}
     for level in sorted(solutions)[:-1]:
         grid, u = hierarchy[level], solutions[level]
-        at_vertices = _values_at_vertices(reference, grid) - u.dat.data_ro[grid.vertex_nodes]
+        at_vertices = values_at_vertices(reference, grid) - u.dat.data_ro[grid.vertex_nodes]
         if level < hierarchy.base:
             level_above = min(hierarchy.base, finest)
             u = fd.Function(hierarchy[level_above].V).interpolate(u)
@@ -41,6 +42,6 @@ def against_finest(
     return errors
 
 
-def _values_at_vertices(u: fd.Function, grid: Grid) -> np.ndarray:
+def values_at_vertices(u: fd.Function, grid: Grid) -> Array:
     points = grid.nodes[grid.vertex_nodes]
     return fd.PointEvaluator(u.function_space().mesh(), points, redundant=False).evaluate(u)

@@ -15,13 +15,13 @@ _BASE_VERTICES = 500
 @phase("meshes")
 def standalone(domain: Domain, level: int, degree: int) -> Grid:
     plex = meshes.distributed_plex(domain, level, fd.COMM_WORLD)
-    return Grid(meshes.sorted_mesh(plex), degree, domain.boundary)
+    return Grid(meshes.sorted_mesh(plex, degree), degree, domain.boundary)
 
 
 @phase("meshes")
 def refined(grid: Grid) -> Grid:
     _, plex, cells = grid.triangulation
-    fine = meshes.sorted_mesh(meshes.refine_uniformly(plex, grid.boundary))
+    fine = meshes.sorted_mesh(meshes.refine_uniformly(plex, grid.boundary), grid.degree)
     return Grid(fine, grid.degree, grid.boundary, grid, np.argsort(cells)[fine.plex_cells // 4])
 
 
@@ -29,7 +29,7 @@ def refined(grid: Grid) -> Grid:
 def bisected(grid: Grid, marked: Array) -> Grid:
     _, plex, cells = grid.triangulation
     plex, origins = meshes.refine_locally(plex, cells[marked], grid.boundary)
-    fine = meshes.sorted_mesh(plex)
+    fine = meshes.sorted_mesh(plex, grid.degree)
     return Grid(fine, grid.degree, grid.boundary, None, np.argsort(cells)[origins[fine.plex_cells]])
 
 
@@ -38,6 +38,15 @@ class Hierarchy:
 
     The base is large enough to share out evenly, and small enough for LU inside multigrid.
     """
+
+    @classmethod
+    def in_place(cls, domain: Domain, degree: int) -> "Hierarchy":
+        """Level 0 on the user's own Firedrake mesh, so that their Functions and ours combine."""
+        hierarchy = cls(domain, degree)
+        if domain.firedrake_mesh.coordinates.ufl_element().degree() == 1:
+            unrefinable = meshes.Triangulation(domain.firedrake_mesh, None, np.empty(0))
+            hierarchy._grids[0] = Grid(unrefinable, degree, domain.boundary)
+        return hierarchy
 
     def __init__(self, domain: Domain, degree: int) -> None:
         self.domain, self.degree = domain, degree

@@ -88,16 +88,22 @@ def _snap(plex: PETSc.DMPlex, boundary: Boundary) -> None:
     plex.setCoordinatesLocal(coordinates)
 
 
-def sorted_mesh(bare: PETSc.DMPlex) -> Triangulation:
-    """A Firedrake mesh with vertices numbered by y, then x.
+def sorted_mesh(bare: PETSc.DMPlex, degree: int) -> Triangulation:
+    """A Firedrake mesh on which the nodes of this degree are numbered by y, then x.
 
     Incomplete LU smooths well only in such an order when the control is strongly anisotropic.
     """
     plex = bare.clone()
     plex.setName("mesh_topology")
-    start, end = plex.getDepthStratum(0)
-    order = np.arange(plex.getChart()[1], dtype=PETSc.IntType)
-    order[start:end] = start + np.lexsort(_vertex_coordinates(plex).T)
+    positions = np.full((plex.getChart()[1], 2), np.nan)
+    positions[slice(*plex.getDepthStratum(0))] = _vertex_coordinates(plex)
+    for depth in range(1, degree):  # edges carry nodes from degree 2, and cells from degree 3
+        points = range(*plex.getDepthStratum(depth))
+        if points:
+            positions[points] = positions[np.array([plex.getCone(p) for p in points])].mean(axis=1)
+    order = np.arange(len(positions), dtype=PETSc.IntType)
+    with_nodes = np.flatnonzero(~np.isnan(positions[:, 0]))
+    order[with_nodes] = with_nodes[np.lexsort(positions[with_nodes].T)]
     if plex.comm.size > 1:
         dmcommon.mark_entity_classes(plex)
         order = order[np.argsort(_point_classes(plex)[order], kind="stable")]

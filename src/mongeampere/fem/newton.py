@@ -106,7 +106,7 @@ class Newton:
             log.debug("step %d: change %.1e, residual %.1e", step, change / (size or 1), defect)
             # From the coarser level, the distance travelled measures the discretisation error.
             travelled = min((x - start).norm(), size / 100) if step else math.nan
-            at_rounding = defect <= 1e-14 * size + system.plane.noise * root_n
+            at_rounding = defect <= 1e-14 * size + system.noise
 
             def within(bound: float) -> bool:
                 # The residual scales like w's root mean square, whatever the domain's size.

@@ -41,7 +41,7 @@ JACOBIAN_MULTIGRID: Options = {
 # Solved to rounding, since errors of 1e-7 are reported to four digits.
 POISSON_MULTIGRID: Options = {
     "ksp_type": "cg",
-    "ksp_rtol": 1e-12,
+    "ksp_rtol": 1e-14,
     "ksp_max_it": 100,
     "pc_type": "mg",
     "mg_levels_ksp_type": "richardson",

@@ -52,7 +52,9 @@ class State:
     def cell_integrals(self, density: Any, dx: Any = None) -> fd.Function:
         space = fd.FunctionSpace(self.grid.mesh, "DG", 0)
         integrals = fd.assemble(density * fd.TestFunction(space) * (dx or self.grid.rule.dx))
-        return fd.Function(space, val=integrals.dat.data_ro.copy())
+        result = fd.Function(space)
+        result.dat.data_wo[:] = integrals.dat.data_ro
+        return result
 
     @cached_property
     def areas(self) -> fd.Function:

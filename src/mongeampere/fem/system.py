@@ -1,5 +1,7 @@
 """The discrete equations of a problem on one grid, for any ε."""
 
+import math
+
 import firedrake as fd
 import numpy as np
 from firedrake.assemble import get_assembler
@@ -26,6 +28,9 @@ class System:
             self.plane = Plane(problem._g, grid)
             self.boundary_u, self.boundary_w = Outline.of(grid).data(problem._g, self.plane)
             self.root_f = self._sample_root_f()
+        #: The residual that rounding in g and f leaves.
+        self.noise = self.plane.noise * math.sqrt(grid.W.dim())
+        self.noise += 1e-14 * math.sqrt(fd.assemble(self.root_f**2 * grid.rule.dx))
         self.maximiser = Maximiser(grid.rule, self.w, self.root_f, self.jacobian.control)
         form = forms.semilinear_form(
             self.maximiser.F, self.jacobian.sigma, self.w, fd.TestFunction(grid.W), grid.rule.dx

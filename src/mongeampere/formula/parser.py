@@ -101,7 +101,8 @@ class _Parser:
         while (sign := self.accept("*", "/")) or self.juxtaposed():
             factor = self.signed()
             if sign and sign.text == "/":
-                if self.juxtaposed():
+                fraction = factor.is_number and factors[-1].is_number and self.next.text == "("
+                if self.juxtaposed() and not fraction:
                     self.fail("a/b c is ambiguous; write (a/b)*c or a/(b*c)", self.next)
                 factor = self.apply(sign, sympy.Pow, factor, -1)
             factors.append(factor)
@@ -123,7 +124,14 @@ class _Parser:
         if not (caret := self.accept("^")):
             return base
         exponent = self.signed()
-        if base.is_number and self.juxtaposed() and self.tokens[self.position - 1].text != ")":
+        constant = base.is_number and base != NAMES["pi"]
+        touching = not self.text[self.next.column - 2].isspace()
+        if (
+            constant
+            and touching
+            and self.juxtaposed()
+            and self.tokens[self.position - 1].text != ")"
+        ):
             self.fail("a^b c is ambiguous; write (a^b)*c or a^(b*c)", self.next)
         return self.raised(caret, base, exponent)
 
@@ -137,8 +145,11 @@ class _Parser:
                 exponent = sympy.Integer(value)
         elif base == NAMES["e"]:
             return self.apply(caret, sympy.exp, exponent)
-        # Unevaluated, since SymPy would work out the 2^(1000^n) in ((x + x)^1000)^1000…
-        return self.apply(caret, lambda: sympy.Pow(base, exponent, evaluate=False))
+        coefficient, rest = base.as_coeff_Mul()
+        if coefficient.is_Rational and abs(coefficient) != 1:
+            # SymPy would work out every digit of the coefficient in ((x + x)^1000)^1000…
+            base = sympy.Float(coefficient) * rest
+        return self.apply(caret, lambda: sympy.Pow(base, exponent, evaluate=not base.is_number))
 
     def atom(self) -> sympy.Expr:
         token = self.next

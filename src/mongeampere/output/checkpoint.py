@@ -37,6 +37,7 @@ def write(solution: Solution, path: Path) -> None:
         dataset = file.require_group(_GROUP).create_dataset("contents", (len(text),), "u1")
         if mesh.comm.rank == 0:
             dataset[:] = np.frombuffer(text, "u1")
+        del dataset  # PETSc cannot close the file while this is open
 
 
 def read(path: Path) -> tuple[dict[str, fd.Function], records.Record, Boundary]:

@@ -1,0 +1,6 @@
+# Snakemake applies this to every run, beside any --profile.
+cores: all
+keep-going: true # one failed solve does not stop the others
+rerun-incomplete: true
+nolock: true # the study takes a lock of its own, which a killed run cannot leave behind
+scheduler: greedy

@@ -1,0 +1,1 @@
+"""The study's solve jobs: the one place where the study meets Firedrake."""

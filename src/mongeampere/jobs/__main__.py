@@ -1,0 +1,69 @@
+"""python -m mongeampere.jobs PLAN JOB [RANKS]: compute the records that a batch still lacks."""
+
+import logging
+import sys
+from collections.abc import Iterator
+
+from mongeampere import files, records, runtime
+from mongeampere.cli.messages import guarded, show_progress
+from mongeampere.errors import InputError, SolveError
+from mongeampere.records import Record
+from mongeampere.study import batches, store
+from mongeampere.study.fingerprints import fingerprint
+from mongeampere.study.grid import Cell, Study
+
+log = logging.getLogger("mongeampere")
+
+
+def run(plan: str, name: str, ranks: str = "1") -> int:
+    show_progress()
+    study = Study.from_plan(plan)
+    job = batches.make_batches(study).get(name) or batches.single(study, study.cell_named(name))
+    codes = {cell: fingerprint(study, cell) for cell in job.cells}  # of the code about to be loaded
+    runtime.load_firedrake()
+    from firedrake import COMM_WORLD as world
+
+    from mongeampere.fem.parallel import together
+    from mongeampere.jobs.adaptive import adaptive_record
+    from mongeampere.jobs.uniform import UniformJob
+
+    if world.size != int(ranks):
+        raise InputError(
+            f"the launcher gave {world.size} of {ranks} ranks; set `mpi` in the profile"
+        )
+    due = None
+    if world.rank == 0:
+        # A job that outlived a killed run may still be at work on the same cells.
+        files.try_lock(study.paths.work / f"{name}.lock", wait=True)
+        due = store.pending(study, job.cells)
+    due = world.bcast(due)
+    subject = study.subjects[job.cells[0].subject]
+    uniform = UniformJob(study, subject)
+
+    def solve(cells: list[Cell]) -> Iterator[tuple[Cell, Record]]:
+        if cells[0].level is None:
+            return iter([(cells[0], adaptive_record(study, uniform, cells[0].eps))])
+        return uniform.records(cells)
+
+    failures = 0
+    for eps in dict.fromkeys(cell.eps for cell in due):
+        left = sorted((cell for cell in due if cell.eps == eps), key=lambda cell: cell.level)
+        while left:
+            try:
+                for cell, record in solve(list(left)):
+                    with together(world):
+                        if world.rank == 0:
+                            stored = {**record, "fingerprint": codes[cell]}
+                            records.write(study.paths.record(cell.name), stored)
+                    log.info("%s: done in %.1f s", cell.name, record["seconds"])
+                    left.remove(cell)
+            except (InputError, SolveError) as error:
+                failures += 1
+                failed = left.pop(0)
+                if world.rank == 0:
+                    log.error("mongeampere: error: %s: %s", failed.name, error)
+    return 1 if failures else 0
+
+
+if __name__ == "__main__":
+    sys.exit(guarded(lambda: run(*sys.argv[1:])))

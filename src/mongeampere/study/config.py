@@ -1,0 +1,115 @@
+"""The study's config: read, layered and checked before any job starts."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
+
+from mongeampere import quantities
+from mongeampere.errors import InputError, located
+from mongeampere.examples import EXAMPLES, example_name
+from mongeampere.problem import Problem, problem_keys, read_problem_keys
+from mongeampere.settings import DEFAULT_NEWTON_TOL, check_degree, check_newton_tol
+from mongeampere.yamlfile import known_keys, read_yaml
+
+
+def _each(read: Callable[[Any], Any]) -> BeforeValidator:
+    """A list without repeats; a single value or nothing will do too."""
+
+    def read_all(value: Any) -> list[Any]:
+        items = [] if value is None else value if isinstance(value, list) else [value]
+        return list(dict.fromkeys(map(read, items)))
+
+    return BeforeValidator(read_all)
+
+
+def _whole(name: str, lowest: int, highest: int | None = None) -> BeforeValidator:
+    return BeforeValidator(lambda value: quantities.whole(name, value, lowest, highest))
+
+
+def _folder(value: Any) -> str:
+    if not isinstance(value, str | int) or not str(value).strip() or set(str(value)) & set("{}"):
+        raise InputError(f"expected the name of a folder, without braces, found {value!r}")
+    return str(Path(str(value)).expanduser())
+
+
+def _listed_eps(value: Any) -> float:
+    if value == "0":  # what YAML makes of [0,1]
+        raise InputError("eps must lie in (0, 1/2], not 0; if that is a decimal comma, use a point")
+    return quantities.epsilon(value)
+
+
+class Method(BaseModel):
+    """The keys that a problem may also set for itself."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    finest: Annotated[int, _whole("the level", 0, quantities.MAX_LEVEL)] = 7
+    degree: Annotated[int, BeforeValidator(lambda value: check_degree(value))] = 1
+    newton_tol: Annotated[float, BeforeValidator(check_newton_tol)] = DEFAULT_NEWTON_TOL
+    solver_parameters: Annotated[dict[str, Any], BeforeValidator(lambda value: value or {})] = {}
+
+
+class Config(Method):
+    results: Annotated[str, BeforeValidator(_folder)] = "results"
+    examples: Annotated[list[str], _each(example_name)] = list(EXAMPLES)
+    eps: Annotated[list[float], _each(_listed_eps)] = [0.1, 0.01, 0.001]
+    eps_table: Annotated[list[float], _each(_listed_eps)] = [2.0**-k for k in range(1, 12)]
+    problems: dict[str, dict[str, Any]] = {}
+    adaptive_eps: Annotated[float, BeforeValidator(quantities.epsilon)] = 1e-4
+    adaptive_vertices: Annotated[int, _whole("the budget", 200)] = 20_000
+    max_ranks: Annotated[int, _whole("the number of ranks", 1)] = 16
+    vertices_per_rank: Annotated[int, _whole("the number of vertices", 1)] = 1_000_000
+    memory_gb: Annotated[float, BeforeValidator(partial(quantities.positive, "it"))] | None = None
+
+
+def _validated(model: type[BaseModel], keys: Mapping[str, Any]) -> dict[str, Any]:
+    try:
+        return model(**keys).model_dump(exclude_unset=True)
+    except ValidationError as errors:
+        error = errors.errors()[0]
+        cause = str(error.get("ctx", {}).get("error", error["msg"]))
+        key = str(error["loc"][0])
+        raise InputError(cause if cause.startswith(key) else f"{key}: {cause}") from None
+
+
+def _problem(entry: Any, folder: Path) -> dict[str, Any]:
+    """A problem's keys as plain data, with paths that hold from any folder."""
+    if isinstance(entry, str):
+        with located(entry):
+            return Problem(**read_problem_keys(folder / entry))._describe()
+    keys = problem_keys(entry, folder, tuple(Method.model_fields))
+    method = {key: keys.pop(key) for key in Method.model_fields if key in keys}
+    return {**Problem(**keys)._describe(), **_validated(Method, method)}
+
+
+def _layer(mapping: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    keys = known_keys(mapping, Config.model_fields)
+    if "problems" in keys:
+        entries, keys["problems"] = keys["problems"] or {}, {}
+        if not isinstance(entries, Mapping):
+            raise InputError("problems: expected `name:` with the problem's keys indented below it")
+        for name, entry in entries.items():
+            with located(f"problems: {name}"):
+                keys["problems"][str(name)] = _problem(entry, folder)
+    return _validated(Config, keys)
+
+
+def load_config(files: Iterable[Path], overrides: Mapping[str, Any]) -> Config:
+    """A later source replaces a top-level key whole, so it can also empty a list or a mapping."""
+    keys: dict[str, Any] = {}
+    for file in files:
+        with located(file):
+            keys |= _layer(read_yaml(file), file.parent)
+    with located("--config"):
+        keys |= _layer(overrides, Path())
+    config = Config(**keys)
+    if not config.examples and not config.problems:
+        raise InputError("the config has nothing to solve; add `examples` or `problems`")
+    if not config.eps:
+        raise InputError("the config's `eps` is empty; give at least one value")
+    return config

@@ -1,0 +1,75 @@
+"""Digests that tell whether a stored result still answers today's question."""
+
+import ast
+import hashlib
+import json
+from functools import cache
+from pathlib import Path
+
+from mongeampere.formula.tokens import tokenise
+from mongeampere.study.grid import Cell, Study
+
+_PACKAGE = Path(__file__).parents[1]
+_NUMERICAL = (
+    "fem",
+    "formula",
+    "geometry",
+    "arrays.py",
+    "fields.py",
+    "problem.py",
+    "jobs/uniform.py",
+)
+_ADAPTIVE = ("adaptive/refinement.py", "jobs/adaptive.py")
+_NOT_IN_THE_STUDY = ("convexify.py", "foreign.py")
+
+
+def digest(value: object) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:16]
+
+
+def _without_comments(path: Path) -> str:
+    text = path.read_text(encoding="utf-8")
+    if path.suffix != ".py":
+        return text
+    tree = ast.parse(text)
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Module | ast.ClassDef | ast.FunctionDef) and ast.get_docstring(
+            node
+        ):
+            del node.body[0]
+    # Python versions differ in the quotes that they choose.
+    return ast.unparse(tree).replace('"', "'")
+
+
+@cache
+def source(*names: str) -> str:
+    """The digest of these files and folders of the package."""
+    paths = [_PACKAGE / name for name in names]
+    files = [
+        file for path in paths for file in (sorted(path.iterdir()) if path.is_dir() else [path])
+    ]
+    kept = (
+        f for f in files if f.suffix in (".py", ".c", ".j2") and f.name not in _NOT_IN_THE_STUDY
+    )
+    return digest([_without_comments(file) for file in kept])
+
+
+def fingerprint(study: Study, cell: Cell) -> dict[str, str]:
+    """All that a cell's numbers depend on; not the title, the paths or the number of ranks."""
+    subject = study.subjects[cell.subject]
+    domain = subject.domain.description
+    inputs = {
+        **{
+            k: [t.text for t in tokenise(v)]
+            for k, v in subject.problem.items()
+            if k in ("f", "g", "u")
+        },
+        "domain": {**domain, "mesh": subject.domain.digest} if subject.domain.from_mesh else domain,
+        "eps": cell.eps,
+        "level": cell.level,
+        **subject.method.model_dump(exclude={"finest"}),
+    }
+    if cell.level is None:
+        inputs["max_vertices"] = study.config.adaptive_vertices
+    code = _NUMERICAL + (_ADAPTIVE if cell.level is None else ())
+    return {"inputs": digest(inputs), "code": source(*code)}

@@ -1,0 +1,157 @@
+"""The config expanded into subjects and their cells (problem, ε, level)."""
+
+from __future__ import annotations
+
+import json
+import re
+import unicodedata
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from mongeampere import quantities
+from mongeampere.errors import InputError, unknown
+from mongeampere.examples import EXAMPLES
+from mongeampere.files import write_text
+from mongeampere.geometry.domain import Domain, make_domain
+from mongeampere.study.config import Config, Method
+from mongeampere.study.paths import Paths
+
+_PICTURE_VERTICES = 5000  # on the square h = 1/64, as in the paper's figure
+_PICTURE_EPS = 0.001
+
+
+@dataclass(frozen=True)
+class Cell:
+    """One solve, and one record. An adaptive cell has no level."""
+
+    subject: str
+    eps: float
+    level: int | None
+
+    @property
+    def name(self) -> str:
+        mesh = "adaptive" if self.level is None else f"level{self.level}"
+        return f"{self.subject}_eps{quantities.spell(self.eps)}_{mesh}"
+
+
+@dataclass(frozen=True)
+class Subject:
+    """A problem of the study, with its method. `name` is fit for file names."""
+
+    name: str
+    title: str
+    problem: dict[str, Any]
+    method: Method
+    table_eps: list[float]
+    has_surface: bool
+
+    @cached_property
+    def domain(self) -> Domain:
+        return make_domain(self.problem["domain"])
+
+    @property
+    def has_exact_solution(self) -> bool:
+        return "u" in self.problem
+
+    @property
+    def table_levels(self) -> list[int]:
+        return list(range(max(self.method.finest - 1, 0), self.method.finest + 1))
+
+    @property
+    def picture_level(self) -> int:
+        return self.domain.level_with(_PICTURE_VERTICES)
+
+
+def _file_name(name: str) -> str:
+    plain = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
+    return re.sub(r"[^A-Za-z0-9_]+", "-", plain).strip("-")[:60] or "problem"
+
+
+class Study:
+    def __init__(self, config: Config, **run: Any) -> None:
+        """`run` holds what Snakemake's arguments say; see `on_cluster` and its neighbours."""
+        self.config, self.paths, self._run = config, Paths(config.results), run
+        self.on_cluster: bool = run.get("on_cluster", False)
+        self.with_adaptive: bool = run.get("with_adaptive", False)
+        #: Records written before this time are computed again.
+        self.not_before: float = run.get("not_before", 0)
+
+        shared = config.model_dump(include=set(Method.model_fields))
+        table = sorted(config.eps_table, reverse=True)
+        self.subjects: dict[str, Subject] = {}
+        for name in config.examples:
+            problem = {"domain": "square", "u": EXAMPLES[name], "title": name}
+            table_eps = table if name in ("ex3", "ex4") else []
+            self.subjects[name] = Subject(
+                name, name, problem, Method(**shared), table_eps, name == "ex3"
+            )
+        for given, keys in config.problems.items():
+            name = _file_name(given)
+            if name.lower() in (taken.lower() for taken in (*EXAMPLES, *self.subjects)):
+                raise InputError(
+                    f"problems: the file name {name!r} of {given!r} is taken; rename it"
+                )
+            problem = {key: value for key, value in keys.items() if key not in shared}
+            method = Method(**{key: keys.get(key, value) for key, value in shared.items()})
+            self.subjects[name] = Subject(
+                name, keys.get("title", given), problem, method, table, True
+            )
+
+    def save_plan(self) -> None:
+        """Jobs read the plan and not the config, which may be edited while they wait."""
+        run = {**self._run, "with_adaptive": self.with_adaptive}
+        write_text(self.paths.plan, json.dumps({"config": self.config.model_dump(), "run": run}))
+
+    @classmethod
+    def from_plan(cls, path: str | Path) -> Study:
+        plan = json.loads(Path(path).read_bytes())
+        return cls(Config(**plan["config"]), **plan["run"])
+
+    def history_cells(self, subject: Subject, eps: float) -> list[Cell]:
+        return [Cell(subject.name, eps, level) for level in range(subject.method.finest + 1)]
+
+    def table_cells(self, subject: Subject) -> list[Cell]:
+        levels = subject.table_levels
+        return [Cell(subject.name, eps, level) for eps in subject.table_eps for level in levels]
+
+    def surface_cell(self, subject: Subject) -> Cell:
+        eps = _PICTURE_EPS if _PICTURE_EPS in self.config.eps else min(self.config.eps)
+        return Cell(subject.name, eps, min(subject.picture_level, subject.method.finest))
+
+    def cells(self, subject: Subject) -> list[Cell]:
+        histories = [cell for eps in self.config.eps for cell in self.history_cells(subject, eps)]
+        return list(dict.fromkeys(histories + self.table_cells(subject)))
+
+    @property
+    def adaptive_cells(self) -> list[Cell]:
+        subjects = [subject for subject in self.subjects.values() if subject.has_exact_solution]
+        return [Cell(subject.name, self.config.adaptive_eps, None) for subject in subjects]
+
+    def extras(self, cell: Cell) -> set[str]:
+        """The keys that this cell's record needs beyond those of `solve --json`."""
+        subject, keys = self.subjects[cell.subject], set()
+        if cell.level is None:
+            return {"history", "uniform"}
+        if subject.has_surface and cell == self.surface_cell(subject):
+            keys.add("graph")
+        if not subject.has_exact_solution:
+            if cell in self.table_cells(subject):
+                keys.add("graph")
+            if cell.eps in self.config.eps and cell.level == subject.method.finest:
+                keys.add("coarser_levels")
+        return keys
+
+    def cell_named(self, name: str) -> Cell:
+        """Any cell of a subject, in the grid or not."""
+        match = re.fullmatch(r"(.+)_eps(.+)_(?:level(\d+)|adaptive)", name)
+        if not match:
+            raise InputError(f"{name!r} names no solve; write it like ex1_eps0.001_level3")
+        if match[1] not in self.subjects:
+            raise unknown("example or problem", match[1], self.subjects, suggest=False)
+        level = quantities.whole("level", match[3], 0, quantities.MAX_LEVEL) if match[3] else None
+        cell = Cell(match[1], quantities.epsilon(match[2]), level)
+        if cell.name != name:
+            raise InputError(f"the record of {name} is spelt {cell.name}.json; ask for that")
+        return cell

@@ -1,0 +1,1 @@
+"""Records → data files, tables, figures and the report."""

@@ -1,0 +1,57 @@
+"""Solves. session.py explains why a batch's output is a marker and not its records."""
+
+
+def memory(wildcards, attempt):
+    return session.job(wildcards.job).requested_mb(attempt)
+
+
+def minutes(wildcards, attempt):
+    return session.job(wildcards.job).requested_minutes(attempt)
+
+
+def ranks(wildcards):
+    return session.job(wildcards.job).ranks
+
+
+WORKER = "{session.python:q} -m mongeampere.jobs {paths.plan:q} {wildcards.job:q}"
+
+
+rule solve:
+    output:
+        touch(paths.marker("{job}")),
+    wildcard_constraints:
+        job=session.batch_pattern(parallel=False),
+    resources:
+        mem_mb=memory,
+        runtime=minutes,
+    log:
+        paths.log("{job}"),
+    benchmark:
+        paths.benchmark("{job}")
+    shell:
+        WORKER + " >{log:q} 2>&1"
+
+
+rule solve_mpi:
+    output:
+        touch(paths.marker("{job}")),
+    wildcard_constraints:
+        job=session.batch_pattern(parallel=True),
+    resources:
+        mpi="mpiexec",
+        tasks=ranks,
+        mem_mb_per_cpu=lambda wildcards, attempt: memory(wildcards, attempt) // ranks(wildcards),
+        runtime=minutes,
+    log:
+        paths.log("{job}"),
+    benchmark:
+        paths.benchmark("{job}")
+    shell:
+        "{resources.mpi} -n {resources.tasks} " + WORKER + " {resources.tasks} >{log:q} 2>&1"
+
+
+use rule solve as solve_by_name with:
+    output:
+        paths.record("{job}"),
+    wildcard_constraints:
+        job="[^/]+",

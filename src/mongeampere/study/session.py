@@ -1,0 +1,165 @@
+"""One run of Snakemake: its config, its lock, and which of its jobs are due.
+
+Snakemake deletes the outputs of a job that fails, so records cannot be the outputs of a batch.
+A batch writes each record as it goes, and its output is an empty marker. Before each run the
+markers are set to say what the records say: present if and only if all of them are current.
+"""
+
+import argparse
+import contextlib
+import io
+import json
+import os
+import re
+import sys
+import time
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from snakemake.cli import parse_args
+
+from mongeampere import cost, files
+from mongeampere.cli.messages import guarded, say
+from mongeampere.errors import InputError
+from mongeampere.study import CONFIG_FILES, batches, fingerprints, progress, store
+from mongeampere.study.batches import Batch
+from mongeampere.study.config import load_config
+from mongeampere.study.grid import Cell, Study
+
+_PLAN = "MONGEAMPERE_PLAN"
+_CLUSTER_MEMORY_GB = 256
+
+
+def _snakemake_arguments() -> argparse.Namespace:
+    """The targets and the executor, which Snakemake does not yet tell a Snakefile that it reads."""
+    with contextlib.redirect_stderr(io.StringIO()):
+        return parse_args(sys.argv[1:] if "snakemake" in sys.argv[0] else [])[1]
+
+
+class Session:
+    rules = Path(__file__).with_name("rules")
+    python = sys.executable
+
+    def __init__(self, workflow: Any) -> None:
+        self._workflow = workflow
+        if not workflow.is_main_process:  # a job on a compute node reads the Snakefile again
+            self.study = Study.from_plan(os.environ[_PLAN])
+            self.batches = batches.make_batches(self.study)
+        elif status := guarded(self._prepare):
+            sys.exit(status)
+
+    def _prepare(self) -> int:
+        workflow = self._workflow
+        default = next(
+            f for f in (Path("config.yaml"), Path(workflow.basedir, "config.yaml")) if f.exists()
+        )
+        given = [
+            *workflow.config_settings.configfiles,
+            *json.loads(os.environ.get(CONFIG_FILES, "[]")),
+        ]
+        config = load_config([default, *map(Path, given)], workflow.config_settings.config)
+        arguments = _snakemake_arguments()
+        forced = arguments.forceall or "solve" in (arguments.forcerun or ())
+        self.study = study = Study(
+            config,
+            on_cluster=arguments.executor not in (None, "local", "dryrun", "touch"),
+            not_before=time.time() - 1 if forced else 0,
+        )
+        self.batches = batches.make_batches(study)
+
+        targets = [Path(target) for target in arguments.targets]
+        named = [study.cell_named(t.stem) for t in targets if t.parent.name == "solves"]
+        adaptive = study.adaptive_cells
+        study.with_adaptive = Path("adaptive") in targets or not store.pending(study, adaptive)
+        self._jobs = [batches.single(study, cell) for cell in named]
+        if len(named) < len(targets) or not targets:
+            self._jobs += [
+                batch
+                for batch in self.batches.values()
+                if study.with_adaptive or batch.cells[0].level is not None
+            ]
+        self._limit_memory()
+        dry = arguments.dryrun
+        if not dry or study.paths.work.exists():
+            with files.writing(study.paths.root):
+                self._take_over([] if dry else named, dry)
+        return 0
+
+    def _due(self, job: Batch) -> list[Cell]:
+        return store.pending(self.study, job.cells)
+
+    def _limit_memory(self) -> None:
+        study = self.study
+        default = _CLUSTER_MEMORY_GB * 1e3 if study.on_cluster else cost.machine_memory_mb()
+        available = study.config.memory_gb * 1e3 if study.config.memory_gb else default
+        due = [batches.single(study, cell) for job in self._jobs for cell in self._due(job)]
+        if largest := max(due, key=lambda job: job.memory_mb, default=None):
+            cost.require_memory(largest.name, largest.memory_mb, available)
+        if not study.on_cluster and "mem_mb" not in self._workflow.global_resources:
+            self._workflow.register_resource("mem_mb", int(0.95 * available))
+
+    def _take_over(self, named: list[Cell], dry: bool) -> None:
+        paths = self.study.paths
+        if files.try_lock(paths.work / "run.lock") is None:
+            if dry:
+                return
+            raise InputError(
+                f"another run is at work in {paths.root}; wait for it, stop it, or choose another "
+                "folder with --config results=…"
+            )
+        for batch in self.batches.values():
+            marker = paths.marker(batch.name)
+            if self._due(batch):
+                marker.unlink(missing_ok=True)
+            elif not marker.exists():
+                marker.touch()
+        for cell in store.pending(self.study, named):
+            paths.record(cell.name).unlink(missing_ok=True)
+        if not dry:
+            files.remove_old_drafts(paths.root)
+            self.study.save_plan()
+            os.environ[_PLAN] = str(paths.plan.resolve())
+
+    def start(self) -> None:
+        due = list(dict.fromkeys(cell for job in self._jobs for cell in self._due(job)))
+        settings = self._workflow.resource_settings
+        slots = min(settings.nodes or settings.cores or 1, len(self._jobs))
+        progress.watch(self.study, due, slots)
+
+    def explain_failure(self) -> None:
+        for job in self._jobs:
+            log = self.study.paths.log(job.name)
+            if (due := self._due(job)) and log.exists():
+                errors = re.findall(
+                    r"^mongeampere: error: .*", log.read_text(errors="replace"), re.M
+                )
+                names = ", ".join(cell.name for cell in due)
+                say("\n".join([*errors[:5], f"mongeampere: no record for {names}; see {log}"]))
+
+    def job(self, name: str) -> Batch:
+        return self.batches.get(name) or batches.single(self.study, self.study.cell_named(name))
+
+    def markers(self, subject: str | None = None, adaptive: bool = False) -> list[Path]:
+        return [
+            self.study.paths.marker(batch.name)
+            for batch in self.batches.values()
+            if subject in (None, batch.cells[0].subject)
+            and (batch.cells[0].level is None) == adaptive
+        ]
+
+    def batch_pattern(self, parallel: bool) -> str:
+        return any_of(name for name, batch in self.batches.items() if (batch.ranks > 1) == parallel)
+
+    def version(self, subject: str | None = None) -> str:
+        """Changes whenever the published files of a subject, or of all, would."""
+        study = self.study
+        subjects = [s for s in study.subjects.values() if subject in (None, s.name)]
+        cells = [[fingerprints.fingerprint(study, c) for c in study.cells(s)] for s in subjects]
+        code = fingerprints.source("study/publish", "output/drawing.py")
+        return fingerprints.digest([cells, [(s.title, s.table_eps) for s in subjects], code])
+
+
+def any_of(names: Iterable[str]) -> str:
+    """A wildcard constraint that matches these names, and nothing if there are none."""
+    return "|".join(map(re.escape, names)) or "(?!)"

@@ -1,0 +1,87 @@
+import json
+import os
+import subprocess
+import sys
+
+import gmsh
+import pytest
+from hypothesis import settings, strategies
+
+from mongeampere import runtime
+
+# Open MPI marks the environment when it starts here, and a child would take that for its own.
+ENVIRONMENT = {
+    **os.environ,
+    "OMPI_ALLOW_RUN_AS_ROOT": "1",
+    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+}
+runtime.load_firedrake()
+
+settings.register_profile("quick", derandomize=True, deadline=None, max_examples=60, database=None)
+settings.load_profile("quick")
+
+MONGEAMPERE = [sys.executable, "-m", "mongeampere"]
+
+
+def reals(low, high):
+    """In the place of `floats`, which fails once a compiled kernel has switched off subnormals."""
+    return strategies.integers(int(low * 1e6), int(high * 1e6)).map(lambda n: n / 1e6)
+
+
+def mpiexec(ranks):
+    return ["mpiexec", "--oversubscribe", "--bind-to", "none", "-n", str(ranks)]
+
+
+def run(command, cwd=None, status=0, **environment):
+    done = subprocess.run(
+        list(map(str, command)),
+        cwd=cwd,
+        env={**ENVIRONMENT, **{key: str(value) for key, value in environment.items()}},
+        capture_output=True,
+        text=True,
+        timeout=900,
+        stdin=subprocess.DEVNULL,
+    )
+    assert done.returncode == status, done.stdout[-3000:] + done.stderr[-6000:]
+    return done
+
+
+def solve_json(*arguments, ranks=1, **options):
+    launcher = mpiexec(ranks) if ranks > 1 else []
+    return json.loads(
+        run([*launcher, *MONGEAMPERE, "solve", "--json", *arguments], **options).stdout
+    )
+
+
+def reproduce(folder, *arguments, **options):
+    return run([*MONGEAMPERE, "reproduce", *arguments], cwd=folder, **options)
+
+
+def write_mesh(path, build, size=0.2, dimension=2, **options):
+    """Mesh with the real Gmsh; `build` gets its OpenCASCADE kernel. Options are Gmsh's Mesh.*."""
+    gmsh.initialize(interruptible=False, readConfigFiles=False)
+    try:
+        gmsh.option.setNumber("General.Terminal", 0)
+        build(gmsh.model.occ)
+        gmsh.model.occ.synchronize()
+        for dim in options.pop("groups", ()):
+            gmsh.model.addPhysicalGroup(dim, [tag for _, tag in gmsh.model.getEntities(dim)])
+        reverse = options.pop("reverse", False)
+        for name, value in {"MeshSizeMax": size, **options}.items():
+            gmsh.option.setNumber(f"Mesh.{name}", value)
+        gmsh.model.mesh.generate(dimension)
+        if reverse:
+            gmsh.model.mesh.reverse()
+        gmsh.write(str(path))
+    finally:
+        gmsh.finalize()
+    return path
+
+
+def disc(occ):
+    return occ.addDisk(0, 0, 0, 1, 1)
+
+
+@pytest.fixture(scope="session")
+def disc_file(tmp_path_factory):
+    return write_mesh(tmp_path_factory.mktemp("gmsh") / "disc.msh", disc)

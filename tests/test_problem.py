@@ -1,0 +1,119 @@
+import firedrake as fd
+import numpy as np
+import pytest
+
+from mongeampere import InputError, Problem, solve
+from mongeampere.examples import EXAMPLES
+from mongeampere.study.publish.paper import EX4_PRINTED_F
+
+FILE = "domain: {polygon: [[0, 0], [2, 0], [1, 1.5]]}\nf: 1 + x^2  # π\ng: 0\n"
+
+
+def test_every_kind_of_data_gives_the_same_solution():
+    mesh = fd.UnitSquareMesh(3, 3)
+    x, y = fd.SpatialCoordinate(mesh)
+    space = fd.FunctionSpace(mesh, "CG", 4)
+    f, u = 12 * x**2 + 2, x**4 / 2 + x**2 / 2 + y**2
+    expected = solve(Problem(u="x^4/2 + x^2/2 + y^2"), level=3).record
+    for data in (
+        {"f": lambda x, y: 12 * x**2 + 2, "u": lambda x, y: x**4 / 2 + x**2 / 2 + y**2},
+        {"u": u},
+        {"f": fd.Function(space).interpolate(f), "u": fd.Function(space).interpolate(u)},
+    ):
+        found = solve(Problem(**data), level=3).record
+        for key in ("umax", "Linferr", "H1err"):
+            assert found[key] == pytest.approx(expected[key], rel=1e-6)
+
+
+def test_a_constant_and_a_function_on_the_users_mesh():
+    mesh = fd.UnitSquareMesh(8, 8)
+    g = fd.Function(fd.FunctionSpace(mesh, "CG", 2)).interpolate(fd.SpatialCoordinate(mesh) ** 2)
+    solution = solve(Problem(f=fd.Constant(4), g=g, domain=mesh), degree=2)
+    assert fd.errornorm(g, solution.u) < 1e-9
+
+
+@pytest.mark.parametrize(
+    ("data", "message"),
+    [
+        ({"f": 1}, "both f and g"),
+        ({"f": "x - 0.5", "g": 0}, r"f is negative: .* at \("),
+        ({"f": "(x - 0.3)^2 + (y - 0.6)^2 - 1e-6", "g": 0}, "f is negative"),
+        ({"f": "sqrt(x - 0.5)", "g": 0}, "f is not finite at"),
+        ({"f": "1/(x - 0.3)^2", "g": 0}, r"f is not finite at \(0\.[23]"),
+        ({"f": "1/(x^2 + y^2)", "g": 0, "domain": "disc"}, r"not finite at \(0, 0\)"),
+        ({"f": 1, "g": "log(x)"}, "g is not finite at"),
+        ({"f": 1, "g": "y +"}, "g: column 4"),
+        ({"u": "-x^2 - y^2"}, "u is not convex"),
+        ({"u": "x^2 - y^2"}, "u is not convex"),
+        ({"u": "-abs(x - 0.5)"}, "u is not convex"),
+        ({"u": "hypot(x - 0.4, y - 0.5)"}, "tip or a crease"),
+        ({"u": "abs(x - 0.4) + y^2"}, "tip or a crease"),
+        ({"u": EXAMPLES["ex4"], "f": EX4_PRINTED_F}, "f and u disagree"),
+        ({"u": lambda x, y: x**2 + y**2, "f": 1}, "f and u disagree"),
+        ({"u": "x^2 + y^2", "g": 0}, "g and u disagree"),
+        ({"u": lambda x, y: x**2}, "give f"),
+        ({"f": lambda x: x, "g": 0}, "NumPy arrays x, y"),
+        ({"f": [1], "g": 0}, "expected a formula"),
+    ],
+)
+def test_bad_data(data, message):
+    with pytest.raises(InputError, match=message):
+        Problem(**data)
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        {"u": "-sqrt(1 - x^2 - y^2)", "domain": "disc"},
+        {"u": "x log(x) + y^2"},
+        {"u": "hypot(x, y)^1.5", "domain": "disc"},
+        {"u": "hypot(x + 1, y + 1)", "f": 0},
+        {"f": "1/sqrt(x y)", "g": 0},
+        {"f": "1 + sin(hypot(x, y))/hypot(x, y)", "g": 0, "domain": "disc"},
+    ],
+)
+def test_singular_but_valid_data(data):
+    record = solve(Problem(**data), level=4).record
+    assert record.get("Linferr", 0) < 0.1 and np.isfinite(record["umin"])
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        FILE.encode("utf-8-sig"),
+        FILE.encode("utf-16"),
+        FILE.encode("utf-16-be"),
+        FILE.replace("\n", "\r\n").encode(),
+        FILE.replace(": ", ":\t").encode(),
+        FILE.replace("domain", "Domain").replace("polygon", "POLYGON").replace("f:", "F:").encode(),
+    ],
+)
+def test_files_as_editors_save_them(tmp_path, content):
+    (tmp_path / "p.yaml").write_bytes(content)
+    expected = Problem(f="1 + x^2", g="0", domain={"polygon": [[0, 0], [2, 0], [1, 1.5]]})
+    assert repr(Problem.from_file(tmp_path / "p.yaml")) == repr(expected)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (b"f: 1\ng: 0\ndomian: disc", "line 3: unknown key 'domian'; did you mean 'domain'"),
+        (b"f: 1\ng: 0\nF: 2", "line 3.*twice"),
+        (b"f: 1,5\ng: 0", "decimal comma"),
+        (b"f: 1\ng: 0\ndomain: {disc: {radius: 1,5}}", "decimal comma"),
+        (b"f: |x|\ng: 0", "line 1.*quotes"),
+        (b"f: 1\ng: x\xb2", "line 2.*UTF-8"),
+        (b"f:1", "key: value"),
+        (b"f: &a [*a]", "nested"),
+    ],
+)
+def test_bad_files(tmp_path, content, message):
+    (tmp_path / "p.yaml").write_bytes(content)
+    with pytest.raises(InputError, match=f"p.yaml: .*{message}"):
+        Problem.from_file(tmp_path / "p.yaml")
+
+
+def test_a_mesh_is_found_beside_its_problem_file(disc_file):
+    path = disc_file.with_name("p.yaml")
+    path.write_text("domain: {mesh: disc.msh}\nf: 1\ng: 0")
+    assert Problem.from_file(path)._domain.description == {"mesh": str(disc_file)}
