@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mongeampere import Problem
-from mongeampere.fem import constants, hierarchy, meshes
+from mongeampere.fem import constants, hierarchy, shortcuts
 from mongeampere.fem.grid import Rule
 from mongeampere.fem.maximiser import maximise
 from mongeampere.fem.system import System
@@ -126,4 +126,11 @@ def test_coarse_jacobian_is_the_galerkin_product():
 
 def test_entity_classes_are_firedrakes():
     plex = fd.UnitDiskMesh(2).topology_dm
-    assert (meshes.count_entity_classes(plex) == dmcommon.get_entity_classes(plex)).all()
+    assert (shortcuts.count_entity_classes(plex) == dmcommon.get_entity_classes(plex)).all()
+
+
+def test_row_lengths_are_firedrakes():
+    grid = hierarchy.standalone(Problem(f=1, g=0, domain="disc")._domain, 2, 1)
+    matrix = fd.assemble(fd.TrialFunction(grid.V) * fd.TestFunction(grid.V) * fd.dx).petscmat
+    lengths = shortcuts.row_lengths(grid.cell_nodes, grid.boundary_nodes)
+    assert (lengths == np.diff(matrix.getValuesCSR()[0])).all()

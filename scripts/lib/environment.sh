@@ -17,8 +17,10 @@ has_firedrake() {
         2>/dev/null
 }
 
+# choose_cache NAME: a read-only cache will do if it holds the finished build NAME.
 choose_cache() {
     cache=${MONGEAMPERE_CACHE:-${XDG_CACHE_HOME:-${HOME:-/nonexistent}/.cache}/mongeampere}
+    [[ ! -e $cache/$1/firedrake.done ]] || return 0
     if ! mkdir -p "$cache" 2>/dev/null || [[ ! -w $cache ]]; then
         [[ -z ${MONGEAMPERE_CACHE:-} ]] || die "cannot write to MONGEAMPERE_CACHE ($cache)"
         cache=${TMPDIR:-/tmp}/mongeampere-$(id -u)
@@ -46,21 +48,22 @@ provide_firedrake() {
     fi
     require_python
     require_packages Firedrake "${firedrake_system_packages[@]}"
-    choose_cache
-    local system version
+    local system version name
     system=$(sed -n 's/^\(VERSION_\)\?ID="\?\([^"]*\)"\?$/\2/p' /etc/os-release | sort -r | tr -d '\n')
     version=$("$python" -c 'import sys; print("%d.%d" % sys.version_info[:2])')
-    stack=$cache/firedrake-$(fingerprint "$scripts/pins/firedrake.txt")-$system-$(uname -m)-py$version
+    name=firedrake-$(fingerprint "$scripts/pins/firedrake.txt")-$system-$(uname -m)-py$version
+    choose_cache "$name"
+    stack=$cache/$name
     [[ $stack != *[[:space:]]* ]] ||
         die "PETSc cannot be built in a path with a space; set MONGEAMPERE_CACHE to another folder"
-    mkdir -p "$stack"
-    (
+    if [[ ! -e $stack/firedrake.done ]] || ! has_firedrake "$stack/venv/bin/python"; then
+        mkdir -p "$stack"
         lock "$stack/lock"
         log=$stack/setup.log
         [[ -x $stack/venv/bin/python ]] || rm -f "$stack"/*.done
-        [[ -e $stack/firedrake.done ]] || say "building Firedrake once; the log is $log"
+        say "building Firedrake, once; the log is $log"
         build_stack
-    )
+    fi
     base=$stack/venv/bin/python
     pins=(--constraint "$scripts/pins/firedrake.txt" --constraint "$scripts/pins/package.txt")
 }

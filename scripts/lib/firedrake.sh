@@ -62,7 +62,7 @@ build_bindings() {
 build_firedrake() {
     use_built_petsc
     stack_pip install libsupermesh firedrake-rtree
-    CC=mpicc CXX=mpicxx build_wheel firedrake --no-build-isolation
+    CFLAGS="-O2 -g0" CC=mpicc CXX=mpicxx build_wheel firedrake --no-build-isolation
     stack_pip install firedrake
     "$stack/venv/bin/python" -c 'import firedrake'
 }

@@ -77,6 +77,8 @@ def load_firedrake() -> None:
     if not has_firedrake():
         raise InputError(NO_FIREDRAKE)
     os.environ.setdefault("OMP_NUM_THREADS", "1")
+    # A process that runs alone needs no Open MPI daemon.
+    os.environ.setdefault("OMPI_MCA_ess_singleton_isolated", "1")
     if "FIREDRAKE_CACHE_DIR" not in os.environ:
         os.environ["FIREDRAKE_CACHE_DIR"] = str(_kernel_cache())
     # Firedrake's own caches are written atomically. Loopy's SQLite file adds nothing to them, and

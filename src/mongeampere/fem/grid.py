@@ -36,6 +36,16 @@ def nodes_of(function: fd.Function) -> Array:
     return node_positions(space.mesh(), space.ufl_element().degree()).dat.data_ro
 
 
+def _boundary_nodes(space: Any) -> Array:
+    """From the plex's label. Firedrake's own way first classifies every facet of the mesh."""
+    plex, section = space.mesh().topology_dm, space.dm.getLocalSection()
+    if not plex.getStratumSize("exterior_facets", 1):
+        return np.empty(0, dtype=int)
+    points = plex.getStratumIS("exterior_facets", 1).indices
+    spans = ((section.getOffset(p), section.getDof(p)) for p in points)
+    return np.array([start + k for start, count in spans for k in range(count)], dtype=int)
+
+
 class Rule:
     """A quadrature rule on a mesh, and functions with one value at each of its points."""
 
@@ -86,7 +96,7 @@ class Grid:
         self.affine_nodes = positions.dat.data_ro_with_halos.copy()
         self.cell_nodes = positions.cell_node_map().values
         self.owned = len(positions.dat.data_ro)
-        outer = fd.DirichletBC(positions.function_space(), 0, "on_boundary").nodes
+        outer = _boundary_nodes(fd.FunctionSpace(affine_mesh, "CG", degree, variant="equispaced"))
         self.boundary_nodes = np.sort(outer[outer < self.owned])
         self.mesh = affine_mesh
         if boundary.curved and degree > 1:
@@ -144,14 +154,17 @@ class Grid:
     def h(self) -> float:
         return parallel.maximum(self.comm, self.diameters())
 
-    def chunks(self, reference_points: Array) -> Iterator[tuple[slice, Array]]:
-        """Runs of cells with the physical points in them, as many runs on every rank."""
+    def points_in(self, cells: slice | Array, reference_points: Array) -> Array:
+        """The images of the reference points, cell after cell; shape (cells · points, 2)."""
         coordinates = self.mesh.coordinates
         basis = tabulate(coordinates.function_space(), reference_points)
-        nodes, values = coordinates.cell_node_map().values, coordinates.dat.data_ro_with_halos
+        corners = coordinates.dat.data_ro_with_halos[coordinates.cell_node_map().values[cells]]
+        # x and y each contiguous, since formulas are evaluated on them separately.
+        return (corners.transpose(2, 0, 1).reshape(-1, basis.shape[1]) @ basis.T).reshape(2, -1).T
+
+    def chunks(self, reference_points: Array) -> Iterator[tuple[slice, Array]]:
+        """Runs of cells with the points in them, as many runs on every rank."""
         step = _POINTS_AT_ONCE // len(reference_points)
         for start in range(0, max(self.comm.allgather(self.cells)), step):
             cells = slice(start, start + step)
-            # x and y each contiguous, since formulas are evaluated on them separately.
-            planes = np.array([values[:, axis][nodes[cells]] @ basis.T for axis in range(2)])
-            yield cells, planes.reshape(2, -1).T
+            yield cells, self.points_in(cells, reference_points)

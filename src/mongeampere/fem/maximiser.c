@@ -24,7 +24,7 @@ static inline double peak(double m, double d, double q, double t_max)
         if (value > 0) low = t; else high = t;
         double next = t - value / derivative;
         if (!(derivative < 0 && next >= low && next <= high)) next = (low + high) / 2;
-        else if (fabs(next - t) <= 1e-8 * (1 + t)) return next;
+        else if (fabs(next - t) <= 1e-6 * (1 + t)) return next;
         if (high - low <= 1e-15 * (1 + t)) break;
         t = next;
     }

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from typing import NamedTuple
-from unittest import mock
 
 import firedrake as fd
 import numpy as np
@@ -13,6 +12,7 @@ from firedrake.mesh import MeshTopology, make_mesh_from_mesh_topology, plex_from
 from firedrake.petsc import PETSc
 
 from mongeampere.arrays import Array
+from mongeampere.fem import shortcuts
 from mongeampere.fem.parallel import Comm
 from mongeampere.geometry.boundary import Boundary
 from mongeampere.geometry.domain import Domain
@@ -106,9 +106,9 @@ def sorted_mesh(bare: PETSc.DMPlex, degree: int) -> Triangulation:
     order[with_nodes] = with_nodes[np.lexsort(positions[with_nodes].T)]
     if plex.comm.size > 1:
         dmcommon.mark_entity_classes(plex)
-        order = order[np.argsort(_point_classes(plex)[order], kind="stable")]
+        order = order[np.argsort(shortcuts.point_classes(plex)[order], kind="stable")]
     comm = plex.comm.tompi4py()
-    with mock.patch.object(dmcommon, "get_entity_classes", count_entity_classes):
+    with shortcuts.quick_topology():
         topology = MeshTopology(
             plex,
             name=plex.getName(),
@@ -119,19 +119,3 @@ def sorted_mesh(bare: PETSc.DMPlex, degree: int) -> Triangulation:
         )
     mesh = make_mesh_from_mesh_topology(topology, "mesh")
     return Triangulation(mesh, bare, order[order < plex.getHeightStratum(0)[1]])
-
-
-def _point_classes(plex: PETSc.DMPlex) -> Array:
-    """The order that Firedrake needs: 0 far from other ranks, 1 next to them, 2 owned by them."""
-    classes = np.zeros(plex.getChart()[1], dtype=np.int8)
-    for value, name in enumerate(("pyop2_owned", "pyop2_ghost"), start=1):
-        if plex.getStratumSize(name, 1):
-            classes[plex.getStratumIS(name, 1).indices] = value
-    return classes
-
-
-def count_entity_classes(plex: PETSc.DMPlex) -> Array:
-    """Firedrake's get_entity_classes in NumPy. The original takes a third of a mesh's set-up."""
-    classes = _point_classes(plex)
-    strata = (classes[slice(*plex.getDepthStratum(depth))] for depth in range(3))
-    return np.array([np.bincount(stratum, minlength=3).cumsum() for stratum in strata])

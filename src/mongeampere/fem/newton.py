@@ -49,7 +49,7 @@ class Newton:
         """Full steps from `start`; failing that, continuation from ε = 1/2, which is linear."""
         w = self.system.w
         if start is not None:
-            w.assign(start)
+            start.dat.copy(w.dat)
             if self._run(eps, presets.NEWTON, self.tolerance) > 0:
                 return
             log.info("Newton did not converge from its start; following ε down from 1/2")
@@ -92,10 +92,14 @@ class Newton:
     ) -> int:
         system, jacobian, multigrid = self.system, self.system.jacobian, self.uses_multigrid
         root_n = math.sqrt(x.size)
+        defects: list[float] = []
 
         def assemble(snes: PETSc.SNES, at: PETSc.Vec, *_: Any) -> None:
+            defects.append(snes.getFunctionNorm())
+            if self.rough is not None and len(defects) > 1 and defects[-1] < defects[-2] / 8:
+                return  # the last Jacobian, and its factors, still serve
             # PETSc has just evaluated the residual here, so the control is up to date.
-            relative = snes.getFunctionNorm() * root_n / (at.norm() or math.inf)
+            relative = defects[-1] * root_n / (at.norm() or math.inf)
             jacobian.control.dat.data[:, ::2] += shift * min(relative, 3) * (1 - 2 * eps)
             jacobian.assemble()
             if multigrid:

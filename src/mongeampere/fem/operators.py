@@ -13,7 +13,7 @@ from firedrake.assemble import get_assembler
 from firedrake.petsc import PETSc
 
 from mongeampere.arrays import Array
-from mongeampere.fem import forms, transfer
+from mongeampere.fem import forms, shortcuts, transfer
 from mongeampere.fem.boundary_data import Outline
 from mongeampere.fem.constraints import Constraint
 from mongeampere.fem.grid import Grid
@@ -25,7 +25,8 @@ class Operator(ABC):
         self.grid = grid
         self.constraint = Constraint(grid, free)
         self._assembler = get_assembler(form, mat_type="baij" if free.shape[1] > 1 else "aij")
-        self._tensor = self._assembler.allocate()
+        with shortcuts.quick_sparsity(grid):
+            self._tensor = self._assembler.allocate()
         self.matrix: PETSc.Mat = self._tensor.petscmat
 
     @classmethod

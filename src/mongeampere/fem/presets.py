@@ -30,7 +30,7 @@ JACOBIAN_MULTIGRID: Options = {
     "ksp_rtol": 0.1,
     "ksp_max_it": 20,
     "pc_type": "mg",
-    "mg_levels_ksp_type": "gmres",
+    "mg_levels_ksp_type": "fgmres",
     "mg_levels_ksp_max_it": 2,
     "mg_levels_pc_type": "bjacobi",
     "mg_levels_sub_pc_type": "ilu",

@@ -65,7 +65,7 @@ class State:
     def indicators(self) -> dict[str, fd.Function]:
         """For each cell η_T, and the share of it where the control is on the edge of S(ε)."""
         system = self.system
-        system.w.assign(self._w)
+        self._w.dat.copy(system.w.dat)
         system.linearise(self.eps)
         sigma = fd.Constant(constants.sigma(self.eps))
         eta = self.cell_integrals(forms.estimator_density(system.maximiser.F, sigma, system.w))

@@ -41,6 +41,15 @@ def _smaller(a: sympy.Expr, b: sympy.Expr) -> sympy.Expr:
     return -Larger(-a, -b)
 
 
+def _power(base: Any, exponent: Any) -> Any:
+    """Small whole and half exponents by products, several times faster than C's pow."""
+    if np.ndim(exponent) or not 0 < abs(exponent) <= 4 or 2 * exponent % 1:
+        return base**exponent
+    whole, half = divmod(int(2 * abs(exponent)), 2)
+    product = reduce(np.multiply, [base] * whole + [np.sqrt(base) for _ in range(half)])
+    return product if exponent > 0 else 1 / product
+
+
 _ELEMENTARY = ("exp", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh")
 _INVERSES = ("sin", "cos", "tan", "sinh", "cosh", "tanh")
 
@@ -72,7 +81,7 @@ _NUMPY: dict[Any, Callable[..., Any]] = {
     sympy.atan2: np.arctan2,
     sympy.Add: lambda *terms: reduce(np.add, terms),
     sympy.Mul: lambda *factors: reduce(np.multiply, factors),
-    sympy.Pow: lambda base, exponent: base**exponent,
+    sympy.Pow: _power,
     Where: lambda condition, a, b: np.where(condition > 0, a, np.where(condition <= 0, b, np.nan)),
     Absolute: np.abs,
     Larger: np.maximum,
