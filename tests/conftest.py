@@ -2,6 +2,7 @@ import json
 import os
 import subprocess
 import sys
+import time
 
 import gmsh
 import pytest
@@ -85,3 +86,35 @@ def disc(occ):
 @pytest.fixture(scope="session")
 def disc_file(tmp_path_factory):
     return write_mesh(tmp_path_factory.mktemp("gmsh") / "disc.msh", disc)
+
+
+def start(folder, *arguments):
+    """`mongeampere reproduce` in the background, in a process group of its own."""
+    with (folder / "run.out").open("a") as output:
+        return subprocess.Popen(
+            [*MONGEAMPERE, "reproduce", *map(str, arguments)],
+            cwd=folder,
+            env=ENVIRONMENT,
+            stdin=subprocess.DEVNULL,
+            stdout=output,
+            stderr=output,
+            start_new_session=True,
+        )
+
+
+def wait_for(condition, seconds=300):
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.02)
+    return result
+
+
+def stamps(folder, pattern="solves/*.json"):
+    return {path.name: path.stat().st_mtime_ns for path in folder.glob(pattern)}
+
+
+def tables(folder):
+    paths = [*folder.glob("data/*"), *folder.glob("tables/*")]
+    assert paths
+    return {path.name: path.read_text() for path in paths}

@@ -58,7 +58,7 @@ def _fail(message: str, status: int) -> int:
         say(message)
         return status
     world = mpi.COMM_WORLD
-    # Messages with a tag of their own: a barrier could be mistaken for the others' pending collective.
+    # Tagged messages, since a barrier could be mistaken for the others' pending collective.
     requests = [world.isend(None, rank, tag=31_415) for rank in range(world.size)]
     deadline = time.monotonic() + 3
     while time.monotonic() < deadline:

@@ -34,7 +34,8 @@ def summarise(record: Record, probes: list[str]) -> str:
             "L² {L2err:.4e}, H¹ {H1err:.4e}".format(**record)
         )
     lines["estimator"] = (
-        f"η = {record['estimator']:.3e}; ε limits the control on {record['edge_share']:.1%} of the domain"
+        f"η = {record['estimator']:.3e}; "
+        f"ε limits the control on {record['edge_share']:.1%} of the domain"
     )
     if "estimated_error" in record:
         verdict = "within" if record["tol_reached"] else "NOT within"

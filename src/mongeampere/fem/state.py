@@ -32,7 +32,7 @@ class State:
         start = previous.newton.rough if previous else None
         if previous and previous.grid is not self.grid:
             start = transfer.prolong(start, previous.grid, self.grid)
-        self.newton = Newton(system, tolerance, user)
+        self.newton: Newton = Newton(system, tolerance, user)
         self.newton.solve(eps, start)
         self._w = system.w.copy(deepcopy=True)
 

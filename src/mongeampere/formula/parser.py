@@ -185,7 +185,7 @@ class _Parser:
         self.inside_bars = outer
         return result
 
-    def call(self, name: Token) -> sympy.Expr:
+    def call(self, name: Token) -> sympy.Expr:  # noqa: RET503
         self.expect("(", f"'(' after {name.text}")
         outer, self.inside_bars = self.inside_bars, False
         arguments, conditions, commas = [], [], []

@@ -66,7 +66,9 @@ def make_domain(description: Any, folder: Path = Path()) -> Domain:
         description = {"mesh": description}
 
     keys = known_keys(description, (*_SHAPES, "corners", "corner_angle"))
-    rule = {key: keys.pop(key) for key in ("corners", "corner_angle") if key in keys}
+    rule: dict[str, Any] = {
+        key: keys.pop(key) for key in ("corners", "corner_angle") if key in keys
+    }
     if len(keys) != 1:
         raise InputError(f"give exactly one of {', '.join(_SHAPES)}")
     ((shape, value),) = keys.items()
@@ -130,7 +132,7 @@ def _ellipse(centre: tuple[float, float], axes: tuple[float, float], description
     angles = np.arange(6) * np.pi / 3
     hexagon = np.column_stack([np.cos(angles), np.sin(angles)])
     circle = Boundary.through(hexagon, np.full(6, False))
-    knots, controls = centre + axes * circle.knots, centre + axes * circle.controls
+    knots, controls = (points * axes + centre for points in (circle.knots, circle.controls))
     return _fan(Boundary(knots, controls, circle.weights, circle.is_corner), description)
 
 

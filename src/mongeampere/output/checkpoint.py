@@ -48,7 +48,7 @@ def read(path: Path) -> tuple[dict[str, fd.Function], records.Record, Boundary]:
             contents = json.loads(plain[_GROUP]["contents"][:].tobytes())
     except (OSError, KeyError, ValueError):
         raise InputError(
-            f"{path} is missing, damaged or not one of our checkpoints; write one with --output u.h5"
+            f"{path} is missing, damaged or not one of our checkpoints; write one with `save`"
         ) from None
     if contents["format"] > FORMAT:
         raise InputError(f"{path} was written by a later version; upgrade mongeampere")

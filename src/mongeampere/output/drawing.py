@@ -20,7 +20,9 @@ def triangulate(points: Array) -> Triangulation:
     triangles = Triangulation(*unit.T).triangles
     a, b, c = unit[triangles.T]
     longest = np.max([((p - q) ** 2).sum(axis=1) for p, q in ((a, b), (b, c), (c, a))], axis=0)
-    return Triangulation(*points.T, triangles[np.abs(cross(b - a, c - a)) > 1e-8 * longest])
+    return Triangulation(
+        points[:, 0], points[:, 1], triangles[np.abs(cross(b - a, c - a)) > 1e-8 * longest]
+    )
 
 
 def draw_surface(axes: Any, triangulation: Triangulation, values: Array) -> None:
@@ -29,9 +31,9 @@ def draw_surface(axes: Any, triangulation: Triangulation, values: Array) -> None
     )
     axes.set(xlabel="$x$", ylabel="$y$", zlabel="$u_h$")
     for axis in (axes.xaxis, axes.yaxis, axes.zaxis):
-        axis.set_major_locator(MaxNLocator(4))
-    axes.view_init(elev=24, azim=-66)
-    axes.set_box_aspect(None, zoom=0.88)
+        axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
+    axes.view_init(elev=22, azim=-74)
+    axes.set_box_aspect(None, zoom=0.94)
 
 
 def save_figure(figure: Figure, path: Path) -> None:

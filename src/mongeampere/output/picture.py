@@ -29,7 +29,14 @@ def _figure(points: Array, cells: Array | None, record: Record) -> Figure:
     axes = figure.add_subplot(1, panels, 2, aspect="equal", xlabel="$x$", ylabel="$y$")
     filled = axes.tricontourf(triangulation, values, 14, cmap=drawing.COLOURS)
     if values.min() < values.max():
-        axes.tricontour(filled, colors="black", linewidths=0.3, linestyles="solid")
+        axes.tricontour(
+            triangulation,
+            values,
+            list(filled.levels),
+            colors="black",
+            linewidths=0.3,
+            linestyles="solid",
+        )
     figure.colorbar(filled, label="$u_h$", shrink=0.8)
 
     if cells is not None:

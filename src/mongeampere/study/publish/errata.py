@@ -29,4 +29,7 @@ def table1_rates() -> pd.DataFrame:
     """The printed rates beside those that the printed errors give."""
     table = paper.table("ex3")
     implied = frames.observed_rates(table[paper.LEVELS[1]], table.index.to_series())
-    return pd.DataFrame({"printed": table["rate"], "implied": implied}).dropna()
+    consistent = np.floor(100 * implied) == np.round(100 * table["rate"])
+    return pd.DataFrame(
+        {"printed": table["rate"], "implied": implied, "consistent": consistent}
+    ).dropna()

@@ -83,6 +83,7 @@ def eps_table(subject: Subject, frame: pd.DataFrame) -> str:
         cells = (_cell(coarse, ".3e"), _cell(fine, ".3e"), _cell(rate, ".2f"))
         lines.append(rf"${notation.number(eps)}$ & {' & '.join(cells)} \\")
     if not subject.has_exact_solution:
-        note = rf"errors against the finest level at $\varepsilon={notation.number(subject.table_eps[-1])}$"
+        smallest = notation.number(subject.table_eps[-1])
+        note = rf"errors against the finest level at $\varepsilon={smallest}$"
         lines += [r"\hline", rf"\multicolumn{{4}}{{l}}{{{text(subject.title)}: {note}}}"]
     return "\n".join([*lines, r"\end{tabular}", ""])

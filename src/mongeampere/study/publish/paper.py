@@ -7,11 +7,11 @@ import pandas as pd
 
 LEVELS = (9, 10)
 EPS = (0.1, 0.01, 0.001)
-SLOPE_GUIDES = {
+SLOPE_GUIDES: dict[str, dict[str, float]] = {
     "ex1": {"H1err": 1, "L2err": 2},
     "ex2": {"H1err": 1 / 2, "L2err": 3 / 2},
     "ex3": {"H1err": 1 / 4, "L2err": 3 / 4},
-    "ex4": {"H1err": 1, "L2err": 1},
+    "ex4": {"L2err": 1},
 }
 EX4_PRINTED_F = (
     "4 pi^2 sin(pi x)^2 sin(pi y)^2 (2 - sin(pi x) sin(pi y)) / (sin(pi x) + sin(pi y))^4"

@@ -1,0 +1,174 @@
+"""What goes wrong on a cluster, and what must survive it."""
+
+import json
+import os
+import shutil
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from conftest import ENVIRONMENT, MONGEAMPERE, reproduce, run, stamps, start, tables, wait_for
+
+import mongeampere
+from mongeampere import SolveError, files
+
+CONFIG = "finest: 4\nexamples: [ex2]\neps: [0.1, 0.01, 0.001]\neps_table: []\n"
+CHECKOUT = Path(__file__).parents[1]
+
+
+@pytest.fixture(scope="module")
+def undisturbed(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("undisturbed")
+    (folder / "config.yaml").write_text(CONFIG)
+    reproduce(folder)
+    return folder
+
+
+@pytest.fixture
+def folder(undisturbed, tmp_path):
+    return Path(shutil.copytree(undisturbed, tmp_path / "with space"))
+
+
+def changed(before, folder):
+    return {name for name, time in stamps(folder / "results").items() if before.get(name) != time}
+
+
+def test_sigkill_at_several_moments_and_a_live_run(undisturbed, tmp_path):
+    (tmp_path / "config.yaml").write_text(CONFIG)
+    results, kept = tmp_path / "results", {}
+    moments = [
+        (lambda: (results / ".work/plan.json").exists(), os.killpg),
+        (lambda: len(stamps(results)) >= 3, os.killpg),
+        (lambda: len(stamps(results)) > len(kept), os.kill),  # its solve job lives on
+        (lambda: list(results.glob("data/conv*")), os.killpg),
+    ]
+    for reached, kill in moments:
+        process = start(tmp_path)
+        try:
+            wait_for(reached)
+            if len(kept) == 0 and stamps(results):
+                os.killpg(process.pid, signal.SIGSTOP)
+                assert "another run is at work" in reproduce(tmp_path, status=2).stderr
+        finally:
+            kill(process.pid, signal.SIGKILL)
+            process.wait()
+        assert kept.items() <= stamps(results).items()
+        kept = stamps(results)
+    reproduce(tmp_path)
+    assert stamps(results) == kept and len(kept) == 15
+    assert tables(results) == tables(undisturbed / "results")
+
+
+def test_damaged_records_are_recomputed_and_new_cells_added(folder, undisturbed):
+    solves = folder / "results/solves"
+    before = stamps(folder / "results")
+    (solves / "ex2_eps0.1_level1.json").write_text("")
+    truncated = solves / "ex2_eps0.01_level4.json"
+    truncated.write_text(truncated.read_text()[:200])
+    shutil.copy(solves / "ex2_eps0.1_level2.json", solves / "ex2_eps0.1_level3.json")
+    reproduce(folder, "--config", "finest=5", "eps=[0.1, 0.01, 1/4]")
+    assert changed(before, folder) == {
+        *(f"ex2_eps{cell}.json" for cell in ("0.1_level1", "0.01_level4", "0.1_level3")),
+        *(f"ex2_eps{eps}_level5.json" for eps in (0.1, 0.01)),
+        *(f"ex2_eps0.25_level{level}.json" for level in range(6)),
+    }
+    for eps in (0.1, 0.01):
+        name = f"convhist_ex2_epsi{eps}.dat"
+        assert tables(folder / "results")[name].startswith(tables(undisturbed / "results")[name])
+
+
+def test_one_failed_solve_stops_no_other(folder):
+    # ε = 1/2 is linear and takes two steps; the smaller ε takes more than it is allowed.
+    problem = "{hard: {f: 0, g: x*y, finest: 2, solver_parameters: {snes_max_it: 2}}}"
+    done = reproduce(folder, "--config", "eps=[0.001, 0.5]", f"problems={problem}", status=1)
+    results = folder / "results"
+    assert "hard_eps0.001_level2: Newton did not converge" in done.stderr
+    assert "see results/logs/hard_ranks1_part1.log" in done.stderr
+    assert "hard_eps0.5_level2.json" in stamps(
+        results
+    ) and "hard_eps0.001_level2.json" not in stamps(results)
+    assert "convhist_ex2_epsi0.5.dat" in tables(results)
+    assert not any("hard" in name + text for name, text in tables(results).items())
+
+
+def test_numerical_code_reruns_solves_and_plot_style_does_not(folder, tmp_path):
+    package = Path(shutil.copytree(Path(mongeampere.__file__).parent, tmp_path / "src/mongeampere"))
+    shutil.copy(CHECKOUT / "Snakefile", tmp_path)
+    shutil.copytree(CHECKOUT / "profiles", tmp_path / "profiles")
+    before, figure = stamps(folder / "results"), folder / "results/figures/conv_ex2.png"
+    image = figure.read_bytes()
+
+    def edit(name, old, new):
+        text = (package / name).read_text()
+        assert old in text
+        (package / name).write_text(text.replace(old, new))
+
+    edit("study/publish/figures.py", "0072B2", "00AA00")
+    edit("fem/newton.py", "# Far from", "# A long way from")
+    reproduce(folder, PYTHONPATH=package.parent)
+    assert not changed(before, folder) and figure.read_bytes() != image
+    edit("fem/constants.py", "delta(eps)) / 2", "delta(eps)) / 3")
+    reproduce(folder, PYTHONPATH=package.parent)
+    assert changed(before, folder) == set(before)
+
+
+def test_records_become_tables_without_firedrake(undisturbed, tmp_path):
+    shutil.copytree(undisturbed / "results/solves", tmp_path / "results/solves")
+    shutil.copy(undisturbed / "config.yaml", tmp_path)
+    path = tmp_path / "results/solves/ex2_eps0.1_level0.json"
+    record = json.loads(path.read_text())
+    record["fingerprint"]["code"] = "another version"
+    path.write_text(json.dumps(record))
+    (tmp_path / "site").mkdir()
+    hide = "import sys; sys.modules.update(dict.fromkeys(['firedrake', 'petsc4py', 'mpi4py']))"
+    (tmp_path / "site/sitecustomize.py").write_text(hide)
+    reproduce(tmp_path, PYTHONPATH=tmp_path / "site")
+    assert tables(tmp_path / "results") == tables(undisturbed / "results")
+    assert (tmp_path / "results/report.html").exists()
+
+
+def test_cold_cache_and_a_home_that_cannot_be_written(tmp_path):
+    # Root may write anywhere, except below a file.
+    (tmp_path / "file").touch()
+    (tmp_path / "t m p").mkdir()
+    (tmp_path / "config.yaml").write_text("finest: 1\nexamples: [ex1, ex2]\neps: 0.1")
+    home = tmp_path / "file" / "home"
+    reproduce(tmp_path, "--cores", 2, HOME=home, XDG_CACHE_HOME="", TMPDIR=tmp_path / "t m p")
+    assert len(stamps(tmp_path / "results")) == 4
+    assert list((tmp_path / "t m p").glob("mongeampere-*/kernels/pyop2/*/*.so"))
+
+
+def test_a_failed_write_keeps_the_old_file(tmp_path):
+    path = tmp_path / "record.json"
+    path.write_text("old")
+    with pytest.raises(SolveError, match="No space left"), files.atomic(path) as draft:
+        draft.write_text("half")
+        Path("/dev/full").write_text("the rest")
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
+
+
+def test_a_full_disk(tmp_path):
+    """On a real file system of 64 kB, mounted where only these commands see it."""
+    private = ["unshare", "--mount"] + (["--map-root-user"] if os.getuid() else [])
+    mount = 'mount -t tmpfs -o size=64k tmpfs "$0" && cd "$0"'
+    probe = subprocess.run(
+        [*private, "sh", "-c", mount, tmp_path], env=ENVIRONMENT, capture_output=True
+    )
+    if probe.returncode:
+        pytest.skip("cannot mount a file system here")
+    script = f'{mount} && "$@"; status=$?; ls -A >&2; echo end >&2; exit $status'
+    outputs = ["--output=u.csv", "--output=u.h5", "--output=u.pvd", "--plot=u.png"]
+    command = [*MONGEAMPERE, "solve", "--example=ex1", "--level=5", "--json", "--quiet", *outputs]
+    done = run([*private, "sh", "-c", script, tmp_path, *command], status=1)
+    *messages, _ = done.stderr.splitlines()
+    assert len(messages) == 4 and all(
+        "cannot write u." in m and "space left" in m for m in messages
+    )
+    assert json.loads(done.stdout)["level"] == 5
+
+
+def test_the_study_imports_no_firedrake():
+    script = "import sys, mongeampere.study.session, mongeampere.study.publish.__main__\n"
+    run([sys.executable, "-c", script + "assert 'firedrake' not in sys.modules"])
