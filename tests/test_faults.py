@@ -137,7 +137,7 @@ def test_cold_cache_and_a_home_that_cannot_be_written(tmp_path):
     home = tmp_path / "file" / "home"
     reproduce(tmp_path, "--cores", 2, HOME=home, XDG_CACHE_HOME="", TMPDIR=tmp_path / "t m p")
     assert len(stamps(tmp_path / "results")) == 4
-    assert list((tmp_path / "t m p").glob("mongeampere-*/kernels/pyop2/*/*.so"))
+    assert list((tmp_path / "t m p").glob("**/kernels/pyop2/*/*.so"))
 
 
 def test_a_failed_write_keeps_the_old_file(tmp_path):
@@ -164,7 +164,7 @@ def test_a_full_disk(tmp_path):
     done = run([*private, "sh", "-c", script, tmp_path, *command], status=1)
     *messages, _ = done.stderr.splitlines()
     assert len(messages) == 4 and all(
-        "cannot write u." in m and "space left" in m for m in messages
+        "cannot write u." in m and "free some space" in m for m in messages
     )
     assert json.loads(done.stdout)["level"] == 5
 

@@ -4,10 +4,11 @@
 default-resources:
   # slurm_partition: compute
   # slurm_account: my-project
+  disk_mb: 0
   nodes: 1 # to span nodes, remove this and launch with srun
 set-resources:
   solve_mpi:
-    mpi: "'mpiexec --bind-to none'" # or "'srun --mpi=pmix'"
+    mpi: "'mpiexec --bind-to none --oversubscribe'" # or "'srun --mpi=pmix'"
 
 executor: slurm
 jobs: 50

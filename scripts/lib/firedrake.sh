@@ -34,7 +34,7 @@ install_build_tools() {
 build_petsc() {
     local options=(
         --with-debugging=0 --with-fortran-bindings=0 --with-c2html=0 --with-x=0
-        "--with-make-np=$(nproc)" --COPTFLAGS=-O2 --CXXOPTFLAGS=-O2 --FOPTFLAGS=-O2
+        "--with-make-np=$(env -u OMP_NUM_THREADS nproc)" --COPTFLAGS=-O2 --CXXOPTFLAGS=-O2 --FOPTFLAGS=-O2
         --with-zlib=1 "--with-hdf5-dir=$HDF5_DIR"
         --with-scalapack-lib=-lscalapack-openmpi --with-mumps=1
         --with-ptscotch-include=/usr/include/scotch

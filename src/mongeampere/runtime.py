@@ -27,6 +27,13 @@ def launcher_rank() -> int:
     return next((int(os.environ[name]) for name in _RANK_VARIABLES if name in os.environ), 0)
 
 
+def forget_launcher() -> None:
+    """Let MPI start alone under srun, where it would look for a PMI that the site may lack."""
+    for name in list(os.environ):
+        if name.startswith(("SLURM_", "PMI_", "PMIX_")):
+            del os.environ[name]
+
+
 def ranks_and_machines() -> tuple[int, int]:
     if not any(name in os.environ for name in _RANK_VARIABLES) or not has_firedrake():
         return 1, 1

@@ -18,11 +18,11 @@ from mongeampere.geometry.boundary import Boundary
 _POINTS_AT_ONCE = 2**16  # temporaries of this size stay in the processor's cache
 
 
-def tabulate(space: Any, reference_points: Array) -> Array:
+def tabulate(space: Any, reference_points: Array, derivative: tuple[int, int] = (0, 0)) -> Array:
     """The space's scalar basis at points of the reference triangle; shape (points, basis)."""
     element = space.finat_element
     scalar = getattr(element, "base_element", element)
-    return scalar.fiat_equivalent.tabulate(0, reference_points)[(0, 0)].T
+    return scalar.fiat_equivalent.tabulate(sum(derivative), reference_points)[derivative].T
 
 
 def node_positions(mesh: fd.MeshGeometry, degree: int) -> fd.Function:

@@ -1,4 +1,8 @@
-"""Errors against an exact solution."""
+"""Errors against an exact solution.
+
+They are summed over runs of cells: u is known at points only, and holding it at all quadrature
+points for Firedrake to integrate would take more memory than the solve.
+"""
 
 import math
 
@@ -24,6 +28,20 @@ def lattice(degree: int) -> Array:
     return np.array([(i, j) for i in range(n + 1) for j in range(n + 1 - i)]) / n
 
 
+def _gradient(u_h: fd.Function, grid: Grid, cells: slice, points: Array) -> tuple[Array, ...]:
+    """∂u_h/∂x, ∂u_h/∂y and the Jacobian determinant; shapes (cells, points) or (cells, 1)."""
+    coordinates = grid.mesh.coordinates
+    x, y = coordinates.dat.data_ro_with_halos[coordinates.cell_node_map().values[cells]].T
+    nodal = u_h.dat.data_ro_with_halos[grid.cell_nodes[cells]].T
+    points = points if grid.degree > 1 else points[:1]
+    (xs, xt), (ys, yt), (us, ut) = (
+        [(tabulate(space, points, d) @ (values - values[0])).T for d in ((1, 0), (0, 1))]
+        for space, values in (*((coordinates.function_space(), c) for c in (x, y)), (grid.V, nodal))
+    )
+    determinant = xs * yt - xt * ys
+    return (us * yt - ut * ys) / determinant, (ut * xs - us * xt) / determinant, determinant
+
+
 @phase("errors")
 def errors(u_h: fd.Function, u: Field, grid: Grid) -> dict[str, float]:
     def exact(points: Array) -> Array:
@@ -32,28 +50,31 @@ def errors(u_h: fd.Function, u: Field, grid: Grid) -> dict[str, float]:
             require_finite("u", values, points)
         return values
 
-    def worst(cells: slice | Array, reference_points: Array, values: Array) -> Array:
+    def error(cells: slice | Array, reference_points: Array) -> Array:
         nodal = u_h.dat.data_ro_with_halos[grid.cell_nodes[cells]]
-        computed = tabulate(grid.V, reference_points) @ nodal.T
-        return np.abs(values.reshape(-1, len(reference_points)).T - computed).max(axis=0)
+        computed = nodal @ tabulate(grid.V, reference_points).T
+        return np.abs(
+            exact(grid.points_in(cells, reference_points)).reshape(computed.shape) - computed
+        )
 
+    rule, worst, l2, h1 = Rule(grid.mesh, 2 * grid.degree + 2), np.empty(grid.cells), 0.0, 0.0
+    count, samples = len(rule.points), np.vstack([rule.points, _EDGE_MIDPOINTS])
+    for cells, points in grid.chunks(rule.points):
+        sampled = error(cells, samples)
+        worst[cells] = sampled.max(axis=1)
+        ux, uy = (c.reshape(-1, count) for c in u.limits(points, grid.boundary, _BULGE, True).T)
+        ux_h, uy_h, determinant = _gradient(u_h, grid, cells, rule.points)
+        dx = np.abs(determinant) * rule.weights / 2
+        l2 += np.sum(sampled[:, :count] ** 2 * dx)
+        h1 += np.sum(((ux - ux_h) ** 2 + (uy - uy_h) ** 2) * dx)
+
+    suspects = np.argpartition(-worst, min(_CELLS_SEARCHED, grid.cells) - 1)[:_CELLS_SEARCHED]
+    searched = error(suspects, lattice(grid.degree)).ravel()
     vertices = grid.vertex_nodes
     at_vertices = np.abs(exact(grid.nodes[vertices]) - u_h.dat.data_ro[vertices])
-
-    rule, by_cell = Rule(grid.mesh, 2 * grid.degree + 2), np.empty(grid.cells)
-    value, gradient = rule.function(), rule.function(2)
-    for cells, points in grid.chunks(rule.points):
-        nodes = rule.nodes[cells].ravel()
-        value.dat.data[nodes] = values = exact(points)
-        gradient.dat.data[nodes] = u.limits(points, grid.boundary, _BULGE, gradient=True)
-        on_edges = worst(cells, _EDGE_MIDPOINTS, exact(grid.points_in(cells, _EDGE_MIDPOINTS)))
-        by_cell[cells] = np.maximum(worst(cells, rule.points, values), on_edges)
-    suspects = np.argpartition(-by_cell, min(_CELLS_SEARCHED, grid.cells) - 1)[:_CELLS_SEARCHED]
-    samples = lattice(grid.degree)
-    searched = worst(suspects, samples, exact(grid.points_in(suspects, samples)))
     return {
         "Linferr": parallel.maximum(grid.comm, at_vertices),
-        "L2err": math.sqrt(fd.assemble((value - u_h) ** 2 * rule.dx)),
-        "H1err": math.sqrt(fd.assemble((gradient - fd.grad(u_h)) ** 2 * rule.dx)),
-        "superr": parallel.maximum(grid.comm, np.concatenate([at_vertices, by_cell, searched])),
+        "L2err": math.sqrt(grid.comm.allreduce(l2)),
+        "H1err": math.sqrt(grid.comm.allreduce(h1)),
+        "superr": parallel.maximum(grid.comm, np.concatenate([at_vertices, worst, searched])),
     }

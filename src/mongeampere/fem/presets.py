@@ -32,6 +32,7 @@ JACOBIAN_MULTIGRID: Options = {
     "pc_type": "mg",
     "mg_levels_ksp_type": "fgmres",
     "mg_levels_ksp_max_it": 2,
+    "mg_levels_ksp_gmres_restart": 2,  # or it allocates vectors for thirty steps
     "mg_levels_pc_type": "bjacobi",
     "mg_levels_sub_pc_type": "ilu",
     "mg_levels_sub_pc_factor_levels": 1,

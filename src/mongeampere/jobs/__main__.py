@@ -20,6 +20,8 @@ def run(plan: str, name: str, ranks: str = "1") -> int:
     study = Study.from_plan(plan)
     job = batches.make_batches(study).get(name) or batches.single(study, study.cell_named(name))
     codes = {cell: fingerprint(study, cell) for cell in job.cells}  # of the code about to be loaded
+    if ranks == "1":
+        runtime.forget_launcher()
     runtime.load_firedrake()
     from firedrake import COMM_WORLD as world
 

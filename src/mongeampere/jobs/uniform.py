@@ -1,5 +1,6 @@
 """Records on uniform meshes."""
 
+import gc
 import time
 from collections.abc import Iterator
 
@@ -45,6 +46,7 @@ class UniformJob:
                 errors = differences.against_finest(solutions, self.hierarchy)
                 record["coarser_levels"] = list(errors.values())
             yield by_level[level], record
+        gc.collect()  # Firedrake's objects form cycles, and hold much memory
         PETSc.garbage_cleanup(self.hierarchy[finest].comm)
 
     def _graph(self, u: Function, level: int) -> list[list[float]]:

@@ -22,7 +22,7 @@ from snakemake.cli import parse_args
 from mongeampere import cost, files
 from mongeampere.cli.messages import guarded, say
 from mongeampere.errors import InputError
-from mongeampere.study import CONFIG_FILES, batches, fingerprints, progress, store
+from mongeampere.study import CONFIG_FILES, batches, fingerprints, progress, slurm, store
 from mongeampere.study.batches import Batch
 from mongeampere.study.config import load_config
 from mongeampere.study.grid import Cell, Study
@@ -120,6 +120,8 @@ class Session:
             files.remove_old_drafts(paths.root)
             self.study.save_plan()
             os.environ[_PLAN] = str(paths.plan.resolve())
+            if self.study.on_cluster:
+                slurm.keep_slurm_conf(paths.work / "bin")
 
     def start(self) -> None:
         due = list(dict.fromkeys(cell for job in self._jobs for cell in self._due(job)))
@@ -134,7 +136,7 @@ class Session:
                 errors = re.findall(
                     r"^mongeampere: error: .*", log.read_text(errors="replace"), re.M
                 )
-                names = ", ".join(cell.name for cell in due)
+                names = ", ".join(cell.name for cell in due[:10]) + (", …" if due[10:] else "")
                 say("\n".join([*errors[:5], f"mongeampere: no record for {names}; see {log}"]))
 
     def job(self, name: str) -> Batch:

@@ -14,6 +14,8 @@ def ranks(wildcards):
 
 
 WORKER = "{session.python:q} -m mongeampere.jobs {paths.plan:q} {wildcards.job:q}"
+# The SLURM plugin hides the node list but not the job's number, and mpiexec stops at that.
+WITHOUT_HALF_AN_ALLOCATION = "printenv SLURM_NODELIST >/dev/null || unset SLURM_JOBID; "
 
 
 rule solve:
@@ -47,7 +49,7 @@ rule solve_mpi:
     benchmark:
         paths.benchmark("{job}")
     shell:
-        "{resources.mpi} -n {resources.tasks} " + WORKER + " {resources.tasks} >{log:q} 2>&1"
+        WITHOUT_HALF_AN_ALLOCATION + "{resources.mpi} -n {resources.tasks} " + WORKER + " {resources.tasks} >{log:q} 2>&1"
 
 
 use rule solve as solve_by_name with:
