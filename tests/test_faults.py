@@ -79,6 +79,14 @@ def test_damaged_records_are_recomputed_and_new_cells_added(folder, undisturbed)
         assert tables(folder / "results")[name].startswith(tables(undisturbed / "results")[name])
 
 
+def test_tables_follow_the_config_without_snakemakes_notes(folder):
+    shutil.rmtree(folder / ".snakemake")
+    before = stamps(folder / "results")
+    reproduce(folder, "--config", "finest=2")
+    assert not changed(before, folder)
+    assert tables(folder / "results")["convhist_ex2_epsi0.1.dat"].count("\n") == 4
+
+
 def test_one_failed_solve_stops_no_other(folder):
     # ε = 1/2 is linear and takes two steps; the smaller ε takes more than it is allowed.
     problem = "{hard: {f: 0, g: x*y, finest: 2, solver_parameters: {snes_max_it: 2}}}"

@@ -20,6 +20,7 @@ x, y = POINTS.T
         ("x**2 - -y", x**2 + y),
         ("1/2*x/y", x / 2 / y),
         ("1/2 (x + y) + e^x sin(y)", (x + y) / 2 + np.exp(x) * np.sin(y)),
+        ("1/(1 + exp(1000(x - 0.8))) + e^(x - 1000)", (1 - np.tanh(500 * (x - 0.8))) / 2),
         ("e^-x^2", np.exp(-(x**2))),
         ("2x y(1 + x)", 2 * x * y * (1 + x)),
         ("sin(πx)·cos(Pi*Y)", np.sin(np.pi * x) * np.cos(np.pi * y)),
@@ -40,7 +41,9 @@ x, y = POINTS.T
     ],
 )
 def test_means_what_a_mathematician_means(text, expected):
-    np.testing.assert_allclose(Formula(text).values(POINTS), expected * np.ones(40), rtol=1e-12)
+    np.testing.assert_allclose(
+        Formula(text).values(POINTS), expected * np.ones(40), rtol=1e-12, atol=1e-15
+    )
 
 
 @pytest.mark.parametrize(

@@ -48,6 +48,9 @@ def test_a_constant_and_a_function_on_the_users_mesh():
         ({"u": "-abs(x - 0.5)"}, "u is not convex"),
         ({"u": "hypot(x - 0.4, y - 0.5)"}, "tip or a crease"),
         ({"u": "abs(x - 0.4) + y^2"}, "tip or a crease"),
+        ({"u": "x^2 + y^2 + 0.15 abs(x - 0.5)"}, "tip or a crease"),
+        ({"u": "x^2 + y^2 + 5 max(x - 0.96, 0)"}, "tip or a crease"),
+        ({"f": 1, "g": "1/(x - 0.3)"}, r"g is not finite at \(0\.[23]"),
         ({"u": EXAMPLES["ex4"], "f": EX4_PRINTED_F}, "f and u disagree"),
         ({"u": lambda x, y: x**2 + y**2, "f": 1}, "f and u disagree"),
         ({"u": "x^2 + y^2", "g": 0}, "g and u disagree"),
@@ -117,3 +120,9 @@ def test_a_mesh_is_found_beside_its_problem_file(disc_file):
     path = disc_file.with_name("p.yaml")
     path.write_text("domain: {mesh: disc.msh}\nf: 1\ng: 0")
     assert Problem.from_file(path)._domain.description == {"mesh": str(disc_file)}
+
+
+def test_a_concave_kink_of_g_at_a_vertex_is_noticed():
+    domain = {"polygon": [[0, 0], [0.5, 0], [1, 0], [1, 1], [0.5, 1], [0, 1]]}
+    with pytest.warns(UserWarning, match=r"not convex along the side at \(0.5"):
+        Problem(f=1, g="-abs(x - 0.5)", domain=domain)

@@ -13,8 +13,8 @@ venv=${MONGEAMPERE_VENV:-$checkout/.venv}
 python=${PYTHON:-python3}
 
 has_firedrake() {
-    "$1" -c 'import importlib.util, sys; sys.exit(not importlib.util.find_spec("firedrake"))' \
-        2>/dev/null
+    # A mere folder of that name has no origin.
+    "$1" -c 'import importlib.util as u; assert u.find_spec("firedrake").origin' 2>/dev/null
 }
 
 # choose_cache NAME: a read-only cache will do if it holds the finished build NAME.

@@ -5,7 +5,7 @@ import numpy as np
 from mongeampere.arrays import Array, cross, length
 from mongeampere.errors import InputError, format_point, located
 from mongeampere.fields import Determinant, Field, Formula, Sampled
-from mongeampere.geometry.boundary import Boundary, turning_angles
+from mongeampere.geometry.boundary import STRAIGHT, Boundary, turning_angles
 
 NO_CONVEX_SOLUTION = "no convex function takes these boundary values"
 _INSIDE = 0.999  # data may blow up at the boundary, so searches keep this far in
@@ -22,6 +22,8 @@ def check_data(boundary: Boundary, f: Field, g: Field, u: Field | None) -> list[
             _check_convex(u, boundary, inside)
     g_values = g.limits(outline, boundary)
     require_finite("g", g_values, outline)
+    if isinstance(g, Formula | Sampled):
+        _check_no_pole(g, boundary)
 
     if isinstance(f, Determinant):
         assert u is not None
@@ -132,30 +134,54 @@ def _check_trace(g: Array, u: Array, outline: Array, variation: float) -> None:
 
 
 def _check_no_concentrated_mass(u: Field, f: Field, boundary: Boundary) -> None:
-    """∫ det D²u is the area that ∇u covers, unless a cone's tip or a crease takes a share."""
-    rim = 0.9 * (boundary.sample(1001) - boundary.centre)
-    slopes = u.gradient(boundary.centre + rim)
-    slopes -= slopes.mean(axis=0)
-    covered = cross(slopes, np.roll(slopes, -1, axis=0)).sum() / 2
-    radii = (np.arange(60) + 0.5) / 60
-    middles, sectors = (rim + np.roll(rim, -1, axis=0)) / 2, cross(rim, np.roll(rim, -1, axis=0))
-    values = f.values((boundary.centre + radii[:, None, None] * middles).reshape(-1, 2))
-    integral = np.nansum(values * np.outer(radii / len(radii), sectors).ravel())
-    if covered - integral > 0.2 * abs(covered) + 1e-3 * length(slopes).max() ** 2:
-        raise InputError(
-            "u has a tip or a crease where det D²u is a measure and not a function, so f cannot "
-            "be derived; smooth it, such as sqrt(x^2 + y^2 + 0.01)"
-        )
+    """∫ det D²u is the area that ∇u covers, unless a cone's tip or a crease takes a share.
+
+    That share, unlike the error of the quadrature, stays when the points get denser.
+    """
+    missing = 0.0
+    for rings in (40, 240):
+        rim = 0.98 * (boundary.sample(10 * rings + 1) - boundary.centre)
+        slopes = u.gradient(boundary.centre + rim)
+        slopes -= slopes.mean(axis=0)
+        covered = cross(slopes, np.roll(slopes, -1, axis=0)).sum() / 2
+        radii, following = (np.arange(rings) + 0.5) / rings, np.roll(rim, -1, axis=0)
+        points = boundary.centre + radii[:, None, None] * (rim + following) / 2
+        areas = np.outer(radii / rings, cross(rim, following)).ravel()
+        before, missing = missing, covered - np.nansum(f.values(points.reshape(-1, 2)) * areas)
+        if not missing > max(0.01 * abs(covered) + 1e-3 * length(slopes).max() ** 2, 0.7 * before):
+            return
+    raise InputError(
+        "u has a tip or a crease where det D²u is a measure and not a function, so f cannot "
+        "be derived; smooth it, such as sqrt(x^2 + y^2 + 0.01)"
+    )
+
+
+def _check_no_pole(g: Field, boundary: Boundary) -> None:
+    """Zoom in on the largest |g|, by its position along the chain of arcs."""
+    arcs = len(boundary.knots)
+    positions, history = np.arange(0, arcs, arcs / 509), []
+    for step in range(30):
+        positions = positions % arcs % arcs  # -1e-17 % 4 is 4
+        points = boundary.at(positions.astype(int), positions % 1)
+        sizes = np.nan_to_num(np.abs(g.limits(points, boundary)), posinf=np.inf)
+        history.append(sizes.max())
+        positions = positions[sizes.argmax()] + np.arange(-2, 3) * arcs / 509 / 2 ** (step + 1)
+    if np.isinf(history[-1]) or history[-1] > 30 * history[15] > 0:
+        place = format_point(points[sizes.argmax()])
+        raise InputError(f"g is not finite at {place}; correct it or change the domain")
 
 
 def _concave_sides(g: Field, boundary: Boundary) -> list[str]:
-    sides = np.flatnonzero(boundary.weights == 1)
-    if g.is_discrete or not len(sides):
+    if g.is_discrete:
         return []
-    steps = np.linspace(0, 1, 33)
-    points = boundary.at(np.repeat(sides, len(steps)), np.tile(steps, len(sides)))
-    values = g.limits(points, boundary).reshape(len(sides), -1)
-    excess = np.pad(-np.diff(values, 2), ((0, 0), (1, 1)))
+    points = boundary.sample(256)
+    each = len(points) // len(boundary.knots)
+    straight = np.repeat(boundary.weights == 1, each)
+    inside_a_side = straight & np.roll(straight, 1) & (turning_angles(points) < STRAIGHT)
+    values = g.limits(points, boundary)
+    before, after = (length(np.roll(points, shift, axis=0) - points) for shift in (1, -1))
+    chord = (after * np.roll(values, 1) + before * np.roll(values, -1)) / (before + after)
+    excess = np.where(inside_a_side, values - chord, 0)
     if excess.max() <= 100 * _noise(values, boundary) + 1e-14:
         return []
     place = format_point(points[excess.argmax()])

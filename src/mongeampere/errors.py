@@ -19,6 +19,10 @@ class SolveError(RuntimeError):
     """The solve failed. Exit status 1."""
 
 
+class LoneError(SolveError):
+    """A failure that other ranks may not know of, so that no collective call may follow."""
+
+
 class ToleranceNotReached(SolveError):
     """The accuracy asked for lies beyond the budget; `solution` is the last one computed."""
 

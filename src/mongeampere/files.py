@@ -13,12 +13,12 @@ from mongeampere.errors import SolveError
 
 
 @contextmanager
-def writing(path: Path) -> Iterator[None]:
+def writing(path: Path, failure: type[SolveError] = SolveError) -> Iterator[None]:
     """Turn a failure to write into a message that names the file."""
     try:
         yield
     except OSError as error:
-        raise SolveError(
+        raise failure(
             f"cannot write {path}: {error.strerror or error}; free some space or choose another "
             "folder, and run again"
         ) from None

@@ -19,7 +19,8 @@ NO_FIREDRAKE = (
 
 
 def has_firedrake() -> bool:
-    return importlib.util.find_spec("firedrake") is not None
+    spec = importlib.util.find_spec("firedrake")
+    return spec is not None and spec.origin is not None  # a mere folder of that name has none
 
 
 def launcher_rank() -> int:
@@ -57,25 +58,18 @@ def cache_folder() -> Path:
     return Path(tempfile.mkdtemp(prefix="mongeampere-"))
 
 
-def _kernel_cache() -> Path:
+def _kernel_cache(root: Path) -> Path:
     """One-rank jobs share a cache. A job of several ranks locks one for itself.
 
     Its ranks deadlock if another job adds a kernel after one has looked and before the next does.
     """
     from mpi4py import MPI
 
-    world = MPI.COMM_WORLD
-    if world.size == 1:
-        return cache_folder() / "kernels"
-    return Path(world.bcast(_lock_free_cache() if world.rank == 0 else None))
-
-
-def _lock_free_cache() -> Path:
-    for number in itertools.count():
-        folder = cache_folder() / f"kernels-mpi{number}"
-        if try_lock(folder.with_suffix(".lock")) is not None:
-            break
-    return folder
+    world, folder = MPI.COMM_WORLD, root
+    if world.size > 1 and world.rank == 0:
+        number = next(n for n in itertools.count() if try_lock(root / f"mpi{n}.lock") is not None)
+        folder = root / f"mpi{number}"
+    return Path(world.bcast(folder))
 
 
 def load_firedrake() -> None:
@@ -86,8 +80,8 @@ def load_firedrake() -> None:
     os.environ.setdefault("OMP_NUM_THREADS", "1")
     # A process that runs alone needs no Open MPI daemon.
     os.environ.setdefault("OMPI_MCA_ess_singleton_isolated", "1")
-    if "FIREDRAKE_CACHE_DIR" not in os.environ:
-        os.environ["FIREDRAKE_CACHE_DIR"] = str(_kernel_cache())
+    root = Path(os.environ.get("FIREDRAKE_CACHE_DIR") or cache_folder() / "kernels")
+    os.environ["FIREDRAKE_CACHE_DIR"] = str(_kernel_cache(root))
     # Firedrake's own caches are written atomically. Loopy's SQLite file adds nothing to them, and
     # jobs that start together contend for it.
     os.environ.setdefault("LOOPY_NO_CACHE", "1")

@@ -92,7 +92,7 @@ def check_settings(
     if adaptive:
         default = _ADAPT_BUDGET if tol is None else _TOL_BUDGET // check_degree(degree) ** 2
         budget = quantities.whole(
-            "max_vertices", default if max_vertices is None else max_vertices, 1
+            "max_vertices", default if max_vertices is None else max_vertices, 1, 10**9
         )
     check_levels = 0 if tol is None else 2
     if level is not None:

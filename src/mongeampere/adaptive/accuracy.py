@@ -70,6 +70,7 @@ def reach(refiner: Refiner, tol: float, max_vertices: int) -> tuple[Estimate, li
     history = []
     while True:
         found = estimate(refiner)
+        refiner.user.check_used()
         parts = {"mesh_error": found.mesh_error, "eps_error": found.eps_error}
         history.append({**summary(found.state), **parts, "estimated_error": found.total})
         log.info(
@@ -90,4 +91,6 @@ def reach(refiner: Refiner, tol: float, max_vertices: int) -> tuple[Estimate, li
             if not refiner.refine(max_vertices // GROWTH):
                 break
         if refiner.state.grid.vertices < 1.05 * state.grid.vertices:
-            return found, history
+            if found.mesh_error >= tol or state.eps <= _SMALLEST_EPS:
+                return found, history
+            refiner.state = refiner.solve(refiner.state.grid, state.eps / 4, refiner.state)

@@ -3,7 +3,7 @@
 from mongeampere.adaptive import accuracy
 from mongeampere.adaptive.refinement import Refiner, adapt
 from mongeampere.errors import ToleranceNotReached
-from mongeampere.fem.hierarchy import standalone
+from mongeampere.fem.hierarchy import Hierarchy
 from mongeampere.fem.options import UserOptions
 from mongeampere.fem.results import make_solution
 from mongeampere.problem import Problem
@@ -12,7 +12,7 @@ from mongeampere.solution import Solution
 
 
 def make_refiner(problem: Problem, settings: Settings) -> Refiner:
-    grid = standalone(problem._domain, settings.level, settings.degree)
+    grid = Hierarchy(problem._domain, settings.degree)[settings.level]
     eps = settings.eps if settings.tol is None else accuracy.FIRST_EPS
     user = UserOptions(settings.solver_parameters)
     return Refiner(problem, grid, eps, settings.newton_tol, user)

@@ -62,7 +62,6 @@ class Refiner:
     ) -> None:
         self.problem, self.tolerance, self.user = problem, tolerance, user
         self.state = self.solve(grid, eps, None)
-        user.check_used()
 
     def solve(self, grid: Grid, eps: float, previous: State | None) -> State:
         same = previous is not None and previous.grid is grid
@@ -97,6 +96,7 @@ def summary(state: State) -> dict[str, Any]:
 
 
 def adapt(refiner: Refiner, max_vertices: int) -> tuple[State, list[dict[str, Any]]]:
+    refiner.user.check_used()
     history = []
     while True:
         state = refiner.state

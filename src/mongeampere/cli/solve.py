@@ -12,7 +12,7 @@ from mongeampere import records
 from mongeampere.api import solve
 from mongeampere.cli.messages import show_progress
 from mongeampere.cli.summary import summarise
-from mongeampere.errors import InputError, SolveError, ToleranceNotReached, located
+from mongeampere.errors import InputError, LoneError, SolveError, ToleranceNotReached, located
 from mongeampere.output.formats import check_output, check_plot
 from mongeampere.problem import Problem, read_problem_keys
 from mongeampere.settings import DEFAULT_NEWTON_TOL
@@ -118,6 +118,8 @@ def run(args: argparse.Namespace) -> int:
         for path in [*outputs, *plots]:
             try:
                 (solution.save if path in outputs else solution.plot)(path)
+            except LoneError:
+                raise
             except SolveError as error:
                 failures.append(error)
     if solution.u.comm.rank == 0:

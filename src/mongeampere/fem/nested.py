@@ -17,10 +17,16 @@ class NestedSolver:
     """Shares meshes, matrices and data between solves. No result depends on an earlier one."""
 
     def __init__(
-        self, problem: Problem, hierarchy: Hierarchy, tolerance: float, user: UserOptions
+        self,
+        problem: Problem,
+        hierarchy: Hierarchy,
+        tolerance: float,
+        user: UserOptions,
+        finest: int = 0,
     ) -> None:
         self.problem, self.hierarchy = problem, hierarchy
         self.tolerance, self.user = tolerance, user
+        self.finest = finest  # of the study, whose options may be meant for levels beyond this job
         self._systems: dict[int, System] = {}
 
     def states(self, eps: float, levels: Collection[int]) -> Iterator[tuple[int, State]]:
@@ -34,7 +40,7 @@ class NestedSolver:
             state = State(self._systems[level], eps, tolerance, self.user, previous)
             steps = state.newton.steps
             log.info("level %d: %d vertices, %d Newton steps", level, state.grid.vertices, steps)
-            if level == min(base + 1, finest):
+            if level == min(base + 1, max(finest, self.finest)):
                 self.user.check_used()  # every solver has run by now
             if level in levels:
                 yield level, state

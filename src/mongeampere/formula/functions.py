@@ -31,6 +31,13 @@ class Absolute(sympy.Function):
         return Where(self.args[0], 1, -1)
 
 
+class Exponential(sympy.Function):
+    """SymPy's exp would split exp(x − 1000) into two factors, which overflow."""
+
+    def fdiff(self, argindex: int = 1) -> sympy.Expr:
+        return self
+
+
 class Larger(sympy.Function):
     def _eval_derivative(self, symbol: sympy.Symbol) -> sympy.Expr:
         a, b = self.args
@@ -50,13 +57,14 @@ def _power(base: Any, exponent: Any) -> Any:
     return product if exponent > 0 else 1 / product
 
 
-_ELEMENTARY = ("exp", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh")
+_ELEMENTARY = ("log", "sin", "cos", "tan", "sinh", "cosh", "tanh")
 _INVERSES = ("sin", "cos", "tan", "sinh", "cosh", "tanh")
 
 NAMES = {"x": X, "y": Y, "pi": sympy.Float(np.pi), "e": sympy.Float(np.e)}
 UNARY: dict[str, Callable[..., sympy.Expr]] = {
     **{name: getattr(sympy, name) for name in _ELEMENTARY},
     **{start + name: getattr(sympy, "a" + name) for name in _INVERSES for start in ("a", "arc")},
+    "exp": Exponential,
     "sqrt": sympy.sqrt,
     "ln": sympy.log,
     "log10": lambda a: sympy.log(a) / np.log(10),
@@ -83,6 +91,7 @@ _NUMPY: dict[Any, Callable[..., Any]] = {
     sympy.Mul: lambda *factors: reduce(np.multiply, factors),
     sympy.Pow: _power,
     Where: lambda condition, a, b: np.where(condition > 0, a, np.where(condition <= 0, b, np.nan)),
+    Exponential: np.exp,
     Absolute: np.abs,
     Larger: np.maximum,
 }

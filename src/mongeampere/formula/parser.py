@@ -144,7 +144,7 @@ class _Parser:
             if value.is_integer() and abs(value) <= 1000:
                 exponent = sympy.Integer(value)
         elif base == NAMES["e"]:
-            return self.apply(caret, sympy.exp, exponent)
+            return self.apply(caret, UNARY["exp"], exponent)
         coefficient, rest = base.as_coeff_Mul()
         if coefficient.is_Rational and abs(coefficient) != 1:
             # SymPy would work out every digit of the coefficient in ((x + x)^1000)^1000…

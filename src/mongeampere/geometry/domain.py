@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import os
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -154,7 +155,7 @@ def _mesh(source: Any, rule: dict[str, Any], folder: Path) -> Domain:
 
         name, mesh, (vertices, triangles) = "<Firedrake mesh>", source, gather_triangulation(source)
     elif isinstance(source, str | Path):
-        path = (folder / Path(source).expanduser()).resolve()
+        path = (folder / os.path.expanduser(source)).resolve()  # noqa: PTH111
         name, mesh, (vertices, triangles) = str(path), None, read_gmsh(path)
     else:
         raise InputError(f"expected the name of a Gmsh file, found {source!r}")

@@ -2,6 +2,7 @@
 
 import logging
 import sys
+import traceback
 from collections.abc import Iterator
 
 from mongeampere import files, records, runtime
@@ -59,7 +60,11 @@ def run(plan: str, name: str, ranks: str = "1") -> int:
                             records.write(study.paths.record(cell.name), stored)
                     log.info("%s: done in %.1f s", cell.name, record["seconds"])
                     left.remove(cell)
-            except (InputError, SolveError) as error:
+            except Exception as error:
+                if not isinstance(error, InputError | SolveError):
+                    if world.size > 1:
+                        raise  # the other ranks know nothing of it
+                    traceback.print_exc()
                 failures += 1
                 failed = left.pop(0)
                 if world.rank == 0:

@@ -25,7 +25,9 @@ class UniformJob:
         self.problem = Problem(**subject.problem)
         self.hierarchy = Hierarchy(self.problem._domain, method.degree)
         user = UserOptions(method.solver_parameters)
-        self.solver = NestedSolver(self.problem, self.hierarchy, method.newton_tol, user)
+        self.solver = NestedSolver(
+            self.problem, self.hierarchy, method.newton_tol, user, method.finest
+        )
 
     def records(self, cells: list[Cell]) -> Iterator[tuple[Cell, Record]]:
         """For cells of one ε, from coarse to fine."""

@@ -8,6 +8,7 @@ from pathlib import Path
 from firedrake.petsc import PETSc
 
 from mongeampere import files
+from mongeampere.errors import LoneError, SolveError
 from mongeampere.fem.parallel import Comm, together
 
 
@@ -21,7 +22,7 @@ def shared_draft(path: Path, comm: Comm, size: int) -> Iterator[Path]:
                 drafts = files.make_draft_folder(path)
                 if shutil.disk_usage(drafts).free < size:
                     raise OSError(f"no space left for about {size / 1e6:.1f} MB")
-        with files.writing(path):
+        with files.writing(path, LoneError if comm.size > 1 else SolveError):
             try:
                 yield comm.bcast(drafts) / path.name
             except PETSc.Error as error:

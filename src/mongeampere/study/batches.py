@@ -37,10 +37,7 @@ class Batch:
     study: Study
     name: str
     cells: list[Cell]
-
-    @property
-    def ranks(self) -> int:
-        return ranks(self.study, self.cells[0])
+    ranks: int = 1
 
     @property
     def _size(self) -> tuple[int, int]:
@@ -81,5 +78,7 @@ def make_batches(study: Study) -> dict[str, Batch]:
             parts = min(math.ceil(seconds / _BATCH_SECONDS), len(chains))
             for part in range(parts):
                 cells = [cell for chain in chains[part::parts] for cell in chain]
-                batches.append(Batch(study, f"{subject.name}_ranks{count}_part{part + 1}", cells))
+                batches.append(
+                    Batch(study, f"{subject.name}_ranks{count}_part{part + 1}", cells, count)
+                )
     return {batch.name: batch for batch in batches}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from pathlib import Path
@@ -34,7 +35,7 @@ def _whole(name: str, lowest: int, highest: int | None = None) -> BeforeValidato
 def _folder(value: Any) -> str:
     if not isinstance(value, str | int) or not str(value).strip() or set(str(value)) & set("{}"):
         raise InputError(f"expected the name of a folder, without braces, found {value!r}")
-    return str(Path(str(value)).expanduser())
+    return os.path.expanduser(str(value))  # noqa: PTH111
 
 
 def _listed_eps(value: Any) -> float:
@@ -61,7 +62,7 @@ class Config(Method):
     eps_table: Annotated[list[float], _each(_listed_eps)] = [2.0**-k for k in range(1, 12)]
     problems: dict[str, dict[str, Any]] = {}
     adaptive_eps: Annotated[float, BeforeValidator(quantities.epsilon)] = 1e-4
-    adaptive_vertices: Annotated[int, _whole("the budget", 200)] = 20_000
+    adaptive_vertices: Annotated[int, _whole("the budget", 200, 10**9)] = 20_000
     max_ranks: Annotated[int, _whole("the number of ranks", 1)] = 16
     vertices_per_rank: Annotated[int, _whole("the number of vertices", 1)] = 1_000_000
     memory_gb: Annotated[float, BeforeValidator(partial(quantities.positive, "it"))] | None = None

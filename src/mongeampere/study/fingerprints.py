@@ -19,7 +19,7 @@ _NUMERICAL = (
     "problem.py",
     "jobs/uniform.py",
 )
-_ADAPTIVE = ("adaptive/refinement.py", "jobs/adaptive.py")
+_ADAPTIVE = ("adaptive/driver.py", "adaptive/refinement.py", "jobs/adaptive.py")
 _NOT_IN_THE_STUDY = ("convexify.py", "foreign.py")
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import re
 import unicodedata
+import zlib
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -66,7 +67,10 @@ class Subject:
 
 def _file_name(name: str) -> str:
     plain = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
-    return re.sub(r"[^A-Za-z0-9_]+", "-", plain).strip("-")[:60] or "problem"
+    words = re.findall(r"[A-Za-z0-9_]+", plain[:60])
+    if not words or len(plain) < len(name) or len(plain) > 60:  # letters were lost
+        words.append(f"{zlib.crc32(name.encode()):08x}")
+    return "-".join(words)
 
 
 class Study:

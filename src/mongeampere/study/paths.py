@@ -25,6 +25,9 @@ class Paths:
     def marker(self, batch: str) -> Path:
         return self.work / f"{batch}.done"
 
+    def stamp(self, subject: str | None) -> Path:
+        return self.work / (f"{subject}.version" if subject else "version")
+
     def log(self, job: str) -> Path:
         return self.root / "logs" / f"{job}.log"
 

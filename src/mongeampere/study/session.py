@@ -1,7 +1,7 @@
 """One run of Snakemake: its config, its lock, and which of its jobs are due.
 
 Snakemake deletes the outputs of a job that fails, so records cannot be the outputs of a batch.
-A batch writes each record as it goes, and its output is an empty marker. Before each run the
+A batch writes each record as it goes, and its output is a marker. Before each run the
 markers are set to say what the records say: present if and only if all of them are current.
 """
 
@@ -93,7 +93,7 @@ class Session:
         study = self.study
         default = _CLUSTER_MEMORY_GB * 1e3 if study.on_cluster else cost.machine_memory_mb()
         available = study.config.memory_gb * 1e3 if study.config.memory_gb else default
-        due = [batches.single(study, cell) for job in self._jobs for cell in self._due(job)]
+        due = [Batch(study, c.name, [c], job.ranks) for job in self._jobs for c in self._due(job)]
         if largest := max(due, key=lambda job: job.memory_mb, default=None):
             cost.require_memory(largest.name, largest.memory_mb, available)
         if not study.on_cluster and "mem_mb" not in self._workflow.global_resources:
@@ -112,8 +112,12 @@ class Session:
             marker = paths.marker(batch.name)
             if self._due(batch):
                 marker.unlink(missing_ok=True)
-            elif not marker.exists():
-                marker.touch()
+            elif not marker.exists() or marker.stat().st_mtime < max(
+                paths.record(cell.name).stat().st_ctime for cell in batch.cells
+            ):
+                # Records were copied in. Snakemake overlooks a new time on the same content.
+                marker.write_text(str(time.time()))
+        self._write_stamps()
         for cell in store.pending(self.study, named):
             paths.record(cell.name).unlink(missing_ok=True)
         if not dry:
@@ -153,13 +157,27 @@ class Session:
     def batch_pattern(self, parallel: bool) -> str:
         return any_of(name for name, batch in self.batches.items() if (batch.ranks > 1) == parallel)
 
-    def version(self, subject: str | None = None) -> str:
-        """Changes whenever the published files of a subject, or of all, would."""
+    def stamps(self, subject: str | None = None) -> list[Path]:
+        """A file that changes whenever the published files of a subject, or of all, would.
+
+        Snakemake's `params` would not do: it ignores them where it has no notes of an earlier run.
+        """
+        return [stamp] if (stamp := self.study.paths.stamp(subject)).exists() else []
+
+    def _write_stamps(self) -> None:
         study = self.study
-        subjects = [s for s in study.subjects.values() if subject in (None, s.name)]
-        cells = [[fingerprints.fingerprint(study, c) for c in study.cells(s)] for s in subjects]
         code = fingerprints.source("study/publish", "output/drawing.py")
-        return fingerprints.digest([cells, [(s.title, s.table_eps) for s in subjects], code])
+        versions: dict[str | None, str] = {}
+        for name, subject in study.subjects.items():
+            cells = [*study.cells(subject), Cell(name, study.config.adaptive_eps, None)]
+            prints = [fingerprints.fingerprint(study, cell) for cell in cells]
+            layout = [subject.title, subject.problem, subject.table_eps, study.config.eps]
+            versions[name] = fingerprints.digest([prints, layout, code])
+        versions[None] = fingerprints.digest([*versions.values(), study.with_adaptive])
+        for key, version in versions.items():
+            stamp = study.paths.stamp(key)
+            if not stamp.exists() or stamp.read_text() != version:
+                files.write_text(stamp, version)
 
 
 def any_of(names: Iterable[str]) -> str:

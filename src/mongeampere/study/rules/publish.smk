@@ -24,11 +24,10 @@ wildcard_constraints:
 rule history:
     input:
         lambda wildcards: session.markers(wildcards.subject),
+        lambda wildcards: session.stamps(wildcards.subject),
     output:
         [paths.history("{subject}", eps) for eps in study.config.eps],
         paths.figure("conv", "{subject}"),
-    params:
-        lambda wildcards: session.version(wildcards.subject),
     log:
         paths.log("history_{subject}"),
     benchmark:
@@ -58,6 +57,7 @@ use rule history as surface with:
 use rule history as adaptive_history with:
     input:
         lambda wildcards: session.markers(wildcards.subject, adaptive=True),
+        lambda wildcards: session.stamps(wildcards.subject),
     output:
         paths.adaptive_data("{subject}"),
         paths.figure("adaptive", "{subject}"),
@@ -70,10 +70,9 @@ use rule history as adaptive_history with:
 rule rates:
     input:
         session.markers(),
+        session.stamps(),
     output:
         paths.rates,
-    params:
-        session.version(),
     log:
         paths.log("rates"),
     benchmark:
@@ -84,6 +83,7 @@ rule rates:
 
 use rule rates as html with:
     input:
+        session.stamps(),
         paths.outputs(study),
         paths.adaptive_outputs(study) if study.with_adaptive else [],
     output:
