@@ -87,7 +87,11 @@ def draw(frame: pd.DataFrame) -> Figure:
 def write(rows: list[dict], folder: Path) -> None:
     frame = pd.DataFrame(rows)
     columns = ["solver", "size", "seconds", "peak_gb", "Linferr"]
-    plain = frame.round({"seconds": 1, "peak_gb": 2}).set_index("problem")[columns]
+    plain = (
+        frame.round({"seconds": 1, "peak_gb": 2})
+        .assign(Linferr=frame["Linferr"].map("{:.2e}".format))
+        .set_index("problem")[columns]
+    )
     sections = {
         "Against the textbook baseline": speed_table(frame),
         "Our seconds by phase": phase_table(frame),

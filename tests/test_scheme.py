@@ -134,3 +134,10 @@ def test_row_lengths_are_firedrakes():
     matrix = fd.assemble(fd.TrialFunction(grid.V) * fd.TestFunction(grid.V) * fd.dx).petscmat
     lengths = shortcuts.row_lengths(grid.cell_nodes, grid.boundary_nodes)
     assert (lengths == np.diff(matrix.getValuesCSR()[0])).all()
+
+
+def test_facet_labels_serve_firedrakes_integrals():
+    ours = hierarchy.standalone(Problem.example("ex1")._domain, 3, 1).mesh
+    theirs = fd.MeshHierarchy(fd.UnitSquareMesh(1, 1, diagonal="crossed"), 3)[-1]
+    for measure in (fd.ds, fd.dS):
+        assert fd.assemble(1 * measure(ours)) == pytest.approx(fd.assemble(1 * measure(theirs)))

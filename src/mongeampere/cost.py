@@ -1,6 +1,6 @@
 """The time and memory that a solve needs, from a model fitted to measured solves.
 
-benchmarks/run.py prints the fit; docs/performance.md has the measurements.
+benchmarks/run.py makes the fit. The constants are a little higher, for jobs with several ε.
 """
 
 import os
@@ -10,9 +10,10 @@ import psutil
 
 from mongeampere.errors import InputError
 
-_START_MB, _MB_PER_NODE = 400, 4.2e-3
+_START_MB, _MB_PER_NODE = 430, 4.2e-3
 _LU_MB_PER_NODE = 8e-3
-_START_SECONDS, _MESH_SECONDS_PER_NODE, _SOLVE_SECONDS_PER_NODE = 4, 2.6e-5, 3.2e-5
+_MPI_FACTOR = 1.15
+_START_SECONDS, _MESH_SECONDS_PER_NODE, _SOLVE_SECONDS_PER_NODE = 4, 1.8e-5, 2.8e-5
 # Against degree 1, for each node: the matrices have more entries in a row.
 _DEGREE_FACTOR = {1: 1.0, 2: 1.0, 3: 1.3}
 
@@ -24,6 +25,7 @@ def _work(vertices: int, degree: int) -> float:
 def memory_mb(vertices: int, degree: int, ranks: int = 1, direct: bool = False) -> float:
     """The peak, summed over the ranks."""
     per_node = _LU_MB_PER_NODE if direct else _MB_PER_NODE
+    per_node *= _MPI_FACTOR if ranks > 1 else 1
     return _START_MB * ranks + per_node * _work(vertices, degree)
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import firedrake as fd
 import numpy as np
 import petsctools
-from firedrake.cython import dmcommon, mgimpl
+from firedrake.cython import mgimpl
 from firedrake.mesh import MeshTopology, make_mesh_from_mesh_topology, plex_from_cell_list
 from firedrake.petsc import PETSc
 
@@ -104,8 +104,8 @@ def sorted_mesh(bare: PETSc.DMPlex, degree: int) -> Triangulation:
     order = np.arange(len(positions), dtype=PETSc.IntType)
     with_nodes = np.flatnonzero(~np.isnan(positions[:, 0]))
     order[with_nodes] = with_nodes[np.lexsort(positions[with_nodes].T)]
+    shortcuts.mark_entity_classes(plex)
     if plex.comm.size > 1:
-        dmcommon.mark_entity_classes(plex)
         order = order[np.argsort(shortcuts.point_classes(plex)[order], kind="stable")]
     comm = plex.comm.tompi4py()
     with shortcuts.quick_topology():

@@ -18,7 +18,6 @@ from mongeampere.timing import phase
 
 # A curved cell may bulge past the true boundary by this many diameters on a coarse mesh.
 _BULGE = 1e-2
-_EDGE_MIDPOINTS = np.array([[0.5, 0], [0, 0.5], [0.5, 0.5]])
 _CELLS_SEARCHED = 2000
 
 
@@ -58,14 +57,14 @@ def errors(u_h: fd.Function, u: Field, grid: Grid) -> dict[str, float]:
         )
 
     rule, worst, l2, h1 = Rule(grid.mesh, 2 * grid.degree + 2), np.empty(grid.cells), 0.0, 0.0
-    count, samples = len(rule.points), np.vstack([rule.points, _EDGE_MIDPOINTS])
+    count = len(rule.points)
     for cells, points in grid.chunks(rule.points):
-        sampled = error(cells, samples)
+        sampled = error(cells, rule.points)
         worst[cells] = sampled.max(axis=1)
         ux, uy = (c.reshape(-1, count) for c in u.limits(points, grid.boundary, _BULGE, True).T)
         ux_h, uy_h, determinant = _gradient(u_h, grid, cells, rule.points)
         dx = np.abs(determinant) * rule.weights / 2
-        l2 += np.sum(sampled[:, :count] ** 2 * dx)
+        l2 += np.sum(sampled**2 * dx)
         h1 += np.sum(((ux - ux_h) ** 2 + (uy - uy_h) ** 2) * dx)
 
     suspects = np.argpartition(-worst, min(_CELLS_SEARCHED, grid.cells) - 1)[:_CELLS_SEARCHED]

@@ -1,6 +1,6 @@
-"""Quicker stand-ins for three of Firedrake's set-up loops, in force only while we build.
+"""Quicker stand-ins for some of Firedrake's set-up loops, in force only while we build.
 
-Together the originals take a fifth of a large solve. The tests compare ours with them.
+Together the originals take a third of a large solve. The tests compare ours with them.
 """
 
 from collections.abc import Iterator
@@ -31,11 +31,42 @@ def count_entity_classes(plex: PETSc.DMPlex) -> Array:
     return np.array([np.bincount(stratum, minlength=3).cumsum() for stratum in strata])
 
 
+def _label(plex: PETSc.DMPlex, name: str, points: Array) -> None:
+    plex.createLabel(name)
+    if len(points):
+        stratum = PETSc.IS().createGeneral(points.astype(PETSc.IntType), comm=PETSc.COMM_SELF)
+        plex.getLabel(name).setStratumIS(1, stratum)
+
+
+def label_facets(plex: PETSc.DMPlex) -> None:
+    """All at once, and only once. Just the exterior facets get their closure, for boundary nodes."""
+    if plex.hasLabel("interior_facets"):
+        return
+    exterior = plex.markBoundaryFaces("exterior_facets", 1)
+    outer = exterior.getStratumIS(1).indices if exterior.getStratumSize(1) else []
+    facets = np.arange(*plex.getHeightStratum(1))
+    _label(plex, "interior_facets", facets[~np.isin(facets, outer)])
+    plex.labelComplete(exterior)
+
+
+def mark_entity_classes(plex: PETSc.DMPlex) -> None:
+    if plex.comm.size > 1:
+        dmcommon.mark_entity_classes(plex)
+        return
+    _label(plex, "pyop2_core", np.arange(*plex.getChart()))
+    plex.createLabel("pyop2_owned")
+    plex.createLabel("pyop2_ghost")
+
+
 @contextmanager
 def quick_topology() -> Iterator[None]:
     """Our meshes have no stray vertices to look for: `geometry.outline` has dropped them."""
     with mock.patch.multiple(
-        dmcommon, get_entity_classes=count_entity_classes, validate_mesh=lambda plex: None
+        dmcommon,
+        get_entity_classes=count_entity_classes,
+        label_facets=label_facets,
+        complete_facet_labels=lambda plex: None,
+        validate_mesh=lambda plex: None,
     ):
         yield
 
