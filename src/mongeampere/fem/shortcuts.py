@@ -39,7 +39,7 @@ def _label(plex: PETSc.DMPlex, name: str, points: Array) -> None:
 
 
 def label_facets(plex: PETSc.DMPlex) -> None:
-    """All at once, and only once. Just the exterior facets get their closure, for boundary nodes."""
+    """All at once, and only once. Only exterior facets get their closure, for boundary nodes."""
     if plex.hasLabel("interior_facets"):
         return
     exterior = plex.markBoundaryFaces("exterior_facets", 1)
