@@ -31,6 +31,7 @@ def test_curved_boundaries_stay_curved(degree):
         ("-1/(1/sin(pi x) + 1/sin(pi y))", "square", 1e-2, 1),
         ("5 cosh(x + y/2) + (y - x/2)^2/500", "square", 1e-3, None),
         ("(x + y/3)^2/2", "disc", 1e-3, None),
+        ("cosh(x) + (y + x/3)^2", "disc", 1e-3, None),
         ("exp((x^2 + y^2)/4)", {"polygon": [[0, 0], [2, 0.3], [0.8, 1.5]]}, 1e-3, 1),
     ],
 )

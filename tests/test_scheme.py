@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mongeampere import Problem
-from mongeampere.fem import constants, hierarchy, shortcuts
+from mongeampere.fem import constants, hierarchy, shortcuts, transfer
 from mongeampere.fem.grid import Rule
 from mongeampere.fem.maximiser import maximise
 from mongeampere.fem.system import System
@@ -122,6 +122,16 @@ def test_coarse_jacobian_is_the_galerkin_product():
     )
     free = jacobian.coarser.constraint.projector(coarse.owned).toarray()
     np.testing.assert_allclose(P.T @ fine @ P, free @ averaged @ free, atol=1e-12)
+
+
+@pytest.mark.parametrize("degree", [2, 3])
+def test_prolongation_keeps_affine_functions_on_curved_cells(degree):
+    coarse = hierarchy.standalone(Problem(f=1, g=0, domain="disc")._domain, 1, degree)
+    fine = hierarchy.refined(coarse)
+    position = fd.Function(coarse.W).interpolate(fd.SpatialCoordinate(coarse.mesh))
+    np.testing.assert_allclose(
+        transfer.prolong(position, coarse, fine).dat.data_ro, fine.nodes, atol=1e-11
+    )
 
 
 def test_entity_classes_are_firedrakes():

@@ -31,16 +31,26 @@ def _interpolation(coarse: Grid, fine: Grid) -> scipy.sparse.csr_array:
     cell_of_node = np.empty(len(fine.affine_nodes), dtype=np.int64)
     cell_of_node[fine.cell_nodes] = np.arange(fine.cells)[:, None]
     parents = parent_cells(coarse, fine)[cell_of_node[: fine.owned]]
-    origin, first, second = coarse.affine_nodes[coarse.cell_vertices[parents].T]
-    first, second, offset = (
-        first - origin,
-        second - origin,
-        fine.affine_nodes[: fine.owned] - origin,
-    )
-    reference = np.column_stack([cross(offset, second), cross(first, offset)])
-    weights = tabulate(coarse.V, reference / cross(first, second)[:, None])
-    weights[np.abs(weights) < 1e-12] = 0
     columns = coarse.cell_nodes[parents]
+    origin, first, second = coarse.affine_nodes[coarse.cell_vertices[parents].T]
+    first, second = first - origin, second - origin
+
+    def pulled_back(offset: Array) -> Array:
+        coordinates = np.column_stack([cross(offset, second), cross(first, offset)])
+        return coordinates / cross(first, second)[:, None]
+
+    reference = pulled_back(fine.affine_nodes[: fine.owned] - origin)
+    if coarse.mesh is not coarse.affine_mesh:
+        # The maps of curved cells are nearly affine, so a fixed-point iteration inverts them.
+        nodes = coarse.mesh.coordinates.dat.data_ro_with_halos[columns] - origin[:, None]
+        for _ in range(30):
+            image = np.einsum("nb,nbx->nx", tabulate(coarse.V, reference), nodes)
+            step = pulled_back(fine.nodes - origin - image)
+            reference += step
+            if np.abs(step).max(initial=0) < 1e-12:
+                break
+    weights = tabulate(coarse.V, reference)
+    weights[np.abs(weights) < 1e-12] = 0
     matrix = scipy.sparse.csr_array(
         (weights.ravel(), columns.ravel(), np.arange(fine.owned + 1) * columns.shape[1]),
         shape=(fine.owned, len(coarse.affine_nodes)),
