@@ -1,6 +1,7 @@
 """The command line: a thin layer over the Python API."""
 
 import argparse
+import io
 import sys
 from collections.abc import Sequence
 
@@ -27,4 +28,6 @@ def _run(arguments: list[str]) -> int:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # a summary has ε in it, whatever the locale
     return guarded(lambda: _run(list(sys.argv[1:] if arguments is None else arguments)))
