@@ -16,12 +16,16 @@ ENVIRONMENT = {
     "OMPI_ALLOW_RUN_AS_ROOT": "1",
     "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
 }
-runtime.load_firedrake()
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("quick")
 
 MONGEAMPERE = [sys.executable, "-m", "mongeampere"]
+
+
+def pytest_collectstart():
+    """Not on import: xdist's workers would inherit the marks from their controller."""
+    runtime.load_firedrake()
 
 
 def reals(low, high):

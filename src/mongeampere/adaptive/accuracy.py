@@ -65,6 +65,17 @@ def estimate(refiner: Refiner) -> Estimate:
     return Estimate(fine, mesh_error, eps_error)
 
 
+def _out_of_reach(history: list[dict[str, Any]], tol: float, max_vertices: int) -> bool:
+    """Whether the budget would not do even at twice the rate so far. The last steps cost most."""
+    first, last = history[0], history[-1]
+    if last["vertices"] < max(max_vertices / 5, 4 * first["vertices"]):
+        return False
+    rate = np.log(first["mesh_error"] / last["mesh_error"]) / np.log(
+        last["vertices"] / first["vertices"]
+    )
+    return last["mesh_error"] * (last["vertices"] / max_vertices) ** max(2 * rate, 0.5) > tol
+
+
 def reach(refiner: Refiner, tol: float, max_vertices: int) -> tuple[Estimate, list[dict[str, Any]]]:
     """Reduce the larger part of the error until the sum is within `tol` or the budget is spent."""
     history = []
@@ -85,6 +96,8 @@ def reach(refiner: Refiner, tol: float, max_vertices: int) -> tuple[Estimate, li
             far = found.eps_error > 4 * max(found.mesh_error, tol / 2)
             refiner.state = refiner.solve(state.grid, state.eps / (16 if far else 4), state)
             continue
+        if _out_of_reach(history, tol, max_vertices):
+            return found, history
         # An estimate costs many refinements, so take a long stride between two of them.
         stride = np.clip(found.mesh_error / (tol - min(found.eps_error, tol / 2)), 1.3, 2.5)
         while refiner.state.grid.vertices < stride * state.grid.vertices:
