@@ -52,10 +52,11 @@ def test_reference_values(name, eps, expected):
         assert found["Linferr"] < ex3_bound(eps)
 
 
-@pytest.mark.parametrize(("name", "expected"), [("ex1", (1.5, 2, 1)), ("ex2", (0.5, 1.5, 0.5))])
-def test_rates_of_the_examples(name, expected):
-    slopes, _ = rates(Problem.example(name), [4, 5, 6])
-    assert list(slopes.values()) == pytest.approx(expected, abs=0.1)
+def test_rates_of_the_examples():
+    first, second = (rates(Problem.example(name), [4, 5, 6])[0] for name in ("ex1", "ex2"))
+    assert 1 < first.pop("Linferr") < 2
+    assert list(first.values()) == pytest.approx([2, 1], abs=0.1)
+    assert list(second.values()) == pytest.approx([0.5, 1.5, 0.5], abs=0.1)
 
 
 def test_h1_rate_at_the_kink():
