@@ -80,7 +80,7 @@ def draw(frame: pd.DataFrame) -> Figure:
         axes.set(title=name, xscale="log", xlabel="seconds", ylabel="L∞ error at vertices")
         axes.set_xticks([1, 3, 10, 30], ["1", "3", "10", "30"])
         axes.tick_params(axis="x", which="minor", labelbottom=False)
-    axes.legend(frameon=False, fontsize=8)
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=5)
     return figure
 
 
