@@ -119,6 +119,6 @@ def stamps(folder, pattern="solves/*.json"):
 
 
 def tables(folder):
-    paths = [*folder.glob("data/*"), *folder.glob("tables/*")]
+    paths = [*folder.glob("data/[!.]*"), *folder.glob("tables/[!.]*")]  # a kill may leave a draft
     assert paths
     return {path.name: path.read_text() for path in paths}
