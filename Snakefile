@@ -29,5 +29,9 @@ onstart:
     session.start()
 
 
+onsuccess:
+    session.finish()
+
+
 onerror:
-    session.explain_failure()
+    session.explain_failure(log)

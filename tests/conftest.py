@@ -1,10 +1,11 @@
 import json
 import os
+import platform
 import subprocess
 import sys
 import time
+from importlib import import_module
 
-import gmsh
 import pytest
 from hypothesis import settings, strategies
 
@@ -64,6 +65,7 @@ def reproduce(folder, *arguments, **options):
 
 def write_mesh(path, build, size=0.2, dimension=2, **options):
     """Mesh with the real Gmsh; `build` gets its OpenCASCADE kernel. Options are Gmsh's Mesh.*."""
+    gmsh = pytest.importorskip("gmsh") if platform.machine() == "aarch64" else import_module("gmsh")
     gmsh.initialize(interruptible=False, readConfigFiles=False)
     try:
         gmsh.option.setNumber("General.Terminal", 0)

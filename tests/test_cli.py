@@ -60,6 +60,17 @@ def test_summary_names_the_corners_found(disc_file):
     assert "the boundary is smooth" in done.stdout and "u(0,0)     -0.49" in done.stdout
 
 
+def test_compiling_is_announced_once_and_only_when_it_happens(tmp_path):
+    command = [*MONGEAMPERE, "solve", "--f=1", "--g=0", "--level=0", "--eps=0.5"]
+    cold, warm = (run(command, FIREDRAKE_CACHE_DIR=tmp_path).stderr for _ in range(2))
+    assert (cold.lower().count("compiling"), warm.lower().count("compiling")) == (1, 0)
+
+
+def test_one_step_is_singular():
+    done = run([*MONGEAMPERE, "solve", "--example=ex1", "--adapt", "--max-vertices=150"])
+    assert "adapted in 1 step," in done.stdout
+
+
 def test_an_unreached_tolerance_still_writes_the_outputs(tmp_path):
     options = ["--tol=1e-5", "--max-vertices=600", "--output=u.csv", "--plot=u.png"]
     record = solve_json("--example=ex3", *options, status=1, cwd=tmp_path)

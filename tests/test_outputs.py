@@ -1,3 +1,4 @@
+import itertools
 import json
 import xml.etree.ElementTree as ET
 
@@ -5,8 +6,10 @@ import matplotlib.image
 import numpy as np
 import pytest
 import vtk
+from matplotlib.figure import Figure
 
 from mongeampere import InputError, Problem, load, solve
+from mongeampere.output import drawing
 
 POINTS = [(0.1, 0.2), (0.6, 0.8), (-1, 0)]
 
@@ -62,6 +65,22 @@ def test_paraview_file_has_all_fields(solution, tmp_path):
     names = {data.GetArrayName(i) for i in range(data.GetNumberOfArrays())}
     assert names == {"u", "gradient", "estimator", "edge_share"}
     assert data.GetArray("u").GetRange() == pytest.approx((0, 1), abs=0.02)
+
+
+@pytest.mark.parametrize("panels", [2, 3])
+@pytest.mark.parametrize("extent", [(1, 1), (0.1, 3), (3, 0.1), (1e-3, 1e-3), (12345, 20000)])
+def test_tick_labels_do_not_touch(panels, extent):
+    figure = Figure(figsize=(4.6 * panels, 4.2), layout="constrained")
+    axes = drawing.plane_axes(figure, panels, 2)
+    axes.set(xlim=(-extent[0], extent[0]), ylim=(-extent[1], extent[1]))
+    figure.colorbar(axes.scatter([0], [0], c=[0]))
+    figure.draw_without_rendering()
+    for axis in (axes.xaxis, axes.yaxis):
+        ticks = zip(axis.get_ticklocs(), axis.get_ticklabels(), strict=True)
+        end = axis.get_view_interval()[1]
+        boxes = [label.get_window_extent() for at, label in ticks if abs(at) <= end]
+        assert boxes
+        assert not any(a.padded(1).overlaps(b) for a, b in itertools.pairwise(boxes))
 
 
 def test_plot_shows_the_mesh_if_adapted(solution, tmp_path):

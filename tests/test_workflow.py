@@ -1,14 +1,17 @@
 """Small runs of the real workflow."""
 
+import re
+import shlex
 import shutil
 import sys
 from pathlib import Path
 
 import pandas as pd
 import pytest
-from conftest import reproduce, run, stamps
+from conftest import MONGEAMPERE, reproduce, run, stamps
 
 from mongeampere import Problem, solve
+from mongeampere.study.config import Config
 
 CHECKOUT = Path(__file__).parents[1]
 TITLE = r"50% a_b & <i>c</i> $x$ \input{no} é ε 日"
@@ -34,8 +37,56 @@ def folder(tmp_path_factory):
     folder = tmp_path_factory.mktemp("a study")
     (folder / "mine.yaml").write_text(CONFIG, encoding="utf-16", newline="\r\n")
     done = reproduce(folder, "adaptive", "--configfile", "mine.yaml")
-    assert "solves done" in done.stderr and "left" in done.stderr
+    (folder / "printed").write_text(done.stderr + done.stdout)
     return folder
+
+
+def test_a_run_prints_little_and_ends_with_verdicts_and_report(folder):
+    *progress, verdicts, report = (folder / "printed").read_text().splitlines()
+    progress = [line for line in progress if "missing from font" not in line]
+    assert 2 <= len(progress) <= 6 and all("solves done" in line for line in progress)
+    assert progress[0].endswith("left")
+    html = (folder / "results/report.html").read_text()
+    compared = html.partition('id="errata"')[0]
+    counts = [compared.count(f'<td class="{word}"') for word in ("agrees", "differs", "not")]
+    assert list(map(int, re.findall(r"\d+", verdicts))) == counts
+    assert report.endswith(str(folder / "results/report.html"))
+    assert "localrule html" in min(folder.glob(".snakemake/log/*")).read_text()
+
+
+def test_a_terminal_gets_a_bar(tmp_path):
+    command = shlex.join([*MONGEAMPERE, "reproduce", "results/solves/ex1_eps0.5_level0.json"])
+    screen = run(["script", "-qec", f"stty cols 90 rows 9; {command}", "/dev/null"], cwd=tmp_path)
+    assert re.search(r" 0%\| +\| 0 of 1 solves .* left", screen.stdout)
+    assert re.search(r"100%\|.+\| 1 of 1 solves", screen.stdout)
+
+
+@pytest.mark.parametrize(
+    ("flags", "expected"),
+    [
+        (["--dry-run", "--forceall"], "rule solve:"),
+        (["--list-rules"], "eps_table"),
+        (["--summary"], "report.html"),
+        (["--verbose"], "Nothing to be done"),
+        (["--snakemake-help"], "--rerun-triggers"),
+    ],
+)
+def test_reporting_flags_still_print(folder, tmp_path, flags, expected):
+    copy = shutil.copytree(folder, tmp_path / "copy") if "--forceall" in flags else folder
+    done = reproduce(copy, "--configfile", "mine.yaml", *flags)
+    assert expected in done.stdout + done.stderr
+
+
+def test_help_is_our_own_and_names_every_config_key(tmp_path):
+    lines = reproduce(tmp_path, "--help").stdout.splitlines()
+    assert len(lines) < 45 and any("--snakemake-help" in line for line in lines)
+    assert set(Config.model_fields) <= {line.split()[0] for line in lines if line}
+    assert not list(tmp_path.iterdir())
+
+
+def test_mistakes_in_the_command_are_named(tmp_path):
+    assert "--finest" in reproduce(tmp_path, "--finest=3", status=2).stderr
+    assert "nonesuch" in reproduce(tmp_path, "nonesuch", status=1).stderr
 
 
 def test_data_files_hold_what_solve_gives(folder):
@@ -92,7 +143,7 @@ def test_pdflatex_compiles_figures_and_tables(folder, tmp_path, name):
 
 def test_a_second_run_does_nothing(folder):
     before = stamps(folder / "results", "[dfrst]*/*")
-    assert "Nothing to be done" in reproduce(folder, "--configfile", "mine.yaml").stderr
+    assert "report.html" in reproduce(folder, "--configfile", "mine.yaml").stdout
     assert stamps(folder / "results", "[dfrst]*/*") == before
 
 
@@ -119,6 +170,6 @@ def test_a_wheel_runs_the_study_and_one_cell_by_name(tmp_path):
     )
     empty, cell = tmp_path / "empty", "results/solves/ex2_eps0.25_level2.json"
     empty.mkdir()
-    done = reproduce(empty, cell, PYTHONPATH=tmp_path / "site")
+    done = reproduce(empty, cell, "--verbose", PYTHONPATH=tmp_path / "site")
     assert str(tmp_path / "site/mongeampere/workflow") in done.stderr
     assert list(stamps(empty / "results")) == [Path(cell).name]

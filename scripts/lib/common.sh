@@ -8,13 +8,36 @@ die() {
     exit 1
 }
 
-fingerprint() { cat "$@" | sha256sum | cut -c1-12; }
+# Before 4.4, `set -u` takes an empty array for an unset variable.
+case $BASH_VERSION in
+[0-3].* | 4.[0-3].*)
+    die "these scripts need bash 4.4 or later, and this is $BASH_VERSION. On macOS run" \
+        "'brew install bash', or install with pip; see docs/install.md."
+    ;;
+esac
+
+checkout=$(dirname "$(dirname "$(dirname "$(readlink -f "${BASH_SOURCE[0]}")")")")
+venv=${MONGEAMPERE_VENV:-$checkout/.venv}
+log=$venv.log
+
+# fingerprint [FILE...]: a short digest of the files, or of standard input.
+# shellcheck disable=SC2120
+fingerprint() {
+    local digest=(sha256sum)
+    command -v sha256sum >/dev/null || digest=(shasum -a 256)
+    cat "$@" | "${digest[@]}" | cut -c1-12
+}
+
+cache_folder() {
+    echo "${MONGEAMPERE_CACHE:-${XDG_CACHE_HOME:-${HOME:-/nonexistent}/.cache}/mongeampere}"
+}
 
 # logged DESCRIPTION COMMAND...: run the command with its output in $log.
 logged() {
     local description=$1 status
     shift
     say "$description"
+    mkdir -p "$(dirname "$log")"
     printf '\n== %s: %s\n' "$(date '+%F %T')" "$description" >>"$log"
     # Inside an `if` or `||`, bash would ignore `set -e` in the command.
     set +e
@@ -42,6 +65,8 @@ stage() {
 # lock FILE: hold the file until this shell ends, so that two set-ups never share a folder.
 lock() {
     local descriptor
+    command -v flock >/dev/null || return 0 # macOS has none
+    mkdir -p "$(dirname "$1")"
     exec {descriptor}>"$1"
     flock --nonblock "$descriptor" 2>/dev/null && return
     say "waiting for another set-up to finish"

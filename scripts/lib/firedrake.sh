@@ -9,7 +9,7 @@ firedrake_system_packages=(
 )
 
 stack_pip() {
-    "$stack/venv/bin/python" -m pip "$@" --constraint "$scripts/pins/firedrake.txt"
+    "$stack/venv/bin/python" -m pip "$@" --constraint "$checkout/scripts/pins/firedrake.txt"
 }
 
 # build_wheel NAME [PIP ARGS]: compile one package unless its wheel is cached, and install it.
@@ -68,7 +68,6 @@ build_firedrake() {
 }
 
 build_stack() {
-    unset PETSC_DIR PETSC_ARCH
     HDF5_DIR=/usr/lib/$(gcc -dumpmachine)/hdf5/openmpi
     export HDF5_DIR
     mkdir -p "$stack/wheels"

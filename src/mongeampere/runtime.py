@@ -1,26 +1,36 @@
 """Start Firedrake, and know this process's place in an MPI run before that."""
 
 import importlib
-import importlib.util
 import itertools
+import logging
 import os
 import sys
 import tempfile
 from pathlib import Path
 
+from mongeampere.base import compatibility
 from mongeampere.errors import InputError
 from mongeampere.files import try_lock
 
 _RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "PMIX_RANK", "PMI_RANK")
-NO_FIREDRAKE = (
-    "solving needs Firedrake, which this Python cannot import; activate an environment that has "
-    "it, or put `scripts/env` from a checkout in front of the command"
+_CURE = (
+    "activate an environment with a suitable Firedrake, or put `scripts/env` from a checkout in "
+    "front of the command"
 )
+
+log = logging.getLogger(__name__)
 
 
 def has_firedrake() -> bool:
-    spec = importlib.util.find_spec("firedrake")
-    return spec is not None and spec.origin is not None  # a mere folder of that name has none
+    """One that we can work with."""
+    return compatibility.has_firedrake() and compatibility.objection() is None
+
+
+def require_firedrake() -> None:
+    if not compatibility.has_firedrake():
+        raise InputError(f"solving needs Firedrake, which this Python cannot import; {_CURE}")
+    if reason := compatibility.objection():
+        raise InputError(f"cannot use this Python's Firedrake: {reason}; {_CURE}")
 
 
 def launcher_rank() -> int:
@@ -72,11 +82,29 @@ def _kernel_cache(root: Path) -> Path:
     return Path(world.bcast(folder))
 
 
+def _announce_compiling() -> None:
+    """Say so once, when PyOP2's log first tells of the compiler."""
+    from firedrake import parameters
+
+    pyop2, options = logging.getLogger("pyop2"), parameters["pyop2_options"]
+    level = pyop2.getEffectiveLevel()
+
+    def watch(record: logging.LogRecord) -> bool:
+        if "Compiling" in record.getMessage():
+            log.info("compiling kernels for this kind of solve; later solves reuse them")
+            pyop2.removeFilter(watch)
+            pyop2.setLevel(level)
+        return record.levelno >= level
+
+    if log.isEnabledFor(logging.INFO) and level > logging.INFO:
+        pyop2.addFilter(watch)
+        options["log_level"] = "INFO"  # takes effect when the first mesh is made
+
+
 def load_firedrake() -> None:
+    require_firedrake()
     if "firedrake" in sys.modules:
         return
-    if not has_firedrake():
-        raise InputError(NO_FIREDRAKE)
     os.environ.setdefault("OMP_NUM_THREADS", "1")
     # A process that runs alone needs no Open MPI daemon.
     os.environ.setdefault("OMPI_MCA_ess_singleton_isolated", "1")
@@ -89,5 +117,8 @@ def load_firedrake() -> None:
     arguments, sys.argv = sys.argv, sys.argv[:1]
     try:
         importlib.import_module("firedrake")
+    except ImportError as error:
+        raise InputError(f"importing Firedrake fails ({error}); {_CURE}") from error
     finally:
         sys.argv = arguments
+    _announce_compiling()

@@ -15,7 +15,7 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=records.versions()["mongeampere"])
     commands = parser.add_subparsers(dest="command", required=True)
     solve.add_arguments(commands.add_parser("solve", help="solve one problem", allow_abbrev=False))
-    commands.add_parser("reproduce", help="run the study here; takes Snakemake's arguments")
+    commands.add_parser("reproduce", help="run the paper's study, or your own")
     return parser
 
 

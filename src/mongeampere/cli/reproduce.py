@@ -1,14 +1,12 @@
 """`mongeampere reproduce`: Snakemake on the packaged workflow, in the current folder."""
 
-import json
 import os
-import sys
 from pathlib import Path
-from typing import NoReturn
 
 from mongeampere import runtime
 from mongeampere.errors import InputError
-from mongeampere.study import CONFIG_FILES
+from mongeampere.study.config import Config
+from mongeampere.study.launch import run_snakemake
 
 _YAML = (".yaml", ".yml", ".json")
 
@@ -37,10 +35,19 @@ def take_config_files(arguments: list[str]) -> tuple[list[str], list[Path]]:
     return rest, files
 
 
-def reproduce(arguments: list[str]) -> NoReturn:
+def usage() -> str:
+    keys = (f"  {name:<24} {key.description}" for name, key in Config.model_fields.items())
+    text = Path(__file__).with_name("reproduce_help.txt").read_text(encoding="utf-8")
+    return text.format(keys="\n".join(keys))
+
+
+def reproduce(arguments: list[str]) -> int:
+    if {"-h", "--help"} & set(arguments):
+        print(usage(), end="")
+        return 0
     folder = workflow_folder()
     arguments, files = take_config_files(arguments)
-    os.environ[CONFIG_FILES] = json.dumps([str(file.absolute()) for file in files])
+    arguments = ["--help" if word == "--snakemake-help" else word for word in arguments]
     # Snakemake and matplotlib keep caches in the home folder, which may be read-only.
     cache = runtime.cache_folder()
     if cache.name != "mongeampere":
@@ -48,5 +55,8 @@ def reproduce(arguments: list[str]) -> NoReturn:
     if not Path("profiles/slurm").exists():
         packaged = str(folder / "profiles/slurm")
         arguments = [packaged if word == "profiles/slurm" else word for word in arguments]
-    command = ["-m", "snakemake", "--snakefile", str(folder / "Snakefile"), *arguments]
-    os.execv(sys.executable, [sys.executable, *command])
+    arguments = ["--snakefile", str(folder / "Snakefile"), *arguments]
+    launch, succeeded = run_snakemake(arguments, [file.absolute() for file in files])
+    if succeeded and launch.executed:
+        print(launch.session.conclusion())
+    return 0 if succeeded else 1

@@ -6,17 +6,21 @@ from mongeampere.records import Record
 _MOST_CORNERS = 8
 
 
+def _counted(number: int, noun: str) -> str:
+    return f"{number} {noun}{'' if number == 1 else 's'}"
+
+
 def summarise(record: Record, probes: list[str]) -> str:
     mesh = (
-        f"adapted in {len(record['history'])} steps"
+        f"adapted in {_counted(len(record['history']), 'step')}"
         if record["adapted"]
         else f"level {record['level']}"
     )
     lines = {
         "solved": f"ε = {record['eps']:.4g}, degree {record['degree']}, {mesh}, "
         f"{record['vertices']:,} vertices, h = {record['h']:.4g}",
-        "cost": f"{record['seconds']:.1f} s; {record['newton_steps']} Newton steps on the last "
-        f"mesh, with {record['linear_solver']}",
+        "cost": f"{record['seconds']:.1f} s; {_counted(record['newton_steps'], 'Newton step')} "
+        f"on the last mesh, with {record['linear_solver']}",
     }
     if "mesh" in record["problem"]["domain"]:
         corners = record["corners"]

@@ -39,7 +39,7 @@ class NestedSolver:
             previous = state if level > base else None
             state = State(self._systems[level], eps, tolerance, self.user, previous)
             steps = state.newton.steps
-            log.info("level %d: %d vertices, %d Newton steps", level, state.grid.vertices, steps)
+            log.info("level %d: %d vertices; Newton steps: %d", level, state.grid.vertices, steps)
             if level == min(base + 1, max(finest, self.finest)):
                 self.user.check_used()  # every solver has run by now
             if level in levels:

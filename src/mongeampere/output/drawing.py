@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from matplotlib.tri import Triangulation
@@ -12,6 +13,16 @@ from mongeampere.arrays import Array, cross
 from mongeampere.files import atomic
 
 COLOURS = "viridis"
+
+
+class _RoomyLocator(MaxNLocator):
+    """Fewer ticks than by default, where labels such as −0.75 would touch; one on a thin side."""
+
+    def __call__(self) -> Any:
+        assert isinstance(self.axis, Axis)
+        bins = int(np.clip(self.axis.get_tick_space() * 0.6, 1, 5))
+        self.set_params(nbins=bins, steps=[1, 2, 5, 10], min_n_ticks=1)
+        return super().__call__()
 
 
 def triangulate(points: Array) -> Triangulation:
@@ -23,6 +34,13 @@ def triangulate(points: Array) -> Triangulation:
     return Triangulation(
         points[:, 0], points[:, 1], triangles[np.abs(cross(b - a, c - a)) > 1e-8 * longest]
     )
+
+
+def plane_axes(figure: Figure, panels: int, number: int) -> Any:
+    axes = figure.add_subplot(1, panels, number, aspect="equal", xlabel="$x$", ylabel="$y$")
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_locator(_RoomyLocator())
+    return axes
 
 
 def draw_surface(axes: Any, triangulation: Triangulation, values: Array) -> None:

@@ -26,7 +26,7 @@ def _figure(points: Array, cells: Array | None, record: Record) -> Figure:
     triangulation, values = drawing.triangulate(points[:, :2]), points[:, 2]
     drawing.draw_surface(figure.add_subplot(1, panels, 1, projection="3d"), triangulation, values)
 
-    axes = figure.add_subplot(1, panels, 2, aspect="equal", xlabel="$x$", ylabel="$y$")
+    axes = drawing.plane_axes(figure, panels, 2)
     filled = axes.tricontourf(triangulation, values, 14, cmap=drawing.COLOURS)
     if values.min() < values.max():
         axes.tricontour(
@@ -40,7 +40,7 @@ def _figure(points: Array, cells: Array | None, record: Record) -> Figure:
     figure.colorbar(filled, label="$u_h$", shrink=0.8)
 
     if cells is not None:
-        axes = figure.add_subplot(1, panels, 3, aspect="equal", xlabel="$x$", ylabel="$y$")
+        axes = drawing.plane_axes(figure, panels, 3)
         axes.add_collection(
             PolyCollection(list(cells), facecolor="none", edgecolor="black", linewidth=0.12)
         )

@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from mongeampere import quantities
 from mongeampere.errors import InputError, located
@@ -49,23 +49,50 @@ class Method(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True)
 
-    finest: Annotated[int, _whole("the level", 0, quantities.MAX_LEVEL)] = 7
-    degree: Annotated[int, BeforeValidator(lambda value: check_degree(value))] = 1
-    newton_tol: Annotated[float, BeforeValidator(check_newton_tol)] = DEFAULT_NEWTON_TOL
-    solver_parameters: Annotated[dict[str, Any], BeforeValidator(lambda value: value or {})] = {}
+    finest: Annotated[int, _whole("the level", 0, quantities.MAX_LEVEL)] = Field(
+        7, description="solve on levels 0 to this (7); the paper goes to 10"
+    )
+    degree: Annotated[int, BeforeValidator(lambda value: check_degree(value))] = Field(
+        1, description="of the elements: 1, 2 or 3 (1)"
+    )
+    newton_tol: Annotated[float, BeforeValidator(check_newton_tol)] = Field(
+        DEFAULT_NEWTON_TOL, description="where Newton's method stops (1e-4)"
+    )
+    solver_parameters: Annotated[dict[str, Any], BeforeValidator(lambda value: value or {})] = (
+        Field({}, description="PETSc's options for Newton's method")
+    )
 
 
 class Config(Method):
-    results: Annotated[str, BeforeValidator(_folder)] = "results"
-    examples: Annotated[list[str], _each(example_name)] = list(EXAMPLES)
-    eps: Annotated[list[float], _each(_listed_eps)] = [0.1, 0.01, 0.001]
-    eps_table: Annotated[list[float], _each(_listed_eps)] = [2.0**-k for k in range(1, 12)]
-    problems: dict[str, dict[str, Any]] = {}
-    adaptive_eps: Annotated[float, BeforeValidator(quantities.epsilon)] = 1e-4
-    adaptive_vertices: Annotated[int, _whole("the budget", 200, 10**9)] = 20_000
-    max_ranks: Annotated[int, _whole("the number of ranks", 1)] = 16
-    vertices_per_rank: Annotated[int, _whole("the number of vertices", 1)] = 1_000_000
-    memory_gb: Annotated[float, BeforeValidator(partial(quantities.positive, "it"))] | None = None
+    results: Annotated[str, BeforeValidator(_folder)] = Field(
+        "results", description="the output folder (results)"
+    )
+    examples: Annotated[list[str], _each(example_name)] = Field(
+        list(EXAMPLES), description="the paper's examples to solve (ex1 to ex4)"
+    )
+    eps: Annotated[list[float], _each(_listed_eps)] = Field(
+        [0.1, 0.01, 0.001], description="the ε solved on every level (0.1, 0.01, 0.001)"
+    )
+    eps_table: Annotated[list[float], _each(_listed_eps)] = Field(
+        [2.0**-k for k in range(1, 12)],
+        description="the ε solved on the two finest levels (2^-1 to 2^-11)",
+    )
+    problems: dict[str, dict[str, Any]] = Field({}, description="your own problems, by name")
+    adaptive_eps: Annotated[float, BeforeValidator(quantities.epsilon)] = Field(
+        1e-4, description="ε for the target `adaptive` (1e-4)"
+    )
+    adaptive_vertices: Annotated[int, _whole("the budget", 200, 10**9)] = Field(
+        20_000, description="its vertex budget (20000)"
+    )
+    max_ranks: Annotated[int, _whole("the number of ranks", 1)] = Field(
+        16, description="the most MPI ranks of a job on a cluster (16)"
+    )
+    vertices_per_rank: Annotated[int, _whole("the number of vertices", 1)] = Field(
+        1_000_000, description="one more rank for so many vertices (1000000)"
+    )
+    memory_gb: Annotated[float, BeforeValidator(partial(quantities.positive, "it"))] | None = Field(
+        None, description="the memory to use (the machine's; 256 on a cluster)"
+    )
 
 
 def _validated(model: type[BaseModel], keys: Mapping[str, Any]) -> dict[str, Any]:

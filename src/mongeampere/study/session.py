@@ -8,7 +8,6 @@ markers are set to say what the records say: present if and only if all of them 
 import argparse
 import contextlib
 import io
-import json
 import os
 import re
 import sys
@@ -19,13 +18,15 @@ from typing import Any
 
 from snakemake.cli import parse_args
 
-from mongeampere import cost, files
+from mongeampere import cost, files, runtime
 from mongeampere.cli.messages import guarded, say
 from mongeampere.errors import InputError
-from mongeampere.study import CONFIG_FILES, batches, fingerprints, progress, slurm, store
+from mongeampere.study import batches, fingerprints, slurm, store
 from mongeampere.study.batches import Batch
 from mongeampere.study.config import load_config
 from mongeampere.study.grid import Cell, Study
+from mongeampere.study.launch import Launch, hush
+from mongeampere.study.progress import Progress
 
 _PLAN = "MONGEAMPERE_PLAN"
 _CLUSTER_MEMORY_GB = 256
@@ -42,7 +43,10 @@ class Session:
     python = sys.executable
 
     def __init__(self, workflow: Any) -> None:
-        self._workflow = workflow
+        self._workflow, self._launch = workflow, Launch.current or Launch()
+        self._launch.session = self
+        if self._launch.hushed:
+            hush(self._launch)
         if not workflow.is_main_process:  # a job on a compute node reads the Snakefile again
             self.study = Study.from_plan(os.environ[_PLAN])
             self.batches = batches.make_batches(self.study)
@@ -54,10 +58,7 @@ class Session:
         default = next(
             f for f in (Path("config.yaml"), Path(workflow.basedir, "config.yaml")) if f.exists()
         )
-        given = [
-            *workflow.config_settings.configfiles,
-            *json.loads(os.environ.get(CONFIG_FILES, "[]")),
-        ]
+        given = [*workflow.config_settings.configfiles, *self._launch.config_files]
         config = load_config([default, *map(Path, given)], workflow.config_settings.config)
         arguments = _snakemake_arguments()
         forced = arguments.forceall or "solve" in (arguments.forcerun or ())
@@ -79,7 +80,12 @@ class Session:
                 for batch in self.batches.values()
                 if study.with_adaptive or batch.cells[0].level is not None
             ]
+        self._wants_report = not targets or bool(
+            {Path("all"), Path("adaptive"), study.paths.report} & set(targets)
+        )
         self._limit_memory()
+        if not arguments.dryrun and not study.on_cluster and any(map(self._due, self._jobs)):
+            runtime.require_firedrake()
         dry = arguments.dryrun
         if not dry or study.paths.work.exists():
             with files.writing(study.paths.root):
@@ -131,9 +137,24 @@ class Session:
         due = list(dict.fromkeys(cell for job in self._jobs for cell in self._due(job)))
         settings = self._workflow.resource_settings
         slots = min(settings.nodes or settings.cores or 1, len(self._jobs))
-        progress.watch(self.study, due, slots)
+        self._progress = Progress(
+            self.study, due, slots, self._launch.hushed and sys.stderr.isatty()
+        )
 
-    def explain_failure(self) -> None:
+    def finish(self) -> None:
+        self._progress.stop()
+
+    def conclusion(self) -> str:
+        from mongeampere.study.publish.report import verdict_counts  # pandas is slow to load
+
+        paths = self.study.paths
+        if not self._wants_report or not paths.report.exists() or any(map(self._due, self._jobs)):
+            return f"The results are in {paths.root.resolve()}"
+        report = f"The report is {paths.report.resolve()}"
+        return f"{verdict_counts(self.study)}\n{report}" if self.study.config.examples else report
+
+    def explain_failure(self, snakemake_logs: list[str]) -> None:
+        self.finish()
         for job in self._jobs:
             log = self.study.paths.log(job.name)
             if (due := self._due(job)) and log.exists():
@@ -142,6 +163,7 @@ class Session:
                 )
                 names = ", ".join(cell.name for cell in due[:10]) + (", …" if due[10:] else "")
                 say("\n".join([*errors[:5], f"mongeampere: no record for {names}; see {log}"]))
+        say(f"mongeampere: Snakemake's own log is {', '.join(snakemake_logs)}")
 
     def job(self, name: str) -> Batch:
         return self.batches.get(name) or batches.single(self.study, self.study.cell_named(name))

@@ -64,8 +64,9 @@ def _bounds(rates: pd.DataFrame) -> list[dict[str, Any]]:
     return rows
 
 
-def report(study: Study) -> str:
-    rates, examples = frames.rates(study), study.config.examples
+def _compare(study: Study, rates: pd.DataFrame) -> dict[str, Any]:
+    """The paper's tables and claims beside ours, and their verdicts counted by topic."""
+    examples = study.config.examples
     tables = {
         name: verdicts.compare_table(rates, name) for name in ("ex3", "ex4") if name in examples
     }
@@ -80,6 +81,19 @@ def report(study: Study) -> str:
         tallies[f"{name}: rates and plateaus"] = Counter(
             c.verdict for c in claims if c.example == name
         )
+    return {"tables": tables, "claims": claims, "tallies": tallies}
+
+
+def verdict_counts(study: Study) -> str:
+    total: Counter[str] = sum(_compare(study, frames.rates(study))["tallies"].values(), Counter())
+    return (
+        f"Against the paper: {total[verdicts.AGREES]} agree, {total[verdicts.DIFFERS]} differ, "
+        f"{total[verdicts.NOT_REACHED]} {verdicts.NOT_REACHED}"
+    )
+
+
+def report(study: Study) -> str:
+    rates = frames.rates(study)
     found = [store.require(study, c) for s in study.subjects.values() for c in study.cells(s)]
     versions = {", ".join(map(" ".join, record["versions"].items())) for record in found}
 
@@ -93,9 +107,7 @@ def report(study: Study) -> str:
     return environment.get_template("report.html.j2").render(
         config=study.config,
         verdicts=verdicts,
-        tallies=tallies,
-        tables=tables,
-        claims=claims,
+        **_compare(study, rates),
         misprint=errata.ex4_misprint(),
         bounds=_bounds(rates),
         table1_rates=errata.table1_rates().itertuples(),

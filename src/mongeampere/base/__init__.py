@@ -1,0 +1,1 @@
+"""What every floor stands on: errors, arrays, safe files, timing and start-up."""

@@ -1,0 +1,79 @@
+"""Run Snakemake in this process, with its log kept off the screen unless that is asked for."""
+
+import argparse
+import contextlib
+import io
+import logging
+import sys
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, ClassVar
+
+from snakemake import cli
+from snakemake.exceptions import CliException
+from snakemake.logging import logger
+from snakemake_interface_logger_plugins.common import LogEvent
+from tqdm.contrib import DummyTqdmFile
+
+from mongeampere.errors import InputError
+
+
+@dataclass
+class Launch:
+    """What the command hands to the Snakefile, and what it gets back."""
+
+    current: ClassVar["Launch | None"] = None
+
+    config_files: list[Path] = field(default_factory=list)
+    hushed: bool = False
+    session: Any = None  # set when the Snakefile is read
+    executed: bool = False  # as against a command that only reports
+
+
+def _wants_the_log(options: argparse.Namespace) -> bool:
+    return bool(options.verbose or options.dryrun or options.printshellcmds or options.debug_dag)
+
+
+def run_snakemake(arguments: list[str], config_files: list[Path]) -> tuple[Launch, bool]:
+    """Also returns whether it succeeded."""
+    complaints = io.StringIO()
+    try:
+        with contextlib.redirect_stderr(complaints):
+            parser, options = cli.parse_args(arguments)
+    except SystemExit as stop:
+        if not stop.code:
+            raise
+        cause = complaints.getvalue().strip().splitlines()[-1].partition("error: ")[2]
+        raise InputError(f"{cause}; see `mongeampere reproduce --help`") from None
+    Launch.current = launch = Launch(config_files, hushed=not _wants_the_log(options))
+    sys.argv = ["snakemake", *arguments]
+    try:
+        return launch, cli.args_to_api(options, parser)
+    except CliException as error:
+        raise InputError(str(error)) from None
+
+
+class _Hush(logging.Filter):
+    """Once jobs are to run, lets only warnings and errors through. Reports come earlier."""
+
+    def __init__(self, launch: Launch) -> None:
+        super().__init__()
+        self._launch = launch
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        event = getattr(record, "event", None)
+        self._launch.executed |= event == LogEvent.WORKFLOW_STARTED
+        if event == LogEvent.JOB_ERROR:  # Snakemake's own text lists every input
+            logs = ", ".join(map(str, getattr(record, "log", ())))
+            print(f"mongeampere: a job failed; see {logs}", file=DummyTqdmFile(sys.stderr))
+            return False
+        chatter = self._launch.executed or "shared filesystem" in record.getMessage()
+        return record.levelno >= logging.WARNING or not chatter
+
+
+def hush(launch: Launch) -> None:
+    """Call it from the Snakefile: Snakemake makes its handlers just before it reads that."""
+    for handler in logger.handlers:
+        if isinstance(handler, logging.StreamHandler) and handler.stream is sys.stderr:
+            handler.addFilter(_Hush(launch))
+            handler.setStream(DummyTqdmFile(sys.stderr))  # writes above the progress bar
