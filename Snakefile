@@ -13,16 +13,14 @@ include: session.rules / "publish.smk"
 rule all:
     default_target: True
     input:
-        session.markers(),
-        paths.outputs(study),
+        study.outputs(),
         paths.report,
 
 
 rule adaptive:
     input:
         rules.all.input,
-        session.markers(adaptive=True),
-        paths.adaptive_outputs(study),
+        study.adaptive_outputs(),
 
 
 onstart:

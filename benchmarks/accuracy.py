@@ -6,7 +6,7 @@ scripts/env python benchmarks/accuracy.py [NAME…]
 import sys
 
 from mongeampere import Problem, ToleranceNotReached, solve
-from mongeampere.examples import EXAMPLES
+from mongeampere.problem.examples import EXAMPLES
 
 TRIANGLE = {"polygon": [[0, 0], [2, 0.3], [0.8, 1.5]]}
 PENTAGON = {"polygon": [[0, 0], [1, -0.2], [1.5, 0.6], [0.7, 1.3], [-0.2, 0.8]]}

@@ -15,7 +15,7 @@ from agd import Domain, Selling
 from agd.AutomaticDifferentiation.Optimization import newton_root
 from agd.ExportedCode.Notebooks_NonDiv.MongeAmpere import SchemeUniform_Opt
 
-from mongeampere.fields import Determinant, Formula
+from mongeampere.problem.fields import Determinant, Formula
 
 
 def solve(formula: str, cells: int, conditioning: float) -> dict[str, float]:

@@ -13,8 +13,8 @@ import sys
 import time
 from pathlib import Path
 
-from mongeampere.examples import EXAMPLES
-from mongeampere.files import write_text
+from mongeampere.base.files import write_text
+from mongeampere.problem.examples import EXAMPLES
 
 import summary  # isort: skip
 
@@ -25,7 +25,9 @@ PEER_PROBLEMS = {**{name: EXAMPLES[name] for name in ("ex1", "ex2", "ex4")}, "sm
 # The command line, followed by its time by phase.
 OURS = """
 import json, sys
-from mongeampere import cli, runtime, timing
+from mongeampere import cli
+from mongeampere.base import runtime
+from mongeampere.base import timing
 status = cli.main(["solve", "--json", "--quiet", *sys.argv[1:]])
 if runtime.launcher_rank() == 0:
     print(json.dumps({"phases": timing.seconds}))

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from mongeampere.files import write_text
-from mongeampere.output.drawing import save_figure
+from mongeampere.base.files import write_text
+from mongeampere.solution.pictures.drawing import save_figure
 
 SPEED = ("ours", "baseline", "two ranks")
 
@@ -44,7 +44,7 @@ def phase_table(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def cost_model(frame: pd.DataFrame) -> pd.DataFrame:
-    """Straight lines in the number of vertices: the constants of mongeampere/cost.py."""
+    """Straight lines in the number of vertices: the constants of mongeampere/base/cost.py."""
     rows = frame[frame["solver"] == "ours"]
     setup = rows["phases"].map(lambda phases: phases["meshes"] + phases["sparsity"])
     series = {

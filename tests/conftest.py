@@ -9,7 +9,7 @@ from importlib import import_module
 import pytest
 from hypothesis import settings, strategies
 
-from mongeampere import runtime
+from mongeampere.base import runtime
 
 # Open MPI marks the environment when it starts here, and a child would take that for its own.
 ENVIRONMENT = {

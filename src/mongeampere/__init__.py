@@ -1,9 +1,9 @@
 """The Monge–Ampère equation det D²u = f in the plane, by the method of Gallistl and Tran."""
 
-from mongeampere.api import solve
-from mongeampere.errors import InputError, SolveError, ToleranceNotReached
-from mongeampere.problem import Problem
-from mongeampere.solution import Solution, load
+from mongeampere.api.entry import load, solve
+from mongeampere.api.problem import Problem
+from mongeampere.base.errors import InputError, SolveError
+from mongeampere.solution.solution import Solution, ToleranceNotReached
 
 __all__ = [
     "InputError",

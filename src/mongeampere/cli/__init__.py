@@ -5,9 +5,9 @@ import io
 import sys
 from collections.abc import Sequence
 
-from mongeampere import records
+from mongeampere.base import records
+from mongeampere.base.messages import Parser, guarded
 from mongeampere.cli import solve
-from mongeampere.cli.messages import Parser, guarded
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -21,7 +21,7 @@ def _parser() -> argparse.ArgumentParser:
 
 def _run(arguments: list[str]) -> int:
     if arguments[:1] == ["reproduce"]:
-        from mongeampere.cli.reproduce import reproduce
+        from mongeampere.cli.reproduce import reproduce  # Snakemake is slow to load
 
         return reproduce(arguments[1:])
     return solve.run(_parser().parse_args(solve.attach_values(arguments)))

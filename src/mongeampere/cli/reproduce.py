@@ -3,8 +3,8 @@
 import os
 from pathlib import Path
 
-from mongeampere import runtime
-from mongeampere.errors import InputError
+from mongeampere.base import runtime
+from mongeampere.base.errors import InputError
 from mongeampere.study.config import Config
 from mongeampere.study.launch import run_snakemake
 

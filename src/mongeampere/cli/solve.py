@@ -8,14 +8,16 @@ from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
-from mongeampere import records
-from mongeampere.api import solve
-from mongeampere.cli.messages import show_progress
+from mongeampere.api.entry import solve
+from mongeampere.api.problem import Problem
+from mongeampere.base import records
+from mongeampere.base.errors import InputError, LoneError, SolveError, located
+from mongeampere.base.messages import show_progress
 from mongeampere.cli.summary import summarise
-from mongeampere.errors import InputError, LoneError, SolveError, ToleranceNotReached, located
-from mongeampere.output.formats import check_output, check_plot
-from mongeampere.problem import Problem, read_problem_keys
-from mongeampere.settings import DEFAULT_NEWTON_TOL
+from mongeampere.problem.data import read_problem_keys
+from mongeampere.problem.settings import DEFAULT_NEWTON_TOL
+from mongeampere.solution.files.formats import check_output, check_plot
+from mongeampere.solution.solution import ToleranceNotReached
 
 _MAY_START_WITH_MINUS = ("--f", "--g", "--u", "--probe", "--eps", "--tol", "--solver-option")
 

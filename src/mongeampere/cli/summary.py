@@ -1,7 +1,7 @@
 """A record as a few lines for a person."""
 
-from mongeampere.errors import format_point
-from mongeampere.records import Record
+from mongeampere.base.errors import format_point
+from mongeampere.base.records import Record
 
 _MOST_CORNERS = 8
 

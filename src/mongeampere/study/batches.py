@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from mongeampere import cost
+from mongeampere.base import cost
 from mongeampere.study.grid import Cell, Study
 
 # A job is filled to this time. Longer ones would share more, and balance worse.
@@ -20,7 +20,7 @@ def vertices(study: Study, cell: Cell) -> int:
 
 
 def ranks(study: Study, cell: Cell) -> int:
-    if not study.on_cluster or cell.level is None:
+    if not study.run.on_cluster or cell.is_adaptive:
         return 1
     nodes = vertices(study, cell) * study.subjects[cell.subject].method.degree ** 2
     return max(1, min(nodes // study.config.vertices_per_rank, study.config.max_ranks))
@@ -82,3 +82,8 @@ def make_batches(study: Study) -> dict[str, Batch]:
                     Batch(study, f"{subject.name}_ranks{count}_part{part + 1}", cells, count)
                 )
     return {batch.name: batch for batch in batches}
+
+
+def job_named(study: Study, name: str) -> Batch:
+    """A batch, or else one cell."""
+    return make_batches(study).get(name) or single(study, study.cell_named(name))

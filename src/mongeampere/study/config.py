@@ -10,12 +10,12 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
-from mongeampere import quantities
-from mongeampere.errors import InputError, located
-from mongeampere.examples import EXAMPLES, example_name
-from mongeampere.problem import Problem, problem_keys, read_problem_keys
-from mongeampere.settings import DEFAULT_NEWTON_TOL, check_degree, check_newton_tol
-from mongeampere.yamlfile import known_keys, read_yaml
+from mongeampere.base.errors import InputError, located
+from mongeampere.base.yamlfile import known_keys, read_yaml
+from mongeampere.problem import quantities
+from mongeampere.problem.data import make_data, problem_keys, read_problem_keys
+from mongeampere.problem.examples import EXAMPLES, example_name
+from mongeampere.problem.settings import DEFAULT_NEWTON_TOL, check_degree, check_newton_tol
 
 
 def _each(read: Callable[[Any], Any]) -> BeforeValidator:
@@ -109,10 +109,10 @@ def _problem(entry: Any, folder: Path) -> dict[str, Any]:
     """A problem's keys as plain data, with paths that hold from any folder."""
     if isinstance(entry, str):
         with located(entry):
-            return Problem(**read_problem_keys(folder / entry))._describe()
+            return dict(make_data(**read_problem_keys(folder / entry)).description)
     keys = problem_keys(entry, folder, tuple(Method.model_fields))
     method = {key: keys.pop(key) for key in Method.model_fields if key in keys}
-    return {**Problem(**keys)._describe(), **_validated(Method, method)}
+    return {**make_data(**keys).description, **_validated(Method, method)}
 
 
 def _layer(mapping: Mapping[str, Any], folder: Path) -> dict[str, Any]:

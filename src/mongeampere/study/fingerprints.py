@@ -6,21 +6,29 @@ import json
 from functools import cache
 from pathlib import Path
 
-from mongeampere.formula.tokens import tokenise
+from mongeampere.problem.formula.tokens import tokenise
 from mongeampere.study.grid import Cell, Study
 
 _PACKAGE = Path(__file__).parents[1]
 _NUMERICAL = (
-    "fem",
-    "formula",
-    "geometry",
-    "arrays.py",
-    "fields.py",
-    "problem.py",
-    "jobs/uniform.py",
+    "base/arrays.py",
+    "problem/formula",
+    "problem/geometry",
+    "problem/data.py",
+    "problem/fields.py",
+    "mesh",
+    "linear",
+    "scheme",
+    "accuracy/differences.py",
+    "accuracy/indicators.py",
+    "accuracy/norms.py",
+    "solution/record.py",
+    "api/solver.py",
+    "api/comparisons.py",
+    "study/worker/records.py",
 )
-_ADAPTIVE = ("adaptive/driver.py", "adaptive/refinement.py", "jobs/adaptive.py")
-_NOT_IN_THE_STUDY = ("convexify.py", "foreign.py")
+_ADAPTIVE = ("accuracy/refinement.py", "problem/settings.py")
+_NOT_IN_THE_STUDY = ("foreign.py",)
 
 
 def digest(value: object) -> str:
@@ -46,12 +54,16 @@ def source(*names: str) -> str:
     """The digest of these files and folders of the package."""
     paths = [_PACKAGE / name for name in names]
     files = [
-        file for path in paths for file in (sorted(path.iterdir()) if path.is_dir() else [path])
+        file for path in paths for file in (sorted(path.rglob("*")) if path.is_dir() else [path])
     ]
     kept = (
         f for f in files if f.suffix in (".py", ".c", ".j2") and f.name not in _NOT_IN_THE_STUDY
     )
     return digest([_without_comments(file) for file in kept])
+
+
+def publishing_code() -> str:
+    return source("study/publish", "solution/pictures/drawing.py")
 
 
 def fingerprint(study: Study, cell: Cell) -> dict[str, str]:
@@ -69,7 +81,7 @@ def fingerprint(study: Study, cell: Cell) -> dict[str, str]:
         "level": cell.level,
         **subject.method.model_dump(exclude={"finest"}),
     }
-    if cell.level is None:
+    if cell.is_adaptive:
         inputs["max_vertices"] = study.config.adaptive_vertices
-    code = _NUMERICAL + (_ADAPTIVE if cell.level is None else ())
+    code = _NUMERICAL + (_ADAPTIVE if cell.is_adaptive else ())
     return {"inputs": digest(inputs), "code": source(*code)}

@@ -6,16 +6,16 @@ import json
 import re
 import unicodedata
 import zlib
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from mongeampere import quantities
-from mongeampere.errors import InputError, unknown
-from mongeampere.examples import EXAMPLES
-from mongeampere.files import write_text
-from mongeampere.geometry.domain import Domain, make_domain
+from mongeampere.base.errors import InputError, unknown
+from mongeampere.base.files import write_text
+from mongeampere.problem import quantities
+from mongeampere.problem.examples import EXAMPLES
+from mongeampere.problem.geometry.domain import Domain, make_domain
 from mongeampere.study.config import Config, Method
 from mongeampere.study.paths import Paths
 
@@ -30,6 +30,10 @@ class Cell:
     subject: str
     eps: float
     level: int | None
+
+    @property
+    def is_adaptive(self) -> bool:
+        return self.level is None
 
     @property
     def name(self) -> str:
@@ -73,15 +77,18 @@ def _file_name(name: str) -> str:
     return "-".join(words)
 
 
-class Study:
-    def __init__(self, config: Config, **run: Any) -> None:
-        """`run` holds what Snakemake's arguments say; see `on_cluster` and its neighbours."""
-        self.config, self.paths, self._run = config, Paths(config.results), run
-        self.on_cluster: bool = run.get("on_cluster", False)
-        self.with_adaptive: bool = run.get("with_adaptive", False)
-        #: Records written before this time are computed again.
-        self.not_before: float = run.get("not_before", 0)
+@dataclass(frozen=True)
+class Run:
+    """What Snakemake's arguments add to the config."""
 
+    on_cluster: bool = False
+    with_adaptive: bool = False
+    not_before: float = 0  # records written before this time are computed again
+
+
+class Study:
+    def __init__(self, config: Config, run: Run | None = None) -> None:
+        self.config, self.paths, self.run = config, Paths(config.results), run or Run()
         shared = config.model_dump(include=set(Method.model_fields))
         table = sorted(config.eps_table, reverse=True)
         self.subjects: dict[str, Subject] = {}
@@ -105,13 +112,13 @@ class Study:
 
     def save_plan(self) -> None:
         """Jobs read the plan and not the config, which may be edited while they wait."""
-        run = {**self._run, "with_adaptive": self.with_adaptive}
-        write_text(self.paths.plan, json.dumps({"config": self.config.model_dump(), "run": run}))
+        plan = {"config": self.config.model_dump(), "run": asdict(self.run)}
+        write_text(self.paths.plan, json.dumps(plan))
 
     @classmethod
     def from_plan(cls, path: str | Path) -> Study:
         plan = json.loads(Path(path).read_bytes())
-        return cls(Config(**plan["config"]), **plan["run"])
+        return cls(Config(**plan["config"]), Run(**plan["run"]))
 
     def history_cells(self, subject: Subject, eps: float) -> list[Cell]:
         return [Cell(subject.name, eps, level) for level in range(subject.method.finest + 1)]
@@ -136,7 +143,7 @@ class Study:
     def extras(self, cell: Cell) -> set[str]:
         """The keys that this cell's record needs beyond those of `solve --json`."""
         subject, keys = self.subjects[cell.subject], set()
-        if cell.level is None:
+        if cell.is_adaptive:
             return {"history", "uniform"}
         if subject.has_surface and cell == self.surface_cell(subject):
             keys.add("graph")
@@ -146,6 +153,21 @@ class Study:
             if cell.eps in self.config.eps and cell.level == subject.method.finest:
                 keys.add("coarser_levels")
         return keys
+
+    def outputs(self) -> list[Path]:
+        """The published files, without the report and those of the target `adaptive`."""
+        paths = self.paths
+        files = [paths.rates]
+        for name, subject in self.subjects.items():
+            files += [paths.history(name, eps) for eps in self.config.eps]
+            files += paths.figure("conv", name)
+            files += paths.eps_table(name) if subject.table_eps else []
+            files += paths.figure("surf", name) if subject.has_surface else []
+        return files
+
+    def adaptive_outputs(self) -> list[Path]:
+        paths, names = self.paths, [cell.subject for cell in self.adaptive_cells]
+        return [p for n in names for p in paths.adaptive_data(n) + paths.figure("adaptive", n)]
 
     def cell_named(self, name: str) -> Cell:
         """Any cell of a subject, in the grid or not."""

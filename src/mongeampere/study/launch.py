@@ -15,7 +15,7 @@ from snakemake.logging import logger
 from snakemake_interface_logger_plugins.common import LogEvent
 from tqdm.contrib import DummyTqdmFile
 
-from mongeampere.errors import InputError
+from mongeampere.base.errors import InputError
 
 
 @dataclass

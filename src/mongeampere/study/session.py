@@ -1,41 +1,42 @@
-"""One run of Snakemake: its config, its lock, and which of its jobs are due.
+"""What the Snakefile calls. Only `start` changes anything on disk."""
 
-Snakemake deletes the outputs of a job that fails, so records cannot be the outputs of a batch.
-A batch writes each record as it goes, and its output is a marker. Before each run the
-markers are set to say what the records say: present if and only if all of them are current.
-"""
-
-import argparse
-import contextlib
-import io
 import os
 import re
 import sys
-import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
-from snakemake.cli import parse_args
-
-from mongeampere import cost, files, runtime
-from mongeampere.cli.messages import guarded, say
-from mongeampere.errors import InputError
-from mongeampere.study import batches, fingerprints, slurm, store
+from mongeampere.base import cost, files, runtime
+from mongeampere.base.errors import InputError
+from mongeampere.base.messages import guarded, say
+from mongeampere.study import batches, slurm
 from mongeampere.study.batches import Batch
-from mongeampere.study.config import load_config
-from mongeampere.study.grid import Cell, Study
+from mongeampere.study.config import Config, load_config
+from mongeampere.study.grid import Study
 from mongeampere.study.launch import Launch, hush
+from mongeampere.study.plan import Plan
 from mongeampere.study.progress import Progress
 
 _PLAN = "MONGEAMPERE_PLAN"
 _CLUSTER_MEMORY_GB = 256
+_USABLE_MEMORY = 0.95
+_MOST_NAMES, _MOST_ERRORS = 10, 5
+T = TypeVar("T")
 
 
-def _snakemake_arguments() -> argparse.Namespace:
-    """The targets and the executor, which Snakemake does not yet tell a Snakefile that it reads."""
-    with contextlib.redirect_stderr(io.StringIO()):
-        return parse_args(sys.argv[1:] if "snakemake" in sys.argv[0] else [])[1]
+def _or_exit(step: Callable[[], T]) -> T:
+    """Snakemake would wrap our message in a traceback."""
+    results = []
+
+    def command() -> int:
+        results.append(step())
+        return 0
+
+    if status := guarded(command):
+        sys.exit(status)
+    return results[0]
 
 
 class Session:
@@ -47,99 +48,89 @@ class Session:
         self._launch.session = self
         if self._launch.hushed:
             hush(self._launch)
-        if not workflow.is_main_process:  # a job on a compute node reads the Snakefile again
+        if workflow.is_main_process:
+            self.study = _or_exit(lambda: Study(self._config()))
+        else:  # a job on a compute node reads the Snakefile again
             self.study = Study.from_plan(os.environ[_PLAN])
-            self.batches = batches.make_batches(self.study)
-        elif status := guarded(self._prepare):
-            sys.exit(status)
 
-    def _prepare(self) -> int:
+    def _config(self) -> Config:
         workflow = self._workflow
-        default = next(
-            f for f in (Path("config.yaml"), Path(workflow.basedir, "config.yaml")) if f.exists()
-        )
+        defaults = (Path("config.yaml"), Path(workflow.basedir, "config.yaml"))
         given = [*workflow.config_settings.configfiles, *self._launch.config_files]
-        config = load_config([default, *map(Path, given)], workflow.config_settings.config)
-        arguments = _snakemake_arguments()
-        forced = arguments.forceall or "solve" in (arguments.forcerun or ())
-        self.study = study = Study(
-            config,
-            on_cluster=arguments.executor not in (None, "local", "dryrun", "touch"),
-            not_before=time.time() - 1 if forced else 0,
+        sources = [next(file for file in defaults if file.exists()), *map(Path, given)]
+        return load_config(sources, workflow.config_settings.config)
+
+    @cached_property
+    def plan(self) -> Plan:
+        """For input functions: Snakemake knows its targets and executor only by then."""
+        return _or_exit(self._make_plan)
+
+    def _make_plan(self) -> Plan:
+        workflow, wanted = self._workflow, self._workflow.dag_settings
+        executing = workflow.executor_plugin is not None and not workflow.dryrun
+        if executing and workflow.execution_settings.no_hooks:
+            raise InputError("the study takes its lock in a hook; leave out --no-hooks")
+        # A command that only reports is not told the executor, but a cluster's profile sets `jobs`.
+        on_cluster = (
+            workflow.non_local_exec if executing else bool(workflow.resource_settings.nodes)
         )
-        self.batches = batches.make_batches(study)
+        forced = wanted.forceall or "solve" in wanted.forcerun
+        plan = Plan(self.study.config, [*map(Path, wanted.targets)], on_cluster, forced)
+        self.study = plan.study
+        workflow.dag.forcefiles.update(map(str, plan.stale_files()))
+        if not on_cluster and "mem_mb" not in workflow.global_resources:
+            workflow.register_resource("mem_mb", int(_USABLE_MEMORY * self._memory_mb))
+        return plan
 
-        targets = [Path(target) for target in arguments.targets]
-        named = [study.cell_named(t.stem) for t in targets if t.parent.name == "solves"]
-        adaptive = study.adaptive_cells
-        study.with_adaptive = Path("adaptive") in targets or not store.pending(study, adaptive)
-        self._jobs = [batches.single(study, cell) for cell in named]
-        if len(named) < len(targets) or not targets:
-            self._jobs += [
-                batch
-                for batch in self.batches.values()
-                if study.with_adaptive or batch.cells[0].level is not None
-            ]
-        self._wants_report = not targets or bool(
-            {Path("all"), Path("adaptive"), study.paths.report} & set(targets)
-        )
-        self._limit_memory()
-        if not arguments.dryrun and not study.on_cluster and any(map(self._due, self._jobs)):
-            runtime.require_firedrake()
-        dry = arguments.dryrun
-        if not dry or study.paths.work.exists():
-            with files.writing(study.paths.root):
-                self._take_over([] if dry else named, dry)
-        return 0
+    def no_input(self, _: Any) -> list[Path]:
+        """The input function of solves, so that there is a plan when only a record is asked for."""
+        if self._workflow.is_main_process:
+            assert self.plan
+        return []
 
-    def _due(self, job: Batch) -> list[Cell]:
-        return store.pending(self.study, job.cells)
+    def job(self, name: str) -> Batch:
+        return batches.job_named(self.study, name)
 
-    def _limit_memory(self) -> None:
-        study = self.study
-        default = _CLUSTER_MEMORY_GB * 1e3 if study.on_cluster else cost.machine_memory_mb()
-        available = study.config.memory_gb * 1e3 if study.config.memory_gb else default
-        due = [Batch(study, c.name, [c], job.ranks) for job in self._jobs for c in self._due(job)]
+    @property
+    def _memory_mb(self) -> float:
+        if self.study.config.memory_gb:
+            return self.study.config.memory_gb * 1e3
+        return _CLUSTER_MEMORY_GB * 1e3 if self.study.run.on_cluster else cost.machine_memory_mb()
+
+    def start(self) -> None:
+        solves = (job for job in self._workflow.dag.needrun_jobs() if job.wildcards.get("job"))
+        self._jobs = [self.job(job.wildcards.job) for job in solves]
+        _or_exit(self._check_means)
+        _or_exit(self._take_over)
+        settings = self._workflow.resource_settings
+        slots = min(settings.nodes or settings.cores or 1, len(self._jobs))
+        bar = self._launch.hushed and sys.stderr.isatty()
+        self._progress = Progress(self.study, self.plan.due_cells(self._jobs), slots, bar)
+
+    def _check_means(self) -> None:
+        due = [
+            Batch(self.study, cell.name, [cell], job.ranks)
+            for job in self._jobs
+            for cell in self.plan.due_cells([job])
+        ]
         if largest := max(due, key=lambda job: job.memory_mb, default=None):
-            cost.require_memory(largest.name, largest.memory_mb, available)
-        if not study.on_cluster and "mem_mb" not in self._workflow.global_resources:
-            self._workflow.register_resource("mem_mb", int(0.95 * available))
+            cost.require_memory(largest.name, largest.memory_mb, self._memory_mb)
+            if not self.study.run.on_cluster:
+                runtime.require_firedrake()
 
-    def _take_over(self, named: list[Cell], dry: bool) -> None:
+    def _take_over(self) -> None:
         paths = self.study.paths
-        if files.try_lock(paths.work / "run.lock") is None:
-            if dry:
-                return
-            raise InputError(
-                f"another run is at work in {paths.root}; wait for it, stop it, or choose another "
-                "folder with --config results=…"
-            )
-        for batch in self.batches.values():
-            marker = paths.marker(batch.name)
-            if self._due(batch):
-                marker.unlink(missing_ok=True)
-            elif not marker.exists() or marker.stat().st_mtime < max(
-                paths.record(cell.name).stat().st_ctime for cell in batch.cells
-            ):
-                # Records were copied in. Snakemake overlooks a new time on the same content.
-                marker.write_text(str(time.time()))
-        self._write_stamps()
-        for cell in store.pending(self.study, named):
-            paths.record(cell.name).unlink(missing_ok=True)
-        if not dry:
+        with files.writing(paths.root):
+            if files.try_lock(paths.work / "run.lock") is None:
+                raise InputError(
+                    f"another run is at work in {paths.root}; wait for it, stop it, or choose "
+                    "another folder with --config results=…"
+                )
             files.remove_old_drafts(paths.root)
             self.study.save_plan()
             os.environ[_PLAN] = str(paths.plan.resolve())
-            if self.study.on_cluster:
+            if self.study.run.on_cluster:
                 slurm.keep_slurm_conf(paths.work / "bin")
-
-    def start(self) -> None:
-        due = list(dict.fromkeys(cell for job in self._jobs for cell in self._due(job)))
-        settings = self._workflow.resource_settings
-        slots = min(settings.nodes or settings.cores or 1, len(self._jobs))
-        self._progress = Progress(
-            self.study, due, slots, self._launch.hushed and sys.stderr.isatty()
-        )
 
     def finish(self) -> None:
         self._progress.stop()
@@ -147,59 +138,28 @@ class Session:
     def conclusion(self) -> str:
         from mongeampere.study.publish.report import verdict_counts  # pandas is slow to load
 
-        paths = self.study.paths
-        if not self._wants_report or not paths.report.exists() or any(map(self._due, self._jobs)):
-            return f"The results are in {paths.root.resolve()}"
-        report = f"The report is {paths.report.resolve()}"
-        return f"{verdict_counts(self.study)}\n{report}" if self.study.config.examples else report
+        study = self.plan.study
+        stamps = [stamp for key, stamp in self.plan.stamps.items() if key in study.subjects]
+        reported = self.plan.wants_report and study.paths.report.exists()
+        if not reported or not all(stamp.is_current(study) for stamp in stamps):
+            return f"The results are in {study.paths.root.resolve()}"
+        report = f"The report is {study.paths.report.resolve()}"
+        return f"{verdict_counts(study)}\n{report}" if study.config.examples else report
 
     def explain_failure(self, snakemake_logs: list[str]) -> None:
         self.finish()
         for job in self._jobs:
             log = self.study.paths.log(job.name)
-            if (due := self._due(job)) and log.exists():
-                errors = re.findall(
-                    r"^mongeampere: error: .*", log.read_text(errors="replace"), re.M
+            if (due := self.plan.due_cells([job])) and log.exists():
+                text = log.read_text(errors="replace")
+                errors = re.findall(r"^mongeampere: error: .*", text, re.M)[:_MOST_ERRORS]
+                names = [cell.name for cell in due[:_MOST_NAMES]] + ["…"] * (len(due) > _MOST_NAMES)
+                say(
+                    "\n".join(
+                        [*errors, f"mongeampere: no record for {', '.join(names)}; see {log}"]
+                    )
                 )
-                names = ", ".join(cell.name for cell in due[:10]) + (", …" if due[10:] else "")
-                say("\n".join([*errors[:5], f"mongeampere: no record for {names}; see {log}"]))
         say(f"mongeampere: Snakemake's own log is {', '.join(snakemake_logs)}")
-
-    def job(self, name: str) -> Batch:
-        return self.batches.get(name) or batches.single(self.study, self.study.cell_named(name))
-
-    def markers(self, subject: str | None = None, adaptive: bool = False) -> list[Path]:
-        return [
-            self.study.paths.marker(batch.name)
-            for batch in self.batches.values()
-            if subject in (None, batch.cells[0].subject)
-            and (batch.cells[0].level is None) == adaptive
-        ]
-
-    def batch_pattern(self, parallel: bool) -> str:
-        return any_of(name for name, batch in self.batches.items() if (batch.ranks > 1) == parallel)
-
-    def stamps(self, subject: str | None = None) -> list[Path]:
-        """A file that changes whenever the published files of a subject, or of all, would.
-
-        Snakemake's `params` would not do: it ignores them where it has no notes of an earlier run.
-        """
-        return [stamp] if (stamp := self.study.paths.stamp(subject)).exists() else []
-
-    def _write_stamps(self) -> None:
-        study = self.study
-        code = fingerprints.source("study/publish", "output/drawing.py")
-        versions: dict[str | None, str] = {}
-        for name, subject in study.subjects.items():
-            cells = [*study.cells(subject), Cell(name, study.config.adaptive_eps, None)]
-            prints = [fingerprints.fingerprint(study, cell) for cell in cells]
-            layout = [subject.title, subject.problem, subject.table_eps, study.config.eps]
-            versions[name] = fingerprints.digest([prints, layout, code])
-        versions[None] = fingerprints.digest([*versions.values(), study.with_adaptive])
-        for key, version in versions.items():
-            stamp = study.paths.stamp(key)
-            if not stamp.exists() or stamp.read_text() != version:
-                files.write_text(stamp, version)
 
 
 def any_of(names: Iterable[str]) -> str:

@@ -5,7 +5,7 @@ import shlex
 import shutil
 from pathlib import Path
 
-from mongeampere.files import atomic
+from mongeampere.base.files import atomic
 
 
 def keep_slurm_conf(folder: Path) -> None:

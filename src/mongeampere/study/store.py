@@ -3,9 +3,9 @@
 import math
 from collections.abc import Iterable
 
-from mongeampere import records, runtime
-from mongeampere.errors import SolveError
-from mongeampere.records import Record
+from mongeampere.base import records, runtime
+from mongeampere.base.errors import SolveError
+from mongeampere.base.records import Record
 from mongeampere.study.fingerprints import fingerprint
 from mongeampere.study.grid import Cell, Study
 
@@ -15,7 +15,7 @@ NORMS = ("Linferr", "L2err", "H1err")
 def current(study: Study, cell: Cell) -> Record | None:
     path = study.paths.record(cell.name)
     record = records.read(path)
-    if record is None or path.stat().st_mtime < study.not_before:
+    if record is None or path.stat().st_mtime < study.run.not_before:
         return None
     wanted, found = fingerprint(study, cell), record.get("fingerprint", {})
     # With no Firedrake nothing can be computed again, so another version's records will do.

@@ -2,8 +2,8 @@
 
 import sys
 
-from mongeampere.cli.messages import guarded
-from mongeampere.files import write_text
+from mongeampere.base.files import write_text
+from mongeampere.base.messages import guarded
 from mongeampere.study import store
 from mongeampere.study.grid import Study, Subject
 from mongeampere.study.publish import figures, frames, latex

@@ -5,8 +5,8 @@ import math
 import numpy as np
 import pandas as pd
 
-from mongeampere.examples import EXAMPLES
-from mongeampere.fields import Determinant, Formula
+from mongeampere.problem.examples import EXAMPLES
+from mongeampere.problem.fields import Determinant, Formula
 from mongeampere.study.publish import frames, paper
 
 

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from mongeampere.arrays import Array
-from mongeampere.output import drawing
-from mongeampere.records import Record
+from mongeampere.base.arrays import Array
+from mongeampere.base.records import Record
+from mongeampere.solution.pictures import drawing
 from mongeampere.study.grid import Subject
 from mongeampere.study.publish import frames, notation, paper
 

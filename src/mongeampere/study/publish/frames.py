@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from mongeampere.quantities import spell
-from mongeampere.records import Record
+from mongeampere.base.records import Record
+from mongeampere.problem.quantities import spell
 from mongeampere.study import store
 from mongeampere.study.grid import Cell, Study, Subject
 from mongeampere.study.store import NORMS

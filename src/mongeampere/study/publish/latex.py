@@ -6,7 +6,7 @@ import unicodedata
 import pandas as pd
 from pylatexenc.latexencode import unicode_to_latex
 
-from mongeampere.arrays import Array
+from mongeampere.base.arrays import Array
 from mongeampere.study.grid import Subject
 from mongeampere.study.publish import notation
 from mongeampere.study.publish.figures import COLOURS, ConvergencePlot

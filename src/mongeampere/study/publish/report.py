@@ -33,7 +33,7 @@ def _section(study: Study, subject: Subject) -> dict[str, Any]:
     paths, name = study.paths, subject.name
     kinds = ["conv", *["surf"] * subject.has_surface]
     section: dict[str, Any] = {"subject": subject, "reference": frames.reference_label(subject)}
-    if study.with_adaptive and subject.has_exact_solution:
+    if study.run.with_adaptive and subject.has_exact_solution:
         kinds.append("adaptive")
         adaptive, uniform = frames.adaptive(study, subject)
         section["adaptive"] = {"adaptive": adaptive.iloc[-1], "uniform": uniform.iloc[-1]}

@@ -1,6 +1,7 @@
 """Tables, figures and the report. They are quick, and run where Snakemake does."""
 
 from mongeampere.study.session import any_of
+from mongeampere.study.stamps import ADAPTIVE, WHOLE_STUDY
 
 PUBLISH = (
     "{session.python:q} -m mongeampere.study.publish {paths.plan:q} {rule} {wildcards:q} "
@@ -9,6 +10,7 @@ PUBLISH = (
 
 
 localrules:
+    stamp,
     history,
     eps_table,
     surface,
@@ -21,10 +23,21 @@ wildcard_constraints:
     subject=any_of(study.subjects),
 
 
+rule stamp:
+    input:
+        lambda wildcards: session.plan.markers(wildcards.key),
+    output:
+        paths.stamp("{key}"),
+    params:
+        # With the time, since Snakemake overlooks a new file of the same content.
+        lambda wildcards: [session.plan.stamps[wildcards.key].version, session.plan.started],
+    shell:
+        "echo {params} >{output:q}"
+
+
 rule history:
     input:
-        lambda wildcards: session.markers(wildcards.subject),
-        lambda wildcards: session.stamps(wildcards.subject),
+        paths.stamp("{subject}"),
     output:
         [paths.history("{subject}", eps) for eps in study.config.eps],
         paths.figure("conv", "{subject}"),
@@ -56,8 +69,7 @@ use rule history as surface with:
 
 use rule history as adaptive_history with:
     input:
-        lambda wildcards: session.markers(wildcards.subject, adaptive=True),
-        lambda wildcards: session.stamps(wildcards.subject),
+        paths.stamp("{subject}" + ADAPTIVE),
     output:
         paths.adaptive_data("{subject}"),
         paths.figure("adaptive", "{subject}"),
@@ -69,8 +81,7 @@ use rule history as adaptive_history with:
 
 rule rates:
     input:
-        session.markers(),
-        session.stamps(),
+        paths.stamp(WHOLE_STUDY),
     output:
         paths.rates,
     log:
@@ -83,9 +94,9 @@ rule rates:
 
 use rule rates as html with:
     input:
-        session.stamps(),
-        paths.outputs(study),
-        paths.adaptive_outputs(study) if study.with_adaptive else [],
+        paths.stamp(WHOLE_STUDY),
+        study.outputs(),
+        lambda _: study.adaptive_outputs() if session.plan.study.run.with_adaptive else [],
     output:
         paths.report,
     log:

@@ -1,4 +1,4 @@
-"""Solves. session.py explains why a batch's output is a marker and not its records."""
+"""Solves. plan.py explains why a batch's output is a marker and not its records."""
 
 
 def memory(wildcards, attempt):
@@ -13,16 +13,18 @@ def ranks(wildcards):
     return session.job(wildcards.job).ranks
 
 
-WORKER = "{session.python:q} -m mongeampere.jobs {paths.plan:q} {wildcards.job:q}"
+WORKER = "{session.python:q} -m mongeampere.study.worker {paths.plan:q} {wildcards.job:q}"
 # The SLURM plugin hides the node list but not the job's number, and mpiexec stops at that.
 WITHOUT_HALF_AN_ALLOCATION = "printenv SLURM_NODELIST >/dev/null || unset SLURM_JOBID; "
 
 
 rule solve:
+    input:
+        session.no_input,
     output:
         touch(paths.marker("{job}")),
     wildcard_constraints:
-        job=session.batch_pattern(parallel=False),
+        job=r"[^/]+_(ranks1_part\d+|adaptive)",
     resources:
         mem_mb=memory,
         runtime=minutes,
@@ -35,10 +37,12 @@ rule solve:
 
 
 rule solve_mpi:
+    input:
+        session.no_input,
     output:
         touch(paths.marker("{job}")),
     wildcard_constraints:
-        job=session.batch_pattern(parallel=True),
+        job=r"[^/]+_ranks(?!1_)\d+_part\d+",
     resources:
         mpi="mpiexec",
         tasks=ranks,

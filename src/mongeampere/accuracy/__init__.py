@@ -1,0 +1,1 @@
+"""Estimate the error, mark cells, and choose ε and the mesh."""

@@ -1,0 +1,81 @@
+"""Errors against an exact solution.
+
+They are summed over runs of cells: u is known at points only, and holding it at all quadrature
+points for Firedrake to integrate would take more memory than the solve.
+"""
+
+import math
+
+import firedrake as fd
+import numpy as np
+
+from mongeampere.base import parallel
+from mongeampere.base.arrays import Array
+from mongeampere.base.timing import phase
+from mongeampere.mesh.grid import Grid
+from mongeampere.mesh.internals import tabulate
+from mongeampere.mesh.quadrature import Rule
+from mongeampere.problem.checks.sampling import require_finite
+from mongeampere.problem.fields import Field
+
+# A curved cell may bulge past the true boundary by this many diameters on a coarse mesh.
+_BULGE = 1e-2
+_CELLS_SEARCHED = 2000
+
+
+def lattice(degree: int) -> Array:
+    """The points of the reference triangle at which the maximum is sought in the worst cells."""
+    n = 4 * degree + 4
+    return np.array([(i, j) for i in range(n + 1) for j in range(n + 1 - i)]) / n
+
+
+def _gradient(u_h: fd.Function, grid: Grid, cells: slice, points: Array) -> tuple[Array, ...]:
+    """∂u_h/∂x, ∂u_h/∂y and the Jacobian determinant; shapes (cells, points) or (cells, 1)."""
+    coordinates = grid.mesh.coordinates
+    x, y = coordinates.dat.data_ro_with_halos[coordinates.cell_node_map().values[cells]].T
+    nodal = u_h.dat.data_ro_with_halos[grid.cell_nodes[cells]].T
+    points = points if grid.degree > 1 else points[:1]
+    (xs, xt), (ys, yt), (us, ut) = (
+        [(tabulate(space, points, d) @ (values - values[0])).T for d in ((1, 0), (0, 1))]
+        for space, values in (*((coordinates.function_space(), c) for c in (x, y)), (grid.V, nodal))
+    )
+    determinant = xs * yt - xt * ys
+    return (us * yt - ut * ys) / determinant, (ut * xs - us * xt) / determinant, determinant
+
+
+@phase("errors")
+def errors(u_h: fd.Function, u: Field, grid: Grid) -> dict[str, float]:
+    def exact(points: Array) -> Array:
+        values = u.limits(points, grid.boundary, _BULGE)
+        with parallel.together(grid.comm):
+            require_finite("u", values, points)
+        return values
+
+    def error(cells: slice | Array, reference_points: Array) -> Array:
+        nodal = u_h.dat.data_ro_with_halos[grid.cell_nodes[cells]]
+        computed = nodal @ tabulate(grid.V, reference_points).T
+        return np.abs(
+            exact(grid.points_in(cells, reference_points)).reshape(computed.shape) - computed
+        )
+
+    rule, worst, l2, h1 = Rule(grid.mesh, 2 * grid.degree + 2), np.empty(grid.cells), 0.0, 0.0
+    count = len(rule.points)
+    for cells, points in grid.chunks(rule.points):
+        sampled = error(cells, rule.points)
+        worst[cells] = sampled.max(axis=1)
+        ux, uy = (c.reshape(-1, count) for c in u.limits(points, grid.boundary, _BULGE, True).T)
+        ux_h, uy_h, determinant = _gradient(u_h, grid, cells, rule.points)
+        dx = np.abs(determinant) * rule.weights / 2
+        l2 += np.sum(sampled**2 * dx)
+        h1 += np.sum(((ux - ux_h) ** 2 + (uy - uy_h) ** 2) * dx)
+
+    suspects = np.argpartition(-worst, min(_CELLS_SEARCHED, grid.cells) - 1)[:_CELLS_SEARCHED]
+    searched = error(suspects, lattice(grid.degree)).ravel()
+    vertices = grid.vertex_nodes
+    at_vertices = np.abs(exact(grid.nodes[vertices]) - u_h.dat.data_ro[vertices])
+    return {
+        "Linferr": parallel.maximum(grid.comm, at_vertices),
+        "L2err": math.sqrt(grid.comm.allreduce(l2)),
+        "H1err": math.sqrt(grid.comm.allreduce(h1)),
+        "superr": parallel.maximum(grid.comm, np.concatenate([at_vertices, worst, searched])),
+    }

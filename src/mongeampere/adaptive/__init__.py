@@ -1,1 +1,0 @@
-"""Meshes, and ε, chosen by the solver."""

@@ -1,0 +1,83 @@
+"""`solve` and `load`. Their arguments are checked before Firedrake is loaded."""
+
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from mongeampere.api.problem import Problem, data_of
+from mongeampere.base import cost, runtime
+from mongeampere.problem.data import ProblemData
+from mongeampere.problem.settings import DEFAULT_NEWTON_TOL, Settings, check_settings
+from mongeampere.solution.solution import Solution
+
+
+def solve(
+    problem: Problem,
+    *,
+    eps: float | str | None = None,
+    level: int | None = None,
+    degree: int | None = None,
+    adapt: bool = False,
+    tol: float | None = None,
+    max_vertices: int | None = None,
+    convexify: bool = False,
+    probes: Iterable[Any] = (),
+    newton_tol: float = DEFAULT_NEWTON_TOL,
+    solver_parameters: Mapping[str, Any] | None = None,
+) -> Solution:
+    """Solve the Monge–Ampère problem.
+
+    Args:
+        eps: the regularisation parameter in (0, 1/2]; 0.001 by default.
+        level: uniform refinements of the domain's coarse mesh. By default the first level with
+            5,000 vertices, and 0 for a mesh of your own. An adaptive solve starts from it.
+        degree: of the Lagrange elements, 1 to 3. By default 1, and 2 with `tol`.
+        adapt: refine locally, up to `max_vertices`.
+        tol: choose ε and the mesh so that the estimated maximum error is at most this.
+        max_vertices: the budget; 20,000 with `adapt` and 300,000 / degree² with `tol`.
+        convexify: return the lower convex envelope of u_h.
+        probes: points (x, y) whose values go into the record.
+        newton_tol: Newton stops at a step of this share of the distance from its start.
+        solver_parameters: PETSc options for Newton's method, on top of the defaults.
+
+    Raises:
+        InputError: an argument or the data is wrong.
+        SolveError: the solve failed. Its subclass ToleranceNotReached carries a solution.
+    """
+    data = data_of(problem)
+    settings = check_settings(
+        data,
+        eps=eps,
+        level=level,
+        degree=degree,
+        adapt=adapt,
+        tol=tol,
+        max_vertices=max_vertices,
+        convexify=convexify,
+        probes=probes,
+        newton_tol=newton_tol,
+        solver_parameters=solver_parameters,
+    )
+    _require_memory(data, settings)
+    runtime.load_firedrake()
+    from mongeampere.api.solver import Solver
+
+    return Solver(data, settings).solve()
+
+
+def load(path: str | os.PathLike[str]) -> Solution:
+    """The solution in a .h5 checkpoint, whatever the number of ranks that wrote it."""
+    runtime.load_firedrake()
+    from mongeampere.solution.files import checkpoint
+
+    return Solution(checkpoint.read(Path(path)))
+
+
+def _require_memory(problem: ProblemData, settings: Settings) -> None:
+    vertices = settings.max_vertices or problem.domain.vertex_count(settings.level)
+    what = f"a budget of {vertices} vertices" if settings.adapt else f"level {settings.level}"
+    direct = settings.adapt or settings.solver_parameters.get("pc_type") == "lu"
+    ranks, machines = runtime.ranks_and_machines()
+    needed = cost.memory_mb(vertices, settings.degree, ranks, direct)
+    cost.require_memory(what, needed, machines * cost.machine_memory_mb())

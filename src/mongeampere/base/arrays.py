@@ -1,0 +1,26 @@
+"""Array types and plane vector algebra."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+def cross(a: Array, b: Array) -> Array:
+    return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
+
+
+def length(vectors: Array) -> Array:
+    return np.hypot(vectors[..., 0], vectors[..., 1])
+
+
+def outer(a: Array, b: Array) -> Array:
+    """Row by row."""
+    return a[:, :, None] * b[:, None, :]
+
+
+def times(matrices: Array, vectors: Array) -> Array:
+    """Row by row."""
+    return np.einsum("nij,nj->ni", matrices, vectors)

@@ -1,0 +1,59 @@
+"""The time and memory that a solve needs, from a model fitted to measured solves.
+
+benchmarks/run.py makes the fit. The constants are a little higher, for jobs with several ε.
+"""
+
+import os
+from pathlib import Path
+
+import psutil
+
+from mongeampere.base.errors import InputError
+
+_START_MB, _MB_PER_NODE = 430, 4.2e-3
+_LU_MB_PER_NODE = 8e-3
+_MPI_FACTOR = 1.15
+_START_SECONDS, _MESH_SECONDS_PER_NODE, _SOLVE_SECONDS_PER_NODE = 4, 1.8e-5, 2.8e-5
+# Against degree 1, for each node: the matrices have more entries in a row.
+_DEGREE_FACTOR = {1: 1.0, 2: 1.0, 3: 1.3}
+
+
+def _work(vertices: int, degree: int) -> float:
+    return vertices * degree**2 * _DEGREE_FACTOR[degree]
+
+
+def memory_mb(vertices: int, degree: int, ranks: int = 1, direct: bool = False) -> float:
+    """The peak, summed over the ranks."""
+    per_node = _LU_MB_PER_NODE if direct else _MB_PER_NODE
+    per_node *= _MPI_FACTOR if ranks > 1 else 1
+    return _START_MB * ranks + per_node * _work(vertices, degree)
+
+
+def setup_seconds(vertices: int, degree: int) -> float:
+    return _START_SECONDS + _MESH_SECONDS_PER_NODE * _work(vertices, degree)
+
+
+def solve_seconds(vertices: int, degree: int) -> float:
+    """One ε on one rank, with the coarser levels."""
+    return 0.3 + _SOLVE_SECONDS_PER_NODE * _work(vertices, degree)
+
+
+def machine_memory_mb() -> float:
+    """The machine's memory, or less if a container or SLURM limits this process."""
+    limits = [psutil.virtual_memory().total / 1e6]
+    if os.environ.get("SLURM_MEM_PER_NODE", "0").strip("0"):
+        limits.append(float(os.environ["SLURM_MEM_PER_NODE"]) * 2**20 / 1e6)
+    for file in ("memory.max", "memory/memory.limit_in_bytes"):
+        try:
+            limits.append(int(Path("/sys/fs/cgroup", file).read_text()) / 1e6)
+        except (OSError, ValueError):
+            continue
+    return min(limits)
+
+
+def require_memory(what: str, needed_mb: float, available_mb: float) -> None:
+    if needed_mb > available_mb:
+        raise InputError(
+            f"{what} needs about {needed_mb / 1e3:,.1f} GB of memory and there are "
+            f"{available_mb / 1e3:,.1f} GB; choose a smaller one, or more memory or nodes"
+        )

@@ -1,0 +1,79 @@
+"""Files that are whole or absent, and locks that end with their process."""
+
+import fcntl
+import os
+import shutil
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from mongeampere.base.errors import SolveError
+
+
+@contextmanager
+def writing(path: Path, failure: type[SolveError] = SolveError) -> Iterator[None]:
+    """Turn a failure to write into a message that names the file."""
+    try:
+        yield
+    except OSError as error:
+        raise failure(
+            f"cannot write {path}: {error.strerror or error}; free some space or choose another "
+            "folder, and run again"
+        ) from None
+
+
+def make_draft_folder(path: Path) -> Path:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    return Path(tempfile.mkdtemp(prefix=".draft-", dir=path.parent))
+
+
+def publish(drafts: Path, path: Path) -> None:
+    """Move all that is in the draft folder beside `path`, and `path` itself last."""
+    for draft in sorted(drafts.rglob("*"), key=lambda file: file == drafts / path.name):
+        if draft.is_file():
+            with draft.open("rb") as handle:
+                os.fsync(handle.fileno())  # a network file system reports a full disk only now
+            target = path.parent / draft.relative_to(drafts)
+            target.parent.mkdir(exist_ok=True)
+            draft.replace(target)
+
+
+@contextmanager
+def atomic(path: Path) -> Iterator[Path]:
+    """A draft to write to, which takes the place of `path` only if all goes well."""
+    with writing(path):
+        drafts = make_draft_folder(path)
+        try:
+            yield drafts / path.name
+            publish(drafts, path)
+        finally:
+            shutil.rmtree(drafts, ignore_errors=True)
+
+
+def write_text(path: Path, text: str) -> None:
+    with atomic(path) as draft:
+        draft.write_text(text, encoding="utf-8")
+
+
+def try_lock(path: Path, wait: bool = False) -> int | None:
+    """Lock the file until the returned descriptor is closed; None if another process holds it."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))
+    except BlockingIOError:
+        os.close(descriptor)
+        return None
+    except OSError:
+        pass  # some cluster file systems have no locks
+    return descriptor
+
+
+def remove_old_drafts(folder: Path) -> None:
+    """Clear up after killed processes. A young draft may belong to one that is still writing."""
+    for drafts in (*folder.glob(".draft-*"), *folder.glob("*/.draft-*")):
+        with suppress(FileNotFoundError):
+            if time.time() - drafts.stat().st_mtime > 60:
+                shutil.rmtree(drafts, ignore_errors=True)

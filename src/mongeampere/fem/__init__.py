@@ -1,1 +1,0 @@
-"""The discretisation, on Firedrake and PETSc: mesh → gradient w → potential u → errors."""

@@ -1,0 +1,1 @@
+"""Constrained matrices, multigrid and PETSc's options."""

@@ -1,0 +1,61 @@
+"""Hand options to a PETSc solver, and notice those that it ignores."""
+
+import itertools
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+from firedrake.petsc import PETSc
+
+from mongeampere.base.errors import InputError
+from mongeampere.linear.presets import Options
+
+_prefixes = (f"mongeampere{number}_" for number in itertools.count())
+
+
+class UserOptions:
+    """The user's `solver_parameters`, flattened as Firedrake does it."""
+
+    def __init__(self, parameters: Mapping[str, Any] | None = None) -> None:
+        self.values = _flatten(parameters or {})
+        self.unused = set(self.values)
+
+    def check_used(self) -> None:
+        if self.unused:
+            raise InputError(
+                f"PETSc did not use the solver option {', '.join(sorted(self.unused))}: it is "
+                "misspelt, or belongs to a solver that did not run; correct or remove it"
+            )
+
+
+def _flatten(parameters: Mapping[str, Any], prefix: str = "") -> Options:
+    flat: Options = {}
+    for key, value in parameters.items():
+        name = prefix + str(key).lstrip("-")
+        if isinstance(value, Mapping):
+            flat |= _flatten(value, name.rstrip("_") + "_")
+        else:
+            flat[name.lower()] = value
+    return flat
+
+
+@contextmanager
+def options_for(solver: Any, preset: Options, user: UserOptions) -> Iterator[None]:
+    """Options are read as late as the first solve, so they stay for the whole block."""
+    prefix, options = next(_prefixes), {**preset, **user.values}
+    solver.setOptionsPrefix(prefix)
+    database = PETSc.Options(prefix)
+    for key, value in options.items():
+        database[key] = value
+    try:
+        yield
+    except PETSc.Error as error:
+        if not user.values or error.ierr in (-1, 55):  # raised by Python, or out of memory
+            raise
+        cause = str(error).strip().splitlines()[-1].split("] ", 1)[-1]
+        raise InputError(f"PETSc refused the solver options {user.values}: {cause}") from None
+    finally:
+        user.unused -= {key for key in user.values if database.used(key)}
+        for key in options:
+            del database[key]
+        solver.destroy()

@@ -1,0 +1,1 @@
+"""Grids, their refinement, and transfer between them."""

@@ -1,0 +1,136 @@
+"""One mesh with its Lagrange spaces of one degree: all that does not depend on the data or on ε."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import firedrake as fd
+import numpy as np
+
+from mongeampere.base import parallel
+from mongeampere.base.arrays import Array, length
+from mongeampere.mesh import internals
+from mongeampere.mesh.plex import Triangulation
+from mongeampere.mesh.quadrature import Rule
+from mongeampere.problem.geometry.boundary import Boundary
+
+_POINTS_AT_ONCE = 2**16  # temporaries of this size stay in the processor's cache
+
+
+def node_positions(mesh: fd.MeshGeometry, degree: int) -> fd.Function:
+    space = fd.VectorFunctionSpace(mesh, "CG", degree, variant="equispaced")
+    return fd.Function(space).interpolate(fd.SpatialCoordinate(mesh))
+
+
+def nodes_of(function: fd.Function) -> Array:
+    """The positions of a Lagrange function's own nodes."""
+    space = function.function_space()
+    return node_positions(space.mesh(), space.ufl_element().degree()).dat.data_ro
+
+
+class Grid:
+    """`parents` gives each cell's parent in the grid that this one refines.
+
+    `coarser` is that grid, if multigrid is to use it.
+    """
+
+    def __init__(
+        self,
+        triangulation: Triangulation,
+        degree: int,
+        boundary: Boundary,
+        coarser: Grid | None = None,
+        parents: Array | None = None,
+    ) -> None:
+        self.triangulation, self.degree, self.boundary = triangulation, degree, boundary
+        self.affine_mesh = affine_mesh = triangulation.mesh
+        self.coarser, self.parents = coarser, parents
+        self.comm = affine_mesh.comm
+        self.cells = internals.own_cells(affine_mesh)
+        positions = node_positions(affine_mesh, degree)
+        self.affine_nodes = positions.dat.data_ro_with_halos.copy()
+        self.cell_nodes = positions.cell_node_map().values
+        self.owned = len(positions.dat.data_ro)
+        scalars = fd.FunctionSpace(affine_mesh, "CG", degree, variant="equispaced")
+        outer = internals.boundary_nodes(scalars)
+        self.boundary_nodes = np.sort(outer[outer < self.owned])
+        self.mesh = affine_mesh
+        if boundary.curved and degree > 1:
+            self.mesh = self._curved_mesh(positions)
+        self.nodes = positions.dat.data_ro
+        self.V = fd.FunctionSpace(self.mesh, "CG", degree, variant="equispaced")
+        self.W = fd.VectorFunctionSpace(self.mesh, "CG", degree, variant="equispaced")
+        # Exact for the scheme's polynomial terms. At degree 1 it is the cell's midpoint.
+        self.rule = Rule(self.mesh, 2 * degree - 1)
+
+    def _curved_mesh(self, positions: fd.Function) -> fd.MeshGeometry:
+        """Isoparametric cells, with every boundary node on the curve."""
+        nodes = self.boundary_nodes
+        positions.dat.data[nodes] = self.boundary.project(positions.dat.data_ro[nodes])
+        if self.degree == 3:
+            # The inner node keeps the map quadratic where the edges allow, or the rate drops.
+            space = positions.function_space()
+            cells = positions.dat.data_ro_with_halos[self.cell_nodes]
+            vertex, edge = (cells[:, internals.local_nodes(space, d)] for d in (0, 1))
+            inner = self.cell_nodes[:, internals.local_nodes(space, 2)[0]]
+            positions.dat.data[inner] = edge.sum(axis=1) / 4 - vertex.sum(axis=1) / 6
+        return fd.Mesh(positions, name=self.affine_mesh.name)
+
+    @cached_property
+    def linear(self) -> Grid:
+        """The grid of degree 1 on the same mesh."""
+        if self.degree == 1:
+            return self
+        coarser = self.coarser.linear if self.coarser else None
+        return Grid(self.triangulation, 1, self.boundary, coarser, self.parents)
+
+    @cached_property
+    def cell_vertices(self) -> Array:
+        """The nodes at each cell's three vertices."""
+        return self.cell_nodes[:, internals.local_nodes(self.V, 0)]
+
+    @cached_property
+    def vertex_nodes(self) -> Array:
+        """The owned nodes that are vertices."""
+        is_vertex = np.zeros(len(self.affine_nodes), dtype=bool)
+        is_vertex[self.cell_vertices] = True
+        return np.flatnonzero(is_vertex[: self.owned])
+
+    @cached_property
+    def vertices(self) -> int:
+        return int(self.comm.allreduce(len(self.vertex_nodes)))
+
+    def row_lengths(self) -> Array | None:
+        """The entries in each row of a matrix, where that is easy to tell.
+
+        At degree 1: a vertex, and one neighbour for each of its cells; one more on the boundary.
+        """
+        if self.degree > 1 or self.comm.size > 1:
+            return None
+        lengths = np.bincount(self.cell_nodes.ravel()) + 1
+        lengths[self.boundary_nodes] += 1
+        return lengths
+
+    def diameters(self) -> Array:
+        a, b, c = (self.affine_nodes[nodes] for nodes in self.cell_vertices.T)
+        return np.maximum(np.maximum(length(a - b), length(b - c)), length(c - a))
+
+    @cached_property
+    def h(self) -> float:
+        return parallel.maximum(self.comm, self.diameters())
+
+    def points_in(self, cells: slice | Array, reference_points: Array) -> Array:
+        """The images of the reference points, cell after cell; shape (cells · points, 2)."""
+        coordinates = self.mesh.coordinates
+        basis = internals.tabulate(coordinates.function_space(), reference_points)
+        corners = coordinates.dat.data_ro_with_halos[coordinates.cell_node_map().values[cells]]
+        # x and y each contiguous, since formulas are evaluated on them separately.
+        return (corners.transpose(2, 0, 1).reshape(-1, basis.shape[1]) @ basis.T).reshape(2, -1).T
+
+    def chunks(self, reference_points: Array) -> Iterator[tuple[slice, Array]]:
+        """Runs of cells with the points in them, as many runs on every rank."""
+        step = _POINTS_AT_ONCE // len(reference_points)
+        for start in range(0, max(self.comm.allgather(self.cells)), step):
+            cells = slice(start, start + step)
+            yield cells, self.points_in(cells, reference_points)

@@ -1,0 +1,106 @@
+"""Firedrake meshes of a domain, refined uniformly or locally, with curved boundaries kept."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import firedrake as fd
+import numpy as np
+import petsctools
+from firedrake.petsc import PETSc
+
+from mongeampere.base.arrays import Array
+from mongeampere.base.parallel import Comm
+from mongeampere.mesh import internals
+from mongeampere.problem.geometry.boundary import Boundary
+from mongeampere.problem.geometry.domain import Domain
+
+_OUTLINE, _MARKED = "outline", "marked"
+_REFINE = 1  # DM_ADAPT_REFINE
+
+
+class Triangulation(NamedTuple):
+    mesh: fd.MeshGeometry
+    plex: PETSc.DMPlex  # without Firedrake's labels, which would slow refinement down
+    plex_cells: Array  # the plex's number for each of the mesh's cells
+
+
+def distributed_plex(domain: Domain, level: int, comm: Comm) -> PETSc.DMPlex:
+    """A small level, built on one rank and then shared out."""
+    plex = internals.plex_from_cells(domain.vertices, domain.triangles, comm)
+    plex.distributeSetDefault(False)
+    plex.reorderSetDefault(PETSc.DMPlex.ReorderDefaultFlag.FALSE)
+    for _ in range(level):
+        plex = refine_uniformly(plex, domain.boundary)
+    if comm.size > 1:
+        plex.getPartitioner().setFromOptions()
+        plex.distribute(overlap=0)
+    return plex
+
+
+def refine_uniformly(plex: PETSc.DMPlex, boundary: Boundary) -> PETSc.DMPlex:
+    """Red refinement. Cell c becomes cells 4c to 4c + 3, on the same rank."""
+    plex.setRefinementUniform(True)
+    fine = plex.refine()
+    _snap(fine, boundary)
+    return fine
+
+
+def refine_locally(
+    plex: PETSc.DMPlex, cells: Array, boundary: Boundary
+) -> tuple[PETSc.DMPlex, Array]:
+    """Bisect the cells, and as many more as conformity needs. Returns each new cell's parent."""
+    plex = plex.clone()
+    plex.createLabel(_MARKED)
+    for cell in cells:
+        plex.setLabelValue(_MARKED, cell, _REFINE)
+    plex.setSaveTransform()
+    with petsctools.inserted_options(
+        parameters={"dm_plex_transform_type": "refine_sbr"}, options_prefix=""
+    ):
+        fine = plex.adaptLabel(_MARKED)
+    source = fine.getTransform().getSourcePoint
+    parents = np.array([source(cell)[0] for cell in range(*fine.getHeightStratum(0))], dtype=int)
+    fine.removeLabel(_MARKED)
+    _snap(fine, boundary)
+    return fine, parents
+
+
+def _vertex_coordinates(plex: PETSc.DMPlex) -> Array:
+    return plex.getCoordinatesLocal().array.reshape(-1, 2)
+
+
+def _snap(plex: PETSc.DMPlex, boundary: Boundary) -> None:
+    """Move the boundary vertices onto the domain's curve."""
+    if not boundary.curved:
+        return
+    label = plex.markBoundaryFaces(_OUTLINE, 1)
+    plex.labelComplete(label)
+    points = internals.stratum(plex, _OUTLINE)
+    start, end = plex.getDepthStratum(0)
+    vertices = points[(start <= points) & (points < end)] - start
+    plex.removeLabel(_OUTLINE)
+    coordinates = plex.getCoordinatesLocal()
+    moved = coordinates.array.reshape(-1, 2)
+    moved[vertices] = boundary.project(moved[vertices])
+    plex.setCoordinatesLocal(coordinates)
+
+
+def sorted_mesh(bare: PETSc.DMPlex, degree: int) -> Triangulation:
+    """A Firedrake mesh on which the nodes of this degree are numbered by y, then x.
+
+    Incomplete LU smooths well only in such an order when the control is strongly anisotropic.
+    """
+    plex = bare.clone()
+    plex.setName("mesh_topology")
+    positions = np.full((plex.getChart()[1], 2), np.nan)
+    positions[slice(*plex.getDepthStratum(0))] = _vertex_coordinates(plex)
+    for depth in range(1, degree):  # edges carry nodes from degree 2, and cells from degree 3
+        points = range(*plex.getDepthStratum(depth))
+        if points:
+            positions[points] = positions[np.array([plex.getCone(p) for p in points])].mean(axis=1)
+    order = np.arange(len(positions), dtype=PETSc.IntType)
+    with_nodes = np.flatnonzero(~np.isnan(positions[:, 0]))
+    order[with_nodes] = with_nodes[np.lexsort(positions[with_nodes].T)]
+    mesh, order = internals.mesh_from_plex(plex, order)
+    return Triangulation(mesh, bare, order[order < plex.getHeightStratum(0)[1]])

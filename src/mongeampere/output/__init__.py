@@ -1,1 +1,0 @@
-"""A solution as files and pictures."""

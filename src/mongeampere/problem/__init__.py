@@ -1,0 +1,1 @@
+"""What to solve: formulas, fields, domains and their checks. Needs no Firedrake."""

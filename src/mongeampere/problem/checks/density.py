@@ -1,0 +1,51 @@
+"""f must be finite and not negative."""
+
+import numpy as np
+
+from mongeampere.base.arrays import Array
+from mongeampere.base.errors import InputError, format_point
+from mongeampere.problem.checks.sampling import INSIDE, ZOOMS, is_pole, require_finite
+from mongeampere.problem.fields import Determinant, Field
+from mongeampere.problem.geometry.boundary import Boundary
+
+_ROUNDING = 1e-13
+_WINDOW = np.mgrid[-2:3, -2:3].reshape(2, -1).T / 100  # a search's first points, in diameters
+_DEEP = 0.9  # a pole this far in is not hidden by the growth of f at the boundary
+_DIGITS_OF_A_POLE = 7
+
+
+def require_density(values: Array, points: Array, f: Field) -> None:
+    derived = isinstance(f, Determinant)
+    require_finite("f = det D²u" if derived else "f", values, points)
+    if len(values) and values.min() < -_ROUNDING * np.abs(values).max():
+        found = f"{values.min():.3g} at {format_point(points[values.argmin()])}"
+        if derived:
+            raise InputError(f"u is not convex: det D²u is {found}; give a convex u")
+        raise InputError(f"f is negative: {found}; det D²u = f needs f ≥ 0, such as max(f, 0)")
+
+
+def _zoom(f: Field, boundary: Boundary, start: Array, sign: int) -> tuple[Array, list[float]]:
+    """Follow the largest sign·f from `start`; returns the last point, and f after each zoom."""
+    best, values_found = start, []
+    for zoom in range(ZOOMS):
+        points = best + _WINDOW * boundary.diameter / 2**zoom
+        points = points[boundary.gauge(points) <= INSIDE]
+        values = f.values(points)
+        index = np.where(np.isnan(values), -np.inf, sign * values).argmax()
+        best = points[index]
+        values_found.append(values[index])
+    return best, values_found
+
+
+def check_extremes(f: Field, boundary: Boundary, inside: Array) -> None:
+    """Zoom in on the least and the greatest sample, to find narrow dips and poles."""
+    samples = f.values(inside)
+    deep_samples = np.where(boundary.gauge(inside) < _DEEP, samples, -np.inf)
+    for sign, start in ((-1, samples.argmin()), (1, samples.argmax()), (1, deep_samples.argmax())):
+        place, found = _zoom(f, boundary, inside[start], sign)
+        if sign > 0 and is_pole(found):
+            rounded = np.round(place / boundary.diameter, _DIGITS_OF_A_POLE) * boundary.diameter
+            raise InputError(
+                f"f is not finite at {format_point(rounded + 0)}; cap it, such as min(f, 1e12)"
+            )
+        require_density(np.r_[found[-1], samples], np.vstack([place, inside]), f)

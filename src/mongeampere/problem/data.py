@@ -1,0 +1,70 @@
+"""A problem as a plain record of checked data."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from mongeampere.base.errors import InputError, located
+from mongeampere.base.yamlfile import known_keys, read_yaml
+from mongeampere.problem.checks import check_data
+from mongeampere.problem.fields import Determinant, Field, make_field
+from mongeampere.problem.geometry.domain import Domain, make_domain
+
+PROBLEM_KEYS = ("domain", "f", "g", "u", "title")
+
+
+@dataclass(frozen=True)
+class ProblemData:
+    domain: Domain
+    f: Field
+    g: Field
+    u: Field | None  # the exact solution
+    description: Mapping[str, Any]  # as a problem file would give it
+    warnings: tuple[str, ...]
+
+
+def plain_title(title: object) -> str | None:
+    return None if title is None else " ".join(str(title).split())
+
+
+def make_data(
+    *, f: Any = None, g: Any = None, u: Any = None, domain: Any = None, title: Any = None
+) -> ProblemData:
+    """Read and check the data, and derive a missing f or g from u."""
+    with located("domain"):
+        domain = make_domain("square" if domain is None else domain)
+    given: dict[str, Field] = {}
+    for name, value in {"f": f, "g": g, "u": u}.items():
+        if value is not None:
+            with located(name):
+                given[name] = make_field(value, domain.boundary)
+
+    exact = given.get("u")
+    if exact is None and len(given) < 2:
+        raise InputError("give both f and g, or an exact solution u to derive them from")
+    if exact is not None and f is None and not exact.has_hessian:
+        raise InputError("f can be derived from a formula or a UFL expression only; give f")
+    f, g = given.get("f") or Determinant(given["u"]), given.get("g") or given["u"]
+    doubts = check_data(domain.boundary, f, g, exact)
+    for message in doubts:
+        warnings.warn(message, stacklevel=3)
+
+    description = {"domain": domain.description}
+    description |= {name: field.description for name, field in given.items()}
+    if title := plain_title(title):
+        description["title"] = title
+    return ProblemData(domain, f, g, exact, description, tuple(doubts))
+
+
+def problem_keys(mapping: object, folder: Path, extra: tuple[str, ...] = ()) -> dict[str, Any]:
+    """The arguments of `make_data` from a mapping in a file that lies in `folder`."""
+    keys = known_keys(mapping, PROBLEM_KEYS + extra)
+    with located("domain"):
+        keys["domain"] = make_domain(keys.get("domain") or "square", folder)
+    return keys
+
+
+def read_problem_keys(path: Path) -> dict[str, Any]:
+    return problem_keys(read_yaml(path), path.parent)

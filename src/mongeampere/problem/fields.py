@@ -1,0 +1,156 @@
+"""The data f, g and u as functions of points, however the user gave them."""
+
+from __future__ import annotations
+
+import numbers
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+import sympy
+
+from mongeampere.base.arrays import Array
+from mongeampere.base.errors import InputError
+from mongeampere.problem import quantities
+from mongeampere.problem.formula.functions import X, Y, evaluate, size
+from mongeampere.problem.formula.parser import parse
+from mongeampere.problem.geometry.boundary import Boundary
+
+_MAX_DERIVATIVE_SIZE = 4000
+
+
+class Field(ABC):
+    """A scalar function. Points have shape (n, 2); a value is nan where it is undefined."""
+
+    description: str
+    has_hessian = False  # exactly, so that f can be derived
+    is_discrete = False  # a finite element function, which is convex only up to its error
+
+    @abstractmethod
+    def values(self, points: Array) -> Array: ...
+
+    def gradient(self, points: Array) -> Array:
+        """Shape (n, 2)."""
+        raise NotImplementedError
+
+    def hessian(self, points: Array) -> Array:
+        """The entries xx, xy and yy; shape (3, n)."""
+        raise NotImplementedError
+
+    def anywhere(self, condition: bool) -> bool:
+        """Whether the condition holds on any of the ranks that evaluate this field together."""
+        return condition
+
+    def limits(
+        self, points: Array, boundary: Boundary, reach: float = 1e-12, gradient: bool = False
+    ) -> Array:
+        """Values or gradients, taken up to `reach` diameters further inside wherever they are nan.
+
+        Rounding puts half of a circle's points outside it, where √(1 − x² − y²) has no value;
+        and x log x has a limit at 0 but no value.
+        """
+        function = self.gradient if gradient else self.values
+        values = function(points)
+        step = boundary.rounding / boundary.diameter / 50
+        reach = max(reach, 100 * step)
+        while step <= reach and self.anywhere(bool(np.isnan(values).any())):
+            missing = np.isnan(values).any(axis=1) if gradient else np.isnan(values)
+            inward = boundary.centre - points[missing]
+            values[missing] = function(points[missing] + step * inward)
+            step *= 4
+        return values
+
+
+class Formula(Field):
+    has_hessian = True
+
+    def __init__(self, text: str) -> None:
+        self.description = text
+        self.expression = parse(text)
+
+    @cached_property
+    def _first(self) -> list[sympy.Expr]:
+        return [self.expression.diff(X), self.expression.diff(Y)]
+
+    @cached_property
+    def _second(self) -> list[sympy.Expr]:
+        if max(map(size, self._first)) > _MAX_DERIVATIVE_SIZE:
+            raise InputError(
+                "the formula is too complex to differentiate twice; give f and g alone"
+            )
+        dx, dy = self._first
+        return [dx.diff(X), dx.diff(Y), dy.diff(Y)]
+
+    def values(self, points: Array) -> Array:
+        return np.array(evaluate([self.expression], *points.T)[0], dtype=float)
+
+    def gradient(self, points: Array) -> Array:
+        return np.column_stack(evaluate(self._first, *points.T))
+
+    def hessian(self, points: Array) -> Array:
+        return np.array(evaluate(self._second, *points.T))
+
+
+class Sampled(Field):
+    """A NumPy callable of x and y, with central differences for derivatives."""
+
+    def __init__(self, function: Callable[[Array, Array], Array], boundary: Boundary) -> None:
+        self.description = f"<callable {getattr(function, '__name__', type(function).__name__)}>"
+        self._function = function
+        self._diameter = boundary.diameter
+
+    def values(self, points: Array) -> Array:
+        try:
+            with np.errstate(all="ignore"):
+                result = self._function(points[:, 0].copy(), points[:, 1].copy())
+            return np.broadcast_to(result, len(points)).astype(float, casting="same_kind")
+        except (TypeError, ValueError) as error:
+            raise InputError(
+                f"{self.description} must map NumPy arrays x, y to one real array ({error})"
+            ) from error
+
+    def _differences(self, function: Callable[[Array], Array], points: Array, h: float) -> Array:
+        steps = h * self._diameter * np.eye(2)
+        return np.array([function(points + s) - function(points - s) for s in steps]) / (
+            2 * h * self._diameter
+        )
+
+    def gradient(self, points: Array) -> Array:
+        return self._differences(self.values, points, 1e-6).T
+
+    def hessian(self, points: Array) -> Array:
+        dx, dy = self._differences(lambda p: self._differences(self.values, p, 1e-4), points, 1e-4)
+        return np.array([dx[0], dx[1], dy[1]])
+
+
+class Determinant(Field):
+    """det D²u."""
+
+    description = "det D²u"
+
+    def __init__(self, u: Field) -> None:
+        self._u = u
+
+    def anywhere(self, condition: bool) -> bool:
+        return self._u.anywhere(condition)
+
+    def values(self, points: Array) -> Array:
+        xx, xy, yy = self._u.hessian(points)
+        with np.errstate(all="ignore"):
+            determinant = xx * yy - xy**2
+            # The scheme takes √f, which would turn cancellation noise of 1e-16 into 1e-8.
+            noise = np.abs(determinant) < 1e-12 * (xx**2 + yy**2)
+        return np.where(noise, 0.0, determinant)
+
+
+def make_field(value: object, boundary: Boundary) -> Field:
+    if isinstance(value, Field):
+        return value
+    if isinstance(value, str):
+        return Formula(value)
+    if isinstance(value, numbers.Real):
+        return Formula(repr(quantities.number(value)))
+    if callable(value):
+        return Sampled(value, boundary)
+    raise InputError(f"expected a formula in x and y, found {value!r}")

@@ -1,0 +1,119 @@
+"""The boundary of a convex domain, as a closed chain of conic arcs."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mongeampere.base.arrays import Array, cross, length
+
+STRAIGHT = 1e-6  # a turn below this many radians is rounding
+
+
+@dataclass(frozen=True)
+class Boundary:
+    """Arc i is the rational quadratic Bézier curve from knot i to knot i + 1, anticlockwise.
+
+    These curves represent segments, circles and ellipses exactly, and are always convex.
+    """
+
+    knots: Array
+    controls: Array
+    weights: Array
+    is_corner: Array
+
+    @classmethod
+    def through(cls, knots: Array, is_corner: Array) -> Boundary:
+        """The curve that is smooth at all knots but the corners, and keeps straight runs straight.
+
+        Its tangent at a knot is that of the circle through the knot and its neighbours.
+        """
+        chords = np.roll(knots, -1, axis=0) - knots
+        turn = turning_angles(knots)
+        flat = (turn < STRAIGHT) & ~is_corner
+        straight = flat | np.roll(flat, -1) | (is_corner & np.roll(is_corner, -1))
+        after, before = length(chords), np.roll(length(chords), 1)
+        # The angles between an arc and its chord, at the arc's start and at its end.
+        start = np.arctan2(after * np.sin(turn), before + after * np.cos(turn))
+        start = np.where(np.roll(straight, 1), turn, np.where(straight, 0, start))
+        end = np.roll(turn - start, -1)
+        start, end = np.where(is_corner, end, start), np.where(np.roll(is_corner, -1), start, end)
+        straight |= np.minimum(start, end) < STRAIGHT / 4
+        start, end = (np.where(straight, 0, np.minimum(angle, 1.5)) for angle in (start, end))
+
+        share = np.full(len(knots), 0.5)
+        np.divide(np.sin(end), np.sin(start + end), out=share, where=~straight)
+        outward = np.column_stack([chords[:, 1], -chords[:, 0]])
+        tangents = np.cos(start)[:, None] * chords + np.sin(start)[:, None] * outward
+        return cls(knots, knots + share[:, None] * tangents, np.cos((start + end) / 2), is_corner)
+
+    @cached_property
+    def centre(self) -> Array:
+        return self.knots.mean(axis=0)
+
+    @cached_property
+    def diameter(self) -> float:
+        """The diagonal of the knots' bounding box: the length that tolerances refer to."""
+        return float(length(np.ptp(self.knots, axis=0)))
+
+    @cached_property
+    def rounding(self) -> float:
+        """Points this close are the same point, also far from the origin."""
+        return 1e-14 * (self.diameter + float(np.abs(self.knots).max()))
+
+    @property
+    def curved(self) -> bool:
+        return bool((self.weights < 1).any())
+
+    @property
+    def corners(self) -> Array:
+        return self.knots[self.is_corner]
+
+    def angle(self, points: Array) -> Array:
+        """The angle in [0, 2π) about the centre, from the first knot. It orders the boundary."""
+        first, rays = self.knots[0] - self.centre, points - self.centre
+        return np.arctan2(cross(first, rays), rays @ first) % (2 * np.pi)
+
+    def project(self, points: Array) -> Array:
+        """Where the rays from the centre through the points meet the boundary."""
+        knot_angles = np.r_[0, self.angle(self.knots[1:])]
+        arc = np.searchsorted(knot_angles, self.angle(points), side="right") - 1
+        p0, p1, p2 = self._control_polygon(arc)
+        rays = points - self.centre
+        # cross(arc(t), ray) = 0 is a quadratic equation in t, with these Bernstein coefficients.
+        a, b, c = cross(p0, rays), self.weights[arc] * cross(p1, rays), cross(p2, rays)
+        denominator = a - b + np.sqrt(np.maximum(b * b - a * c, 0))
+        t = np.divide(a, denominator, out=np.zeros_like(a), where=denominator != 0)
+        return self.at(arc, t)
+
+    def at(self, arc: Array, t: Array) -> Array:
+        """The points of the arcs at parameters t in [0, 1]."""
+        p0, p1, p2 = self._control_polygon(arc)
+        b0, b1, b2 = (b[:, None] for b in ((1 - t) ** 2, 2 * t * (1 - t) * self.weights[arc], t**2))
+        return self.centre + (b0 * p0 + b1 * p1 + b2 * p2) / (b0 + b1 + b2)
+
+    def sample(self, count: int) -> Array:
+        """At least `count` points in order, the knots among them."""
+        each = -(-count // len(self.knots))
+        arc, step = np.divmod(np.arange(each * len(self.knots)), each)
+        return np.where(step[:, None] == 0, self.knots[arc], self.at(arc, step / each))
+
+    def gauge(self, points: Array) -> Array:
+        """Minkowski's functional: 0 at the centre, 1 on the boundary, above 1 outside."""
+        return length(points - self.centre) / length(self.project(points) - self.centre)
+
+    def contains(self, points: Array) -> Array:
+        return self.gauge(points) <= 1 + 1e-9 + self.rounding / self.diameter
+
+    def _control_polygon(self, arc: Array) -> tuple[Array, Array, Array]:
+        start, end = self.knots[arc], self.knots[(arc + 1) % len(self.knots)]
+        return start - self.centre, self.controls[arc] - self.centre, end - self.centre
+
+
+def turning_angles(loop: Array) -> Array:
+    """The angle by which a closed polygon turns left at each vertex."""
+    after = np.roll(loop, -1, axis=0) - loop
+    before = np.roll(after, 1, axis=0)
+    return np.arctan2(cross(before, after), (before * after).sum(axis=1))

@@ -1,0 +1,81 @@
+"""From a triangulation or a polygon to its outline and its corners, with the checks on the way."""
+
+import numpy as np
+
+from mongeampere.base.arrays import Array, cross, length
+from mongeampere.base.errors import InputError, format_point
+from mongeampere.problem.geometry.boundary import STRAIGHT, turning_angles
+
+CORNER_ANGLE = 35.0  # degrees
+
+
+def clean_triangulation(vertices: Array, triangles: Array) -> tuple[Array, Array]:
+    """Drop unused vertices and repeated cells, and turn every cell anticlockwise."""
+    _, first = np.unique(np.sort(triangles, axis=1), axis=0, return_index=True)
+    used, triangles = np.unique(triangles[np.sort(first)], return_inverse=True)
+    vertices, triangles = vertices[used], triangles.reshape(-1, 3)
+    if not np.isfinite(vertices).all():
+        raise InputError("a vertex has no finite coordinates; mesh the domain again")
+    a, b, c = vertices[triangles.T]
+    area = cross(b - a, c - a)
+    flat = np.abs(area) <= 1e-12 * length(b - a) * length(c - a)
+    if flat.any():
+        raise InputError(f"the cell at {format_point(a[flat][0])} has no area; mesh again")
+    return vertices, np.where(area[:, None] > 0, triangles, triangles[:, ::-1])
+
+
+def outline_of(vertices: Array, triangles: Array) -> Array:
+    """The boundary vertices of an anticlockwise triangulation, in order."""
+    edges = triangles[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2).astype(np.int64)
+    keys, reverses = edges @ [len(vertices), 1], edges @ [1, len(vertices)]
+    _, first, counts = np.unique(keys, return_index=True, return_counts=True)
+    if counts.max() > 1:
+        place = format_point(vertices[edges[first[counts.argmax()], 0]])
+        raise InputError(f"cells overlap at {place}; mesh the domain again")
+    outer = edges[~np.isin(keys, reverses)]
+    successor = dict(outer.tolist())
+    loop = [min(successor, key=lambda vertex: tuple(vertices[vertex]))]
+    while (vertex := successor.pop(loop[-1], loop[0])) != loop[0]:
+        loop.append(vertex)
+    if len(loop) != len(outer):
+        place = format_point(vertices[next(iter(successor), loop[-1])])
+        raise InputError(
+            f"the domain has a hole, a slit or a second piece at {place}; "
+            "the method needs one convex domain"
+        )
+    return vertices[loop]
+
+
+def check_convex(loop: Array) -> None:
+    turn = turning_angles(loop)
+    wrong = (turn < -STRAIGHT) | (turn > np.pi - 1e-9)
+    if wrong.any():
+        raise InputError(
+            f"the domain is not convex at {format_point(loop[wrong][0])}; the method needs a "
+            "convex domain, and a polygon's vertices in order"
+        )
+    if turn.sum() > 3 * np.pi:
+        raise InputError("the polygon crosses itself and is not convex; list its vertices in order")
+
+
+def find_corners(loop: Array) -> Array:
+    """A corner turns by more than CORNER_ANGLE, or over four times as much as both neighbours."""
+    turn = np.degrees(turning_angles(loop))
+    neighbours = np.maximum(np.roll(turn, 1), np.roll(turn, -1))
+    return (turn > CORNER_ANGLE) | ((turn > 4 * neighbours) & (turn > 0.1))
+
+
+def match_corners(loop: Array, corners: list[tuple[float, float]]) -> Array:
+    """Mark the vertices that the user named, who need not have typed all their digits."""
+    spacing = length(np.roll(loop, -1, axis=0) - loop)
+    is_corner = np.zeros(len(loop), dtype=bool)
+    for corner in corners:
+        distance = length(loop - corner)
+        nearest = distance.argmin()
+        if distance[nearest] > min(spacing[nearest], spacing[nearest - 1]) / 4:
+            raise InputError(
+                f"the corner {format_point(corner)} is not a boundary vertex; "
+                f"the nearest is {format_point(loop[nearest])}"
+            )
+        is_corner[nearest] = True
+    return is_corner

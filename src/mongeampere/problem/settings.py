@@ -1,0 +1,122 @@
+"""How to solve: the arguments of `solve`, checked before Firedrake is loaded."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from mongeampere.base.arrays import Array
+from mongeampere.base.errors import InputError, format_point, located
+from mongeampere.problem import quantities
+from mongeampere.problem.checks.boundary_values import NO_CONVEX_SOLUTION
+from mongeampere.problem.data import ProblemData
+from mongeampere.problem.geometry.boundary import Boundary
+
+DEFAULT_EPS = 1e-3
+DEFAULT_NEWTON_TOL = 1e-4
+_DEFAULT_VERTICES = 5000
+_ADAPT_BUDGET, _TOL_BUDGET = 20_000, 300_000
+
+
+@dataclass(frozen=True)
+class Settings:
+    eps: float
+    level: int
+    degree: int = 1
+    adapt: bool = False
+    tol: float | None = None
+    max_vertices: int | None = None
+    convexify: bool = False
+    probes: Array = field(default_factory=lambda: np.empty((0, 2)))
+    newton_tol: float = DEFAULT_NEWTON_TOL
+    solver_parameters: Mapping[str, Any] = field(default_factory=dict)
+
+
+def check_degree(degree: object) -> int:
+    return quantities.whole("degree", degree, 1, 3)
+
+
+def check_newton_tol(value: object) -> float:
+    tolerance = quantities.positive("newton_tol", value)
+    if tolerance > 0.1:
+        raise InputError(f"newton_tol must be at most 0.1, not {value}")
+    return tolerance
+
+
+def check_probes(probes: Any, boundary: Boundary) -> Array:
+    with located("probe"):
+        points = np.array([quantities.point(probe) for probe in probes]).reshape(-1, 2)
+    outside = ~boundary.contains(points)
+    if outside.any():
+        place = format_point(points[outside][0])
+        raise InputError(f"the probe {place} is outside the domain; choose a point in it")
+    return points
+
+
+def check_settings(
+    problem: ProblemData,
+    *,
+    eps: object = None,
+    level: object = None,
+    degree: object = None,
+    adapt: object = False,
+    tol: object = None,
+    max_vertices: object = None,
+    convexify: object = False,
+    probes: Any = (),
+    newton_tol: object = DEFAULT_NEWTON_TOL,
+    solver_parameters: Any = None,
+) -> Settings:
+    domain, adaptive = problem.domain, adapt or tol is not None
+    if tol is not None:
+        if eps is not None:
+            raise InputError("tol chooses eps by itself; give only one of them")
+        for warning in problem.warnings:
+            if NO_CONVEX_SOLUTION in warning:
+                raise InputError(f"{warning}; correct g, or leave out tol")
+    if max_vertices is not None and not adaptive:
+        raise InputError("max_vertices limits adaptive meshes; add adapt or tol, or set the level")
+    if not isinstance(solver_parameters, Mapping | None):
+        raise InputError("solver_parameters must map PETSc's option names to values")
+
+    if degree is None:
+        # Degree 2 reaches an accuracy far sooner, but a convex envelope is piecewise linear.
+        degree = 2 if tol is not None and not convexify else 1
+    if tol is not None and convexify and check_degree(degree) > 1:
+        raise InputError("tol holds for a convex envelope at degree 1 only; leave out the degree")
+
+    budget = None
+    if adaptive:
+        default = _ADAPT_BUDGET if tol is None else _TOL_BUDGET // check_degree(degree) ** 2
+        budget = quantities.whole(
+            "max_vertices", default if max_vertices is None else max_vertices, 1, 10**9
+        )
+    check_levels = 0 if tol is None else 2
+    if level is not None:
+        start = quantities.whole("level", level, 0, quantities.MAX_LEVEL)
+    elif domain.from_mesh:
+        start = 0
+    elif budget is None:
+        start = domain.level_with(_DEFAULT_VERTICES)
+    else:
+        affordable = domain.level_with(budget + 1) - 1 - check_levels
+        start = max(min(domain.level_with(100), affordable), 0)
+    if budget is not None and (needed := domain.vertex_count(start + check_levels)) > budget:
+        raise InputError(
+            f"the first mesh already needs {needed} vertices; raise max_vertices or start coarser"
+        )
+    return Settings(
+        eps=quantities.epsilon(DEFAULT_EPS if eps is None else eps),
+        level=start,
+        degree=check_degree(degree),
+        adapt=bool(adaptive),
+        tol=None if tol is None else quantities.positive("tol", tol),
+        max_vertices=budget,
+        convexify=bool(convexify),
+        probes=check_probes(probes, domain.boundary),
+        newton_tol=check_newton_tol(newton_tol),
+        solver_parameters=dict(solver_parameters or {}),
+    )

@@ -1,0 +1,50 @@
+"""Nested iteration: solve on each uniform level from the solution on the one below."""
+
+import logging
+from collections.abc import Collection, Iterator
+
+from mongeampere.linear.options import UserOptions
+from mongeampere.mesh.hierarchy import Hierarchy
+from mongeampere.scheme.parts import Equation
+from mongeampere.scheme.state import State, solve
+from mongeampere.scheme.stopping import ROUGH
+from mongeampere.scheme.system import System
+
+log = logging.getLogger(__name__)
+
+
+class NestedSolver:
+    """Shares meshes, matrices and data between solves. No result depends on an earlier one."""
+
+    def __init__(
+        self,
+        equation: Equation,
+        hierarchy: Hierarchy,
+        tolerance: float,
+        user: UserOptions,
+        finest: int = 0,
+    ) -> None:
+        self.equation, self.hierarchy = equation, hierarchy
+        self.tolerance, self.user = tolerance, user
+        self.finest = finest  # of the study, whose options may be meant for levels beyond this job
+        self._systems: dict[int, System] = {}
+
+    def system(self, level: int) -> System:
+        if level not in self._systems:
+            below = self.system(level - 1) if level > self.hierarchy.base else None
+            self._systems[level] = System(self.equation, self.hierarchy[level], below)
+        return self._systems[level]
+
+    def states(self, eps: float, levels: Collection[int]) -> Iterator[tuple[int, State]]:
+        """The solutions on the given levels, from coarse to fine."""
+        base, finest, state = self.hierarchy.base, max(levels), None
+        for level in sorted({*levels, *range(base, finest + 1)}):
+            tolerance = self.tolerance if level in levels else max(ROUGH, self.tolerance)
+            previous = state if level > base else None
+            state = solve(self.system(level), eps, tolerance, self.user, previous)
+            steps = state.newton.steps
+            log.info("level %d: %d vertices; Newton steps: %d", level, state.grid.vertices, steps)
+            if level == min(base + 1, max(finest, self.finest)):
+                self.user.check_used()  # every solver has run by now
+            if level in levels:
+                yield level, state

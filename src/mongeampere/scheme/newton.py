@@ -1,0 +1,170 @@
+"""Step 1: semismooth Newton for the gradient w."""
+
+import logging
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import firedrake as fd
+from firedrake.petsc import PETSc
+
+from mongeampere.base.errors import SolveError
+from mongeampere.base.timing import phase
+from mongeampere.linear import presets
+from mongeampere.linear.multigrid import attach_levels
+from mongeampere.linear.options import UserOptions, options_for
+from mongeampere.scheme.stopping import ROUGH, Progress
+from mongeampere.scheme.system import System
+
+log = logging.getLogger(__name__)
+_Reason = PETSc.SNES.ConvergedReason
+_REASONS = {value: name for name, value in vars(_Reason).items() if name.startswith("DIVERGED")}
+
+# Far from the solution the control is noise, and a Jacobian built on it sends Newton astray and
+# breaks ILU. So it gets μI added, with μ a multiple of the relative residual. The residual, and
+# with it the solution, is untouched.
+_SHIFT = 0.02
+_STRONG_SHIFT = 15 * _SHIFT  # for a second try with multigrid
+_LARGEST_RELATIVE_RESIDUAL = 3
+_FAST_DECREASE = 8  # while the residual falls by this factor, the last Jacobian still serves
+_CONTINUATION_FACTOR = 8
+
+
+@dataclass(frozen=True)
+class Gradient:
+    """The result of step 1."""
+
+    w: fd.Function
+    F: fd.Function  # F(Dw) at the quadrature points
+    on_edge: fd.Function  # 1 where the control is on the edge of S(ε)
+    #: The first iterate within ROUGH. It does not depend on the tolerance, so a level gets the same
+    #: start whether or not the one below it was wanted for itself.
+    rough: fd.Function
+    steps: int
+    krylov_steps: int
+    linear_solver: str
+
+
+def find_gradient(
+    system: System, eps: float, start: fd.Function | None, tolerance: float, user: UserOptions
+) -> Gradient:
+    """Full steps from `start`; failing that, continuation from ε = 1/2, which is linear."""
+    newton = _Newton(system, user)
+    if start is not None:
+        if newton.run(eps, start, presets.NEWTON, tolerance) > 0:
+            return newton.result()
+        log.info("Newton did not converge from its start; following ε down from 1/2")
+
+    w = fd.Function(system.grid.W)
+    count = math.ceil(math.log(0.5 / eps, _CONTINUATION_FACTOR))
+    stages = [(0.5 / _CONTINUATION_FACTOR**k, ROUGH) for k in range(count)]
+    for stage, bound in [*stages, (eps, tolerance)]:
+        reason = newton.run(stage, w, presets.NEWTON, bound)
+        if reason <= 0:
+            reason = newton.run(stage, w, presets.DAMPED_NEWTON, bound)
+        if reason <= 0:
+            raise SolveError(
+                f"Newton did not converge at ε = {stage:g} on {system.grid.vertices} "
+                f"vertices ({_REASONS.get(reason, reason)}); try a larger ε, a larger Newton "
+                "tolerance or other solver options"
+            )
+        w = system.residual.w.copy(deepcopy=True)
+    return newton.result()
+
+
+class _Newton:
+    """Runs PETSc's SNES, counts its steps, and gives up multigrid if that stalls."""
+
+    def __init__(self, system: System, user: UserOptions) -> None:
+        self._system, self._user = system, user
+        self._steps = self._krylov_steps = 0
+        self._linear_solver = str(user.values.get("pc_type", "mg"))
+        if self._linear_solver == "mg":
+            self._linear_solver = "multigrid" if system.below else "lu"
+
+    def run(self, eps: float, w: fd.Function, preset: presets.Options, tolerance: float) -> int:
+        """Returns PETSc's reason for stopping, which is positive for success."""
+        x = self._system.residual.admissible(w)
+        self._steering = _Steering(self._system, eps, tolerance, x)
+        reason = self._iterate(x, preset, _SHIFT)
+        if self._has_stalled(reason):
+            reason = self._iterate(x, preset, _STRONG_SHIFT)
+        if self._has_stalled(reason):
+            log.warning("multigrid stalled on %d vertices; using LU", self._system.grid.vertices)
+            self._linear_solver = "lu, after multigrid stalled"
+            reason = self._iterate(x, preset, _SHIFT)
+        return reason
+
+    def result(self) -> Gradient:
+        residual, maximiser = self._system.residual, self._system.residual.maximiser
+        w, F, on_edge = (
+            f.copy(deepcopy=True) for f in (residual.w, maximiser.F, maximiser.on_edge)
+        )
+        counts = self._steps, self._krylov_steps
+        return Gradient(w, F, on_edge, self._steering.rough, *counts, self._linear_solver)
+
+    def _has_stalled(self, reason: int) -> bool:
+        return reason == _Reason.DIVERGED_LINEAR_SOLVE and self._linear_solver == "multigrid"
+
+    def _iterate(self, x: PETSc.Vec, preset: presets.Options, shift: float) -> int:
+        steering, jacobian = self._steering, self._system.jacobian
+        multigrid = self._linear_solver == "multigrid"
+        steering.restart(shift, multigrid)
+        snes = PETSc.SNES().create(self._system.grid.comm)
+        snes.setFunction(steering.residual, x.duplicate())
+        snes.setJacobian(steering.jacobian, jacobian.matrix)
+        linear = presets.JACOBIAN_MULTIGRID if multigrid else presets.LU
+        with options_for(snes, {**preset, **linear}, self._user), phase("linear solves"):
+            if multigrid:
+                attach_levels(snes.ksp.pc, jacobian.chain())
+            snes.setFromOptions()
+            snes.setConvergenceTest(steering.converged)
+            snes.solve(None, x)
+            self._steps += snes.getIterationNumber()
+            self._krylov_steps += snes.getLinearSolveIterations()
+            reason = snes.getConvergedReason()
+        # Some SNES types report success by their own rule, or none; only ours counts.
+        if reason > 0 and (reason != _Reason.CONVERGED_SNORM_RELATIVE or steering.rough is None):
+            return _Reason.DIVERGED_MAX_IT
+        return reason
+
+
+class _Steering:
+    """The three functions that SNES calls while it moves the vector x."""
+
+    def __init__(self, system: System, eps: float, tolerance: float, x: PETSc.Vec) -> None:
+        self._system, self._eps, self._tolerance = system, eps, tolerance
+        self._x, self._start = x, x.copy()
+        self.rough: fd.Function | None = None
+
+    def restart(self, shift: float, multigrid: bool) -> None:
+        self._shift, self._multigrid = shift, multigrid
+        self._last_residual = 0.0
+
+    def residual(self, _: PETSc.SNES, at: PETSc.Vec, result: PETSc.Vec) -> None:
+        self._system.residual.evaluate(self._eps, at, result)
+
+    def jacobian(self, snes: PETSc.SNES, at: PETSc.Vec, *_: Any) -> None:
+        """PETSc has just evaluated the residual here, so the control is up to date."""
+        before, residual = self._last_residual, snes.getFunctionNorm()
+        self._last_residual = residual
+        if self.rough is not None and residual < before / _FAST_DECREASE:
+            return
+        relative = min(
+            residual * math.sqrt(at.size) / (at.norm() or math.inf), _LARGEST_RELATIVE_RESIDUAL
+        )
+        self._system.residual.linearise(self._shift * relative * (1 - 2 * self._eps))
+        if self._multigrid:
+            self._system.jacobian.assemble_coarser()
+
+    def converged(self, snes: PETSc.SNES, step: int, norms: tuple[float, float, float]) -> int:
+        size, change, residual = norms
+        log.debug("step %d: change %.1e, residual %.1e", step, change / (size or 1), residual)
+        travelled = (self._x - self._start).norm() if step else math.nan
+        progress = Progress(self._x.size, size, change, travelled, residual)
+        noise = self._system.residual.noise
+        if self.rough is None and progress.is_within(max(ROUGH, self._tolerance), self._eps, noise):
+            self.rough = self._system.residual.w.copy(deepcopy=True)
+        if progress.is_within(self._tolerance, self._eps, noise):
+            return _Reason.CONVERGED_SNORM_RELATIVE
+        return _Reason.DIVERGED_MAX_IT if step >= snes.max_it else _Reason.CONVERGED_ITERATING

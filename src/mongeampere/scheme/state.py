@@ -1,0 +1,59 @@
+"""One solve on one grid at one ε, and the value that it returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import firedrake as fd
+
+from mongeampere.linear.options import UserOptions
+from mongeampere.mesh import transfer
+from mongeampere.mesh.grid import Grid
+from mongeampere.scheme.newton import Gradient, find_gradient
+from mongeampere.scheme.potential import find_potential
+from mongeampere.scheme.system import System
+
+
+def solve(
+    system: System, eps: float, tolerance: float, user: UserOptions, previous: State | None = None
+) -> State:
+    """`previous` is a solution to start from, on this grid or on the one that it refines."""
+    start = None if previous is None else _carried_over(previous, system)
+    step_1 = find_gradient(system, eps, start, tolerance, user)
+    return State(system, eps, step_1, direct=user.values.get("pc_type") == "lu")
+
+
+def _carried_over(previous: State, system: System) -> fd.Function:
+    w = previous.newton.rough
+    if previous.grid is system.grid:
+        return w
+    known = system.from_below if previous.system is system.below else None
+    return transfer.prolong(w, previous.grid, system.grid, known)
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """Step 2 is left until u is asked for: a level that only starts the next does without."""
+
+    system: System
+    eps: float
+    newton: Gradient
+    direct: bool
+
+    @property
+    def grid(self) -> Grid:
+        return self.system.grid
+
+    @cached_property
+    def u(self) -> fd.Function:
+        u = find_potential(self.system, self.newton.w, self.direct)
+        u.dat.data[:] += self.system.conditions.plane.values(self.grid.nodes)
+        u.rename("u")
+        return u
+
+    @cached_property
+    def gradient(self) -> fd.Function:
+        gradient = fd.Function(self.grid.W, name="gradient")
+        gradient.dat.data_wo[:] = self.newton.w.dat.data_ro + self.system.conditions.plane.gradient
+        return gradient

@@ -1,0 +1,116 @@
+"""The discrete equations on one grid, for any ε. Each piece is built when it is first needed."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+
+import firedrake as fd
+import scipy.sparse
+from firedrake.petsc import PETSc
+
+from mongeampere.base.timing import phase
+from mongeampere.mesh import internals, transfer
+from mongeampere.mesh.grid import Grid
+from mongeampere.scheme import constants, forms
+from mongeampere.scheme.maximiser import Maximiser
+from mongeampere.scheme.operators import Jacobian, Laplacian
+from mongeampere.scheme.parts import BoundaryConditions, Equation, RightHandSide
+
+_ROUNDING = 1e-14
+
+
+class System:
+    """`below` is the system on `grid.coarser`; pass it if it exists, to share its matrices."""
+
+    def __init__(self, equation: Equation, grid: Grid, below: System | None = None) -> None:
+        self.equation, self.grid = equation, grid
+        self.below: System | None = None
+        if grid.coarser is not None:
+            self.below = below or System(equation, grid.coarser)
+
+    @cached_property
+    @phase("data")
+    def conditions(self) -> BoundaryConditions:
+        return self.equation.boundary_conditions(self.grid)
+
+    @cached_property
+    def from_below(self) -> scipy.sparse.csr_array:
+        assert self.below is not None
+        return transfer.interpolation(self.below.grid, self.grid)
+
+    @cached_property
+    def _linear(self) -> System:
+        if self.grid.degree == 1:
+            return self
+        return System(self.equation, self.grid.linear, self.below and self.below._linear)
+
+    @cached_property
+    def _coarser(self) -> tuple[System | None, scipy.sparse.csr_array | None]:
+        """Multigrid's next level, and the way up from it: first to degree 1, then down in h."""
+        if self.below is None:
+            return None, None
+        if self.grid.degree == 1:
+            return self.below, self.from_below
+        return self._linear, transfer.interpolation(self._linear.grid, self.grid)
+
+    @cached_property
+    def jacobian(self) -> Jacobian:
+        coarser, embedding = self._coarser
+        chain = coarser.jacobian if coarser else None
+        return Jacobian(self.grid, self.conditions.tested, chain, embedding)
+
+    @cached_property
+    def laplacian(self) -> Laplacian:
+        coarser, embedding = self._coarser
+        return Laplacian(self.grid, coarser.laplacian if coarser else None, embedding)
+
+    @cached_property
+    def residual(self) -> Residual:
+        with phase("data"):
+            right_hand_side = self.equation.right_hand_side(self.grid)
+        return Residual(right_hand_side, self.conditions, self.jacobian)
+
+
+class Residual:
+    """a(w, ·) with the boundary conditions. Newton's workspace: it follows the last iterate."""
+
+    def __init__(
+        self, right_hand_side: RightHandSide, conditions: BoundaryConditions, jacobian: Jacobian
+    ) -> None:
+        grid = jacobian.grid
+        self._right_hand_side, self._conditions = right_hand_side, conditions
+        self._jacobian, self._edge = jacobian, grid.boundary_nodes
+        self.w = fd.Function(grid.W)
+        self.maximiser = Maximiser(grid.rule, self.w, right_hand_side.root_f, jacobian.control)
+        z, dx = fd.TestFunction(grid.W), grid.rule.dx
+        form = forms.semilinear_form(self.maximiser.F, jacobian.sigma, self.w, z, dx)
+        self._assemble, self._values = internals.assembler(form), fd.Cofunction(grid.W.dual())
+        #: What rounding in g and f leaves of it.
+        self.noise = conditions.plane.noise * math.sqrt(grid.W.dim())
+        self.noise += _ROUNDING * math.sqrt(fd.assemble(right_hand_side.root_f**2 * dx))
+
+    def admissible(self, w: fd.Function) -> PETSc.Vec:
+        """w as a vector, with the boundary conditions imposed."""
+        values = w.dat.data_ro.copy()
+        values[self._edge] = self._conditions.impose(values[self._edge])
+        x = self._jacobian.matrix.createVecRight()
+        x.array_w[:] = values.ravel()
+        return x
+
+    def evaluate(self, eps: float, x: PETSc.Vec, result: PETSc.Vec) -> None:
+        self.w.dat.data_wo[:] = x.array_r.reshape(-1, 2)
+        self._jacobian.sigma.assign(constants.sigma(eps))
+        self._right_hand_side.update(self.w)
+        self.maximiser.update(eps)
+        with phase("assembly"):
+            self._assemble(tensor=self._values)
+        values = result.array_w
+        values[:] = self._values.dat.data_ro.ravel()
+        defect = self._conditions.defect(self.w.dat.data_ro[self._edge])
+        self._jacobian.constraint.on_residual(values, defect)
+
+    def linearise(self, shift: float = 0) -> None:
+        """Assemble the Jacobian at the last iterate, with shift·I added to its control."""
+        self._jacobian.control.dat.data[:, ::2] += shift
+        self._jacobian.assemble(self._conditions.derivative(self.w.dat.data_ro[self._edge]))

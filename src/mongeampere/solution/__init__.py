@@ -1,0 +1,1 @@
+"""What a user gets: the record, probes, files and pictures."""

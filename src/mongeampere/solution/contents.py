@@ -1,0 +1,18 @@
+"""All that a solution consists of, for the code that writes, draws or evaluates it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from mongeampere.base.records import Record
+from mongeampere.problem.geometry.boundary import Boundary
+
+
+@dataclass(frozen=True)
+class Contents:
+    fields: dict[str, Any]  # Firedrake Functions: u, gradient and the cell fields
+    record: Record
+    boundary: Boundary
+
+    @property
+    def u(self) -> Any:
+        return self.fields["u"]

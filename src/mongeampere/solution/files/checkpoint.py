@@ -1,0 +1,57 @@
+"""A Firedrake checkpoint with the record and the domain's boundary."""
+
+import dataclasses
+import json
+from pathlib import Path
+
+import firedrake as fd
+import numpy as np
+
+from mongeampere.base import records
+from mongeampere.base.errors import InputError
+from mongeampere.problem.geometry.boundary import Boundary
+from mongeampere.solution.contents import Contents
+
+FORMAT = 1
+_GROUP = "/mongeampere"
+
+
+def write(solution: Contents, path: Path) -> None:
+    mesh = solution.u.function_space().mesh()
+    boundary = {key: value.tolist() for key, value in dataclasses.asdict(solution.boundary).items()}
+    contents = {
+        "format": FORMAT,
+        "mesh": mesh.name,
+        "fields": list(solution.fields),
+        "record": solution.record,
+        "boundary": boundary,
+    }
+    text = mesh.comm.bcast(records.dumps(contents)).encode()
+    with fd.CheckpointFile(str(path), "w", comm=mesh.comm) as file:
+        file.save_mesh(mesh)
+        for name, function in solution.fields.items():
+            file.save_function(function, name=name)
+        # A dataset, since an attribute holds only 64 kB.
+        dataset = file.require_group(_GROUP).create_dataset("contents", (len(text),), "u1")
+        if mesh.comm.rank == 0:
+            dataset[:] = np.frombuffer(text, "u1")
+        del dataset  # PETSc cannot close the file while this is open
+
+
+def read(path: Path) -> Contents:
+    import h5py
+
+    try:
+        with h5py.File(path, "r") as plain:
+            contents = json.loads(plain[_GROUP]["contents"][:].tobytes())
+    except (OSError, KeyError, ValueError):
+        raise InputError(
+            f"{path} is missing, damaged or not one of our checkpoints; write one with `save`"
+        ) from None
+    if contents["format"] > FORMAT:
+        raise InputError(f"{path} was written by a later version; upgrade mongeampere")
+    with fd.CheckpointFile(str(path), "r") as file:
+        mesh = file.load_mesh(contents["mesh"])
+        fields = {name: file.load_function(mesh, name) for name in contents["fields"]}
+    boundary = Boundary(**{key: np.array(value) for key, value in contents["boundary"].items()})
+    return Contents(fields, contents["record"], boundary)

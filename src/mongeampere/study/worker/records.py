@@ -1,0 +1,55 @@
+"""The records of one subject's cells."""
+
+import gc
+from collections.abc import Iterator
+
+from firedrake.petsc import PETSc
+
+from mongeampere.api import comparisons
+from mongeampere.api.solver import Solver
+from mongeampere.base.records import Record
+from mongeampere.problem.data import make_data
+from mongeampere.problem.settings import Settings, check_settings
+from mongeampere.study.grid import Cell, Study, Subject
+
+
+class Recorder:
+    def __init__(self, study: Study, subject: Subject) -> None:
+        self._study, self._subject = study, subject
+        self._problem = make_data(**subject.problem)
+        self._solver = Solver(self._problem, self._settings(level=subject.method.finest))
+
+    def _settings(self, **options: object) -> Settings:
+        method = self._subject.method.model_dump(exclude={"finest"})
+        return check_settings(self._problem, **method, **options)
+
+    def records(self, cells: list[Cell]) -> Iterator[tuple[Cell, Record]]:
+        """For one adaptive cell, or for uniform cells of one ε from coarse to fine."""
+        if cells[0].is_adaptive:
+            yield cells[0], self._adaptive(cells[0].eps)
+        else:
+            yield from self._uniform(cells)
+        gc.collect()  # Firedrake's objects form cycles, and hold much memory
+        PETSc.garbage_cleanup(PETSc.COMM_WORLD)
+
+    def _adaptive(self, eps: float) -> Record:
+        budget = self._study.config.adaptive_vertices
+        settings = self._settings(eps=eps, adapt=True, max_vertices=budget)
+        return comparisons.adaptive_beside_uniform(Solver(self._problem, settings))
+
+    def _uniform(self, cells: list[Cell]) -> Iterator[tuple[Cell, Record]]:
+        by_level = {cell.level: cell for cell in cells if cell.level is not None}
+        finest, solver, kept = max(by_level), self._solver, []
+        compared = "coarser_levels" in self._study.extras(by_level[finest])
+        for solution in solver.uniform(cells[0].eps, range(finest + 1) if compared else by_level):
+            record, level = solution.record, solution.record["level"]
+            if compared:
+                kept.append(solution)
+            if level not in by_level:
+                continue
+            if "graph" in self._study.extras(by_level[level]):
+                drawn = min(level, self._subject.picture_level)
+                record["graph"] = comparisons.graph(solver, solution, drawn)
+            if compared and level == finest:
+                record["coarser_levels"] = comparisons.against_finest(solver, kept)
+            yield by_level[level], record

@@ -1,0 +1,92 @@
+import sys
+
+import numpy as np
+import pytest
+from conftest import MONGEAMPERE, mpiexec, run, solve_json
+
+from mongeampere import Problem, load, solve
+
+SMOOTH = "exp((x^2 + y^2)/2)"
+
+
+@pytest.mark.parametrize(
+    ("ranks", "problem", "options"),
+    [
+        (2, {"u": "abs(x - 1/2)"}, {"level": 6, "eps": "2^-11"}),
+        (3, {"u": SMOOTH, "domain": "{polygon: [[0, 0], [1, 0.3], [0.2, 1]]}"}, {"level": 0}),
+        (2, {"u": SMOOTH, "domain": "disc"}, {"level": 5, "degree": 3}),
+        (2, {"u": SMOOTH, "domain": "mesh"}, {"level": 3}),
+        (2, {"u": "-sqrt(2 - x^2 - y^2)"}, {"adapt": True, "max_vertices": 1000}),
+        (2, {"u": "x^4 + y^2", "domain": "disc"}, {"tol": 1e-2, "convexify": True}),
+    ],
+)
+def test_ranks_agree_with_one(ranks, problem, options, disc_file):
+    problem = {key: disc_file if value == "mesh" else value for key, value in problem.items()}
+    flags = [
+        f"--{key.replace('_', '-')}" + ("" if value is True else f"={value}")
+        for key, value in {**problem, **options}.items()
+    ]
+    parallel = solve_json(*flags, "--probe", "0.3,0.3", ranks=ranks)
+    serial = solve(Problem(**problem), probes=[(0.3, 0.3)], **options).record
+    assert parallel["ranks"] == ranks
+    for key in ("vertices", "h", "Linferr", "L2err", "H1err", "superr", "estimator", "probes"):
+        assert parallel[key] == pytest.approx(serial[key], rel=1e-4, abs=1e-11), key
+
+
+def test_one_set_of_files_and_a_checkpoint_for_one_rank(tmp_path):
+    outputs = ["--output=u.h5", "--output=u.csv", "--output=u.pvd", "--plot=u.png"]
+    record = solve_json(
+        "--example=ex1", "--level=5", "--probe=0.3,0.6", *outputs, ranks=2, cwd=tmp_path
+    )
+    assert {path.name for path in tmp_path.iterdir()} == {"u", "u.h5", "u.csv", "u.pvd", "u.png"}
+    assert len(np.loadtxt(tmp_path / "u.csv", delimiter=",", skiprows=1)) == record["vertices"]
+    assert load(tmp_path / "u.h5").probe([(0.3, 0.6)]) == pytest.approx(record["probes"])
+
+
+@pytest.mark.parametrize(
+    ("arguments", "status", "message"),
+    [
+        (["--example=ex9"], 2, "unknown example"),
+        (["--example=ex4", "--level=2", "--solver-option=snes_max_it=1"], 1, "did not converge"),
+        # Negative at one cell's midpoint only, which one rank owns.
+        (
+            ["--f=if(hypot(x - 1/2, y - 1/6) < 1e-6, -1, 1)", "--g=0", "--level=0"],
+            2,
+            "f is negative",
+        ),
+    ],
+)
+def test_an_error_ends_all_ranks_with_one_message(arguments, status, message):
+    done = run([*mpiexec(2), *MONGEAMPERE, "solve", *arguments], status=status)
+    assert done.stderr.count(message) == 1 and not done.stdout
+
+
+def test_a_crash_on_one_rank_ends_the_others():
+    script = """
+import sys
+from mongeampere import cli
+from mongeampere.base import runtime
+runtime.load_firedrake()
+from mongeampere.accuracy import norms
+if runtime.launcher_rank() == 1:
+    norms.lattice = lambda degree: 1 / 0
+sys.exit(cli.main(["solve", "--example=ex1", "--level=2"]))
+"""
+    assert "ZeroDivisionError" in run([*mpiexec(2), sys.executable, "-c", script], status=1).stderr
+
+
+def test_firedrake_data_and_no_rank_with_the_whole_mesh():
+    script = """
+from mongeampere import Problem
+from mongeampere.base import runtime
+from mongeampere import solve
+runtime.load_firedrake()
+import firedrake as fd
+mesh = fd.UnitSquareMesh(8, 8)
+x = fd.SpatialCoordinate(mesh)
+problem = Problem(u=fd.exp(x**2 / 2), domain=mesh)
+coarse, fine = (solve(problem, level=level) for level in (0, 3))
+assert fine.record["Linferr"] < coarse.record["Linferr"] / 20
+assert len(fine.u.dat.data_ro_with_halos) < 0.6 * fine.record["vertices"]
+"""
+    run([*mpiexec(2), sys.executable, "-c", script])

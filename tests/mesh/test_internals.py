@@ -1,0 +1,66 @@
+"""The set-up shortcuts against Firedrake's own code."""
+
+import json
+import re
+import sys
+from pathlib import Path
+
+import firedrake as fd
+import pytest
+from conftest import mpiexec, run
+from firedrake.cython import dmcommon
+
+import mongeampere
+from mongeampere import Problem, solve
+from mongeampere.mesh import hierarchy, internals
+from mongeampere.problem.geometry.domain import make_domain
+
+NUMBERS = ("vertices", "Linferr", "H1err", "estimator", "newton_steps", "krylov_steps")
+
+
+@pytest.mark.parametrize(
+    "options", [{"level": 5}, {"level": 5, "degree": 2}, {"adapt": True, "max_vertices": 300}]
+)
+def test_an_untested_release_runs_firedrakes_code_to_the_same_result(monkeypatch, options):
+    calls, original = [], dmcommon.label_facets
+    monkeypatch.setattr(dmcommon, "label_facets", lambda plex: calls.append(original(plex)))
+    problem = Problem(u="exp(x^2 + y^2/2)", domain="disc")
+    monkeypatch.setattr(internals, "TESTED_RELEASES", {internals._RELEASE})
+    quick = solve(problem, **options).record
+    assert not calls
+    monkeypatch.setattr(internals, "TESTED_RELEASES", set())
+    plain = solve(problem, **options).record
+    assert calls
+    assert [plain[key] for key in NUMBERS] == pytest.approx([quick[key] for key in NUMBERS], 1e-10)
+
+
+def test_both_ways_agree_on_two_ranks():
+    script = """
+from mongeampere import Problem, solve
+from mongeampere.base import runtime
+runtime.load_firedrake()
+from mongeampere.mesh import internals
+errors = []
+for internals.TESTED_RELEASES in ({internals._RELEASE}, set()):
+    errors.append(solve(Problem.example("ex4"), level=5).record["L2err"])
+if runtime.launcher_rank() == 0:
+    print(errors)
+"""
+    quick, plain = json.loads(run([*mpiexec(2), sys.executable, "-c", script]).stdout)
+    assert plain == pytest.approx(quick, rel=1e-10)
+
+
+def test_facet_labels_serve_firedrakes_integrals():
+    ours = hierarchy.standalone(make_domain("square"), 3, 1).mesh
+    theirs = fd.MeshHierarchy(fd.UnitSquareMesh(1, 1, diagonal="crossed"), 3)[-1]
+    for measure in (fd.ds, fd.dS):
+        assert fd.assemble(1 * measure(ours)) == pytest.approx(fd.assemble(1 * measure(theirs)))
+
+
+def test_private_names_stay_in_one_module():
+    private = re.compile(
+        r"from firedrake\.(?!petsc)|from pyop2 import (?!op2)|finat|topology_dm|dof_dset|cell_set"
+    )
+    sources = {p.name: p.read_text() for p in Path(mongeampere.__file__).parent.rglob("*.py")}
+    assert [name for name, text in sources.items() if private.search(text)] == ["internals.py"]
+    assert not any("unittest" in text for text in sources.values())

@@ -1,0 +1,16 @@
+import firedrake as fd
+import numpy as np
+import pytest
+
+from mongeampere.mesh import hierarchy, transfer
+from mongeampere.problem.geometry.domain import make_domain
+
+
+@pytest.mark.parametrize("degree", [2, 3])
+def test_prolongation_keeps_affine_functions_on_curved_cells(degree):
+    coarse = hierarchy.standalone(make_domain("disc"), 1, degree)
+    fine = hierarchy.refined(coarse)
+    position = fd.Function(coarse.W).interpolate(fd.SpatialCoordinate(coarse.mesh))
+    np.testing.assert_allclose(
+        transfer.prolong(position, coarse, fine).dat.data_ro, fine.nodes, atol=1e-11
+    )

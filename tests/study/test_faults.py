@@ -1,0 +1,174 @@
+"""What goes wrong on a cluster, and what must survive it."""
+
+import json
+import os
+import shutil
+import signal
+import sys
+from pathlib import Path
+
+import pytest
+from conftest import reproduce, run, stamps, start, tables, wait_for
+
+import mongeampere
+
+CONFIG = "finest: 4\nexamples: [ex2]\neps: [0.1, 0.01, 0.001]\neps_table: []\n"
+CHECKOUT = Path(__file__).parents[2]
+
+
+@pytest.fixture(scope="module")
+def undisturbed(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("undisturbed")
+    (folder / "config.yaml").write_text(CONFIG)
+    reproduce(folder)
+    return folder
+
+
+@pytest.fixture
+def folder(undisturbed, tmp_path):
+    return Path(shutil.copytree(undisturbed, tmp_path / "with space"))
+
+
+def changed(before, folder):
+    return {name for name, time in stamps(folder / "results").items() if before.get(name) != time}
+
+
+def test_sigkill_at_several_moments_and_a_live_run(undisturbed, tmp_path):
+    (tmp_path / "config.yaml").write_text(CONFIG)
+    results, kept = tmp_path / "results", {}
+    moments = [
+        (lambda: (results / ".work/plan.json").exists(), os.killpg),
+        (lambda: len(stamps(results)) >= 3, os.killpg),
+        (lambda: len(stamps(results)) > len(kept), os.kill),  # its solve job lives on
+        (lambda: list(results.glob("data/conv*")), os.killpg),
+    ]
+    for reached, kill in moments:
+        process = start(tmp_path)
+        try:
+            wait_for(reached)
+            if len(kept) == 0 and stamps(results):
+                os.killpg(process.pid, signal.SIGSTOP)
+                assert "another run is at work" in reproduce(tmp_path, status=2).stderr
+        finally:
+            kill(process.pid, signal.SIGKILL)
+            process.wait()
+        assert kept.items() <= stamps(results).items()
+        kept = stamps(results)
+    reproduce(tmp_path)
+    assert stamps(results) == kept and len(kept) == 15
+    assert tables(results) == tables(undisturbed / "results")
+
+
+def test_damaged_records_are_recomputed_and_new_cells_added(folder, undisturbed):
+    solves = folder / "results/solves"
+    before = stamps(folder / "results")
+    (solves / "ex2_eps0.1_level1.json").write_text("")
+    truncated = solves / "ex2_eps0.01_level4.json"
+    truncated.write_text(truncated.read_text()[:200])
+    shutil.copy(solves / "ex2_eps0.1_level2.json", solves / "ex2_eps0.1_level3.json")
+    reproduce(folder, "--config", "finest=5", "eps=[0.1, 0.01, 1/4]")
+    assert changed(before, folder) == {
+        *(f"ex2_eps{cell}.json" for cell in ("0.1_level1", "0.01_level4", "0.1_level3")),
+        *(f"ex2_eps{eps}_level5.json" for eps in (0.1, 0.01)),
+        *(f"ex2_eps0.25_level{level}.json" for level in range(6)),
+    }
+    for eps in (0.1, 0.01):
+        name = f"convhist_ex2_epsi{eps}.dat"
+        assert tables(folder / "results")[name].startswith(tables(undisturbed / "results")[name])
+
+
+def test_tables_follow_the_config_without_snakemakes_notes(folder):
+    shutil.rmtree(folder / ".snakemake")
+    before = stamps(folder / "results")
+    reproduce(folder, "--config", "finest=2")
+    assert not changed(before, folder)
+    assert tables(folder / "results")["convhist_ex2_epsi0.1.dat"].count("\n") == 4
+
+
+def test_one_failed_solve_stops_no_other(folder):
+    # ε = 1/2 is linear and takes two steps; the smaller ε takes more than it is allowed.
+    problem = "{hard: {f: 0, g: x*y, finest: 2, solver_parameters: {snes_max_it: 2}}}"
+    done = reproduce(folder, "--config", "eps=[0.001, 0.5]", f"problems={problem}", status=1)
+    results = folder / "results"
+    assert "hard_eps0.001_level2: Newton did not converge" in done.stderr
+    assert "see results/logs/hard_ranks1_part1.log" in done.stderr
+    assert "hard_eps0.5_level2.json" in stamps(
+        results
+    ) and "hard_eps0.001_level2.json" not in stamps(results)
+    assert "convhist_ex2_epsi0.5.dat" in tables(results)
+    assert not any("hard" in name + text for name, text in tables(results).items())
+
+
+def test_numerical_code_reruns_solves_and_plot_style_does_not(folder, tmp_path):
+    package = Path(shutil.copytree(Path(mongeampere.__file__).parent, tmp_path / "src/mongeampere"))
+    shutil.copy(CHECKOUT / "Snakefile", tmp_path)
+    shutil.copytree(CHECKOUT / "profiles", tmp_path / "profiles")
+    before, figure = stamps(folder / "results"), folder / "results/figures/conv_ex2.png"
+    image = figure.read_bytes()
+
+    def edit(name, old, new):
+        text = (package / name).read_text()
+        assert old in text
+        (package / name).write_text(text.replace(old, new))
+
+    edit("study/publish/figures.py", "0072B2", "00AA00")
+    edit("scheme/newton.py", "# Far from", "# A long way from")
+    reproduce(folder, PYTHONPATH=package.parent)
+    assert not changed(before, folder) and figure.read_bytes() != image
+    edit("scheme/constants.py", "delta(eps)) / 2", "delta(eps)) / 3")
+    reproduce(folder, PYTHONPATH=package.parent)
+    assert changed(before, folder) == set(before)
+
+
+def test_records_become_tables_without_firedrake(undisturbed, tmp_path):
+    shutil.copytree(undisturbed / "results/solves", tmp_path / "results/solves")
+    shutil.copy(undisturbed / "config.yaml", tmp_path)
+    path = tmp_path / "results/solves/ex2_eps0.1_level0.json"
+    record = json.loads(path.read_text())
+    record["fingerprint"]["code"] = "another version"
+    path.write_text(json.dumps(record))
+    (tmp_path / "site").mkdir()
+    hide = "import sys; sys.modules.update(dict.fromkeys(['firedrake', 'petsc4py', 'mpi4py']))"
+    (tmp_path / "site/sitecustomize.py").write_text(hide)
+    reproduce(tmp_path, PYTHONPATH=tmp_path / "site")
+    assert tables(tmp_path / "results") == tables(undisturbed / "results")
+    assert (tmp_path / "results/report.html").exists()
+
+
+def test_cold_cache_and_a_home_that_cannot_be_written(tmp_path):
+    # Root may write anywhere, except below a file.
+    (tmp_path / "file").touch()
+    (tmp_path / "t m p").mkdir()
+    (tmp_path / "config.yaml").write_text("finest: 1\nexamples: [ex1, ex2]\neps: 0.1")
+    home = tmp_path / "file" / "home"
+    reproduce(tmp_path, "--cores", 2, HOME=home, XDG_CACHE_HOME="", TMPDIR=tmp_path / "t m p")
+    assert len(stamps(tmp_path / "results")) == 4
+    assert list((tmp_path / "t m p").glob("**/kernels/pyop2/*/*.so"))
+
+
+def test_the_study_imports_no_firedrake():
+    script = "import sys, mongeampere.study.session, mongeampere.study.publish.__main__\n"
+    run([sys.executable, "-c", script + "assert 'firedrake' not in sys.modules"])
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        ["results/solves/ex2_eps0.1_level1.json", "--summary", "--config", "degree=2"],
+        ["results/solves/ex2_eps0.1_level1.json", "--forceall", "--dag"],
+        ["--dry-run", "--config", "finest=5"],
+        ["--list-rules"],
+    ],
+)
+def test_reading_the_snakefile_changes_no_file(folder, flags):
+    before = stamps(folder / "results", "**/*")
+    reproduce(folder, *flags)
+    assert stamps(folder / "results", "**/*") == before
+
+
+def test_one_file_as_the_target_is_brought_up_to_date(folder):
+    table = folder / "results/data/convhist_ex2_epsi0.1.dat"
+    (folder / "results/solves/ex2_eps0.1_level4.json").unlink()
+    table.write_text("out of date")
+    reproduce(folder, table.relative_to(folder))
+    assert table.read_text().count("\n") == 6

@@ -1,0 +1,132 @@
+"""The study's pieces that need no solve."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from mongeampere import InputError
+from mongeampere.study import batches, progress
+from mongeampere.study.config import Config, load_config
+from mongeampere.study.fingerprints import fingerprint
+from mongeampere.study.grid import Cell, Run, Study
+from mongeampere.study.publish import errata, frames, paper, verdicts
+
+
+def study(**keys):
+    return Study(load_config([], keys))
+
+
+def test_the_shipped_config_is_the_papers_grid():
+    shipped = Study(load_config([Path(__file__).parents[2] / "config.yaml"], {"finest": 10}))
+    assert shipped.config == Config(finest=10)
+    cells = [cell for subject in shipped.subjects.values() for cell in shipped.cells(subject)]
+    assert len(cells) == 12 * 11 + 44 and sum(cell.level == 10 for cell in cells) == 34
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"finset": 3}, "unknown key 'finset'; did you mean 'finest'"),
+        ({"finest": -1}, "finest: the level must be a whole number"),
+        ({"eps": ["0.7"]}, r"eps must lie in \(0, 1/2\]"),
+        ({"eps": ["0", "1"]}, "decimal comma"),
+        ({"eps_table": "1/0"}, "eps_table"),
+        ({"examples": ["ex7"]}, "unknown example 'ex7'"),
+        ({"examples": []}, "nothing to solve"),
+        ({"problems": {"a": {"f": "-1", "g": "0"}}}, "problems: a: f is negative"),
+        ({"problems": {"a": {"u": "x^2", "degre": "2"}}}, "did you mean 'degree'"),
+        ({"problems": {"a&b": {"u": "x^2"}, "a%b": {"u": "y^2"}}}, "is taken"),
+    ],
+)
+def test_bad_config(keys, message):
+    with pytest.raises(InputError, match=message):
+        study(**keys)
+
+
+def test_spellings_of_one_eps_are_one_cell():
+    assert study(EPS=["2^-10", "1/1024", "1e-3", 0.001]).config.eps == [2**-10, 0.001]
+    with pytest.raises(InputError, match=r"ex1_eps0\.001_level3"):
+        study().cell_named("ex1_eps1e-3_level3")
+
+
+def test_fingerprints_follow_what_the_numbers_depend_on():
+    def prints(problem=(), **keys):
+        made = study(problems={"a": {"f": "1 + x", "g": "0", **dict(problem)}}, **keys)
+        return [fingerprint(made, Cell(name, 0.1, 2)) for name in ("a", "ex1")]
+
+    own, example = prints()
+    for harmless in (prints({"f": "1+x", "title": "T"}), prints(finest=3, eps=[0.2], max_ranks=2)):
+        assert harmless == [own, example]
+    for change in ({"f": "1 + y"}, {"degree": 2}, {"domain": "disc"}, {"newton_tol": 1e-6}):
+        assert prints(change)[0] != own and prints(change)[1] == example
+    assert prints(degree=2)[1] != example != prints(newton_tol=1e-6)[1]
+
+
+@pytest.mark.parametrize("on_cluster", [False, True])
+def test_batches_hold_each_cell_once(on_cluster):
+    made = Study(Config(finest=11), Run(on_cluster=on_cluster))
+    jobs = [job for job in batches.make_batches(made).values() if job.cells[0].level is not None]
+    cells = [cell for subject in made.subjects.values() for cell in made.cells(subject)]
+    assert sorted(cell.name for job in jobs for cell in job.cells) == sorted(c.name for c in cells)
+    assert len(jobs) < len(cells) / 4
+    assert (max(job.ranks for job in jobs) > 1) == on_cluster
+    assert all(job.requested_mb(2) > 1.9 * job.requested_mb(1) > job.memory_mb for job in jobs)
+
+
+def test_time_left_follows_the_pace_of_the_run():
+    cells = [Cell("ex1", eps, 9) for eps in (0.1, 0.2, 0.3, 0.4)]
+    assert progress.line(study(), cells, cells[1:], 120, 2).endswith(
+        "after 2 min; about 6 min left"
+    )
+
+
+def test_rates_of_a_power_law():
+    h = pd.Series([1, 0.5, 0.2, 0.1])
+    assert frames.observed_rates(3 * h**1.5, h)[1:].to_list() == pytest.approx([1.5] * 3)
+    assert frames.fitted_rate(3 * h**1.5, h) == pytest.approx(1.5)
+    assert frames.observed_rates(0 * h, h).isna().all()
+
+
+def test_errata():
+    assert errata.ex4_misprint() == pytest.approx([math.pi**2 / 4] * 2)
+    assert [errata.ex3_bound(2.0**-k) for k in (1, 2, 4)] == pytest.approx(
+        [0.3376, 0.2123, 0.0958], abs=1e-4
+    )
+    rates = errata.table1_rates()
+    assert list(rates.index[~rates["consistent"]]) == [
+        2**-7,
+        2**-8,
+        2**-9,
+    ]
+
+
+@pytest.mark.parametrize(
+    ("errors", "verdict"),
+    [
+        ({8: 1, 9: 1.0835e-1}, verdicts.AGREES),
+        ({8: 1, 9: 1.09e-1}, verdicts.DIFFERS),
+        ({6: 1.2e-1, 7: 1.083e-1}, verdicts.NOT_REACHED),
+        ({6: 1.085e-1, 7: 1.084e-1}, verdicts.AGREES),
+        ({6: 0.2, 7: 0.2}, verdicts.DIFFERS),
+        ({}, verdicts.NOT_REACHED),
+    ],
+)
+def test_verdicts_on_a_table_entry(errors, verdict):
+    printed = paper.table("ex4").iloc[0]
+    assert verdicts.compare_error(pd.Series(errors, dtype=float), printed, 9).verdict == verdict
+
+
+@pytest.mark.parametrize(
+    ("finest", "rate", "verdict"),
+    [(10, 1, verdicts.AGREES), (10, 0.7, verdicts.DIFFERS), (3, 1, verdicts.NOT_REACHED)],
+)
+def test_verdicts_on_a_rate(finest, rate, verdict):
+    h = 0.5 ** np.arange(finest + 1)
+    columns = {"example": "ex1", "eps": 0.1, "degree": 1, "level": range(finest + 1), "h": h}
+    rates = pd.DataFrame({**columns, "Linferr": h, "L2err": h, "H1err": h**rate})
+    assert (
+        next(c for c in verdicts.claims(rates) if c.statement.startswith("H¹")).verdict == verdict
+    )
