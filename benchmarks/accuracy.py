@@ -1,64 +1,133 @@
-"""Does `tol` keep its promise? Prints a Markdown table; the exact solution serves as judge only.
+"""Do the estimates and `tol` keep their promises? Prints Markdown tables.
 
-scripts/env python benchmarks/accuracy.py [NAME…]
+scripts/env python benchmarks/accuracy.py [NAME…]     the problems of references.py, at 0.1%
+scripts/env python benchmarks/accuracy.py polygons    the default solve on regular polygons
+scripts/env python benchmarks/accuracy.py drawn       problems from a seed; resumes if interrupted
 """
 
+import argparse
+import json
 import sys
+import time
+import warnings
+from pathlib import Path
+from typing import Any
 
-from mongeampere import Problem, ToleranceNotReached, solve
-from mongeampere.problem.examples import EXAMPLES
+import numpy as np
+import pandas as pd
+from drawn import draw
+from references import ON_THE_SQUARE, REFERENCES, regular
 
-TRIANGLE = {"polygon": [[0, 0], [2, 0.3], [0.8, 1.5]]}
-PENTAGON = {"polygon": [[0, 0], [1, -0.2], [1.5, 0.6], [0.7, 1.3], [-0.2, 0.8]]}
-PROBLEMS = {
-    **{name: (u, "square") for name, u in EXAMPLES.items()},
-    "smooth": ("exp((x^2 + y^2)/2)", "square"),
-    "smooth-triangle": ("exp((x^2 + y^2)/4)", TRIANGLE),
-    "smooth-disc": ("cosh(x) + (y + x/3)^2", "disc"),
-    "anisotropic": ("5 cosh(x + y/2) + (y - x/2)^2/500", "square"),
-    "degenerate": ("max(hypot(x - 0.5, y - 0.5) - 0.2, 0)^2/2", PENTAGON),
-    "ruled": ("(x + y/3)^2/2", "disc"),
-    "singular-side": ("x^(3/2) + y^2", "square"),
-    "steep-disc": ("-sqrt(1.01 - x^2 - y^2)", "disc"),
-    "singular-disc": ("(1 - x^2 - y^2)^(3/2)/3 + x^2 + y^2", "disc"),
-    "singular-corner": ("x^2 + y^2 + hypot(x, y)^1.2", TRIANGLE),
-}
+from mongeampere import Problem, Solution, ToleranceNotReached, solve
+from mongeampere.base.files import write_text
+from mongeampere.problem.fields import Determinant, Formula
+
+# Shares of the range of u. With no exact solution the judge is a solve ten times as accurate.
+EXACT_TOL, JUDGED_TOL, JUDGE_TOL = 0.003, 0.02, 0.002
 
 
-def row(name: str, tol: float) -> tuple[str, bool]:
-    u, domain = PROBLEMS[name]
+def to_tolerance(problem: Problem, tol: float) -> Solution:
     try:
-        record = solve(Problem(u=u, domain=domain), tol=tol).record
+        return solve(problem, tol=tol)
     except ToleranceNotReached as error:
-        record = error.solution.record
-    kept = record["superr"] <= tol or not record["tol_reached"]
-    cells = (
-        name,
-        f"{tol:g}",
-        f"{record['eps']:.1e}",
-        f"{record['vertices']:,}",
-        f"{record['superr']:.1e}",
-        f"{record['estimated_error']:.1e}",
-        f"{record['estimated_error'] / record['superr']:.1f}",
-        f"{record['seconds']:.0f}",
-        "refused" if not record["tol_reached"] else "met" if kept else "MISSED",
-    )
-    return f"| {' | '.join(cells)} |", kept
+        return error.solution
 
 
-def main(names: list[str]) -> int:
-    print(
-        "| problem | T | ε | vertices | `superr` | `estimated_error` | ratio | seconds | result |"
-    )
-    print("| --- " * 9 + "|")
-    all_kept = True
-    for name in names or PROBLEMS:
-        for tol in (1e-2, 1e-3):
-            line, kept = row(name, tol)
-            all_kept &= kept
-            print(line, flush=True)
-    return 0 if all_kept else 1
+def verdict(record: dict[str, Any], error: float) -> str:
+    return "refused" if not record["tol_reached"] else "met" if error <= record["tol"] else "MISSED"
+
+
+def reference_row(name: str) -> dict[str, Any]:
+    f, domain, centre, value = REFERENCES[name]
+    known = {centre: value, **(ON_THE_SQUARE if name == "square" else {})}
+    problem = Problem(f=f, g=0, domain=domain)
+    default, accurate = solve(problem), to_tolerance(problem, -1e-3 * value)
+    errors = [abs(s.probe(list(known)) - list(known.values())).max() for s in (default, accurate)]
+    return {
+        "problem": name,
+        "default: error": f"{errors[0] / -value:.2%}",
+        "its estimate": f"{default.record['estimated_error'] / -value:.2%}",
+        "`--tol`: error": f"{errors[1] / -value:.3%}",
+        "vertices": f"{accurate.record['vertices']:,}",
+        "seconds": f"{accurate.record['seconds']:.0f}",
+        "result": verdict(accurate.record, errors[1]),
+    }
+
+
+def polygon_row(sides: int) -> dict[str, Any]:
+    """Beyond 40 sides the comparison principle is the judge: u(0) lies between those of discs."""
+    problem = Problem(f=1, g=0, domain=regular(sides))
+    value = solve(problem, estimate=False).probe([(0, 0)])[0]
+    judges = [-0.5, -(np.cos(np.pi / sides) ** 2) / 2]
+    if sides <= 40:
+        judges = solve(problem, adapt=True, max_vertices=1500, degree=2, eps=1e-4, estimate=False)
+        judges = judges.probe([(0, 0)])
+    return {"sides": sides, "error at the centre": f"{max(abs(value / j - 1) for j in judges):.2%}"}
+
+
+def drawn_row(seed: int, number: int) -> dict[str, Any]:
+    name, domain, data, points = draw(seed, number)
+    if "u" in data:  # the solver is not told u
+        u = Formula(data["u"])
+        problem = Problem(f=lambda x, y: Determinant(u).values(np.c_[x, y]), g=u, domain=domain)
+        truth = u.values(points)
+        tol = EXACT_TOL * np.ptp(truth)
+    else:
+        problem = Problem(**data, domain=domain)
+        first = solve(problem, tol=1e9).record
+        spread = first["umax"] - first["umin"]
+        truth, tol = to_tolerance(problem, JUDGE_TOL * spread).probe(points), JUDGED_TOL * spread
+    default, accurate = solve(problem), to_tolerance(problem, tol)
+    errors = [abs(solution.probe(points) - truth).max() for solution in (default, accurate)]
+    return {
+        "number": number,
+        "problem": name,
+        "judge": "exact" if "u" in data else "finer",
+        "error, % of range": 100 * errors[0] / np.ptp(truth),
+        "estimate / error": default.record["estimated_error"] / errors[0],
+        "share of ε": default.record["eps_error"] / default.record["estimated_error"],
+        "`--tol`: estimate / error": accurate.record["estimated_error"] / errors[1],
+        "result": verdict(accurate.record, errors[1]),
+    }
+
+
+def drawn_rows(seed: int, numbers: range, folder: Path) -> list[dict[str, Any]]:
+    rows = []
+    for number in numbers:
+        path = folder / f"seed{seed}_{number}.json"
+        if not path.exists():
+            started = time.perf_counter()
+            write_text(path, json.dumps(drawn_row(seed, number)))
+            print(f"{number}: {time.perf_counter() - started:.0f} s", file=sys.stderr)
+        rows.append(json.loads(path.read_text()))
+    return rows
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*")
+    parser.add_argument("--seed", type=int, default=2026)
+    parser.add_argument("--numbers", type=int, nargs="+", default=[42], help="as for range")
+    parser.add_argument("--results", type=Path, default=Path("results/accuracy"))
+    args = parser.parse_args()
+    warnings.simplefilter("ignore")
+    if args.names == ["drawn"]:
+        rows = drawn_rows(args.seed, range(*args.numbers), args.results)
+    elif args.names == ["polygons"]:
+        rows = [polygon_row(sides) for sides in (*range(5, 41), 300, 3000)]
+    else:
+        solve(Problem(f=1, g=0, domain=regular(5)), tol=0.01)  # loads the kernels, off the clock
+        rows = [reference_row(name) for name in args.names or REFERENCES]
+    table = pd.DataFrame(rows)
+    print(table.to_markdown(index=False, floatfmt=".3g"))
+    if args.names == ["drawn"]:
+        ratios = table["estimate / error"]
+        print(
+            f"\nThe default solve's estimate is at least the error in {(ratios >= 1).mean():.1%}; "
+            f"the least ratio is {ratios.min():.2f} and the median {ratios.median():.2f}."
+        )
+    return int(any(row.get("result") == "MISSED" for row in rows))
 
 
 if __name__ == "__main__":
-    sys.exit(main(sys.argv[1:]))
+    sys.exit(main())

@@ -6,6 +6,7 @@ import sys
 import time
 from importlib import import_module
 
+import numpy as np
 import pytest
 from hypothesis import settings, strategies
 
@@ -29,9 +30,24 @@ def pytest_collectstart():
     runtime.load_firedrake()
 
 
+def pytest_configure(config):
+    config.option.loadscopereorder = False
+
+
+def pytest_collection_modifyitems(items):
+    """The study's files take longest, and would keep one core busy alone if they came last."""
+    items.sort(key=lambda item: item.path.parent.name != "study")
+
+
 def reals(low, high):
     """In the place of `floats`, which fails once a compiled kernel has switched off subnormals."""
     return strategies.integers(int(low * 1e6), int(high * 1e6)).map(lambda n: n / 1e6)
+
+
+def regular(sides):
+    """The regular polygon in the unit circle."""
+    angles = 2 * np.pi * np.arange(sides) / sides
+    return {"polygon": np.column_stack([np.cos(angles), np.sin(angles)]).tolist()}
 
 
 def mpiexec(ranks):

@@ -1,8 +1,9 @@
+import json
 import sys
 
 import numpy as np
 import pytest
-from conftest import MONGEAMPERE, mpiexec, run, solve_json
+from conftest import MONGEAMPERE, mpiexec, regular, run, solve_json
 
 from mongeampere import Problem, load, solve
 
@@ -17,6 +18,12 @@ SMOOTH = "exp((x^2 + y^2)/2)"
         (2, {"u": SMOOTH, "domain": "disc"}, {"level": 5, "degree": 3}),
         (2, {"u": SMOOTH, "domain": "mesh"}, {"level": 3}),
         (2, {"u": "-sqrt(2 - x^2 - y^2)"}, {"adapt": True, "max_vertices": 1000}),
+        (2, {"u": SMOOTH, "domain": json.dumps(regular(12))}, {"level": 5}),
+        (
+            2,
+            {"u": "x^2/99 + y^2", "domain": "{rectangle: [[0, 0], [9, 1]]}"},
+            {"tol": 1e-2, "degree": 1},
+        ),
         (2, {"u": "x^4 + y^2", "domain": "disc"}, {"tol": 1e-2, "convexify": True}),
     ],
 )
@@ -31,6 +38,13 @@ def test_ranks_agree_with_one(ranks, problem, options, disc_file):
     assert parallel["ranks"] == ranks
     for key in ("vertices", "h", "Linferr", "L2err", "H1err", "superr", "estimator", "probes"):
         assert parallel[key] == pytest.approx(serial[key], rel=1e-4, abs=1e-11), key
+
+
+@pytest.mark.parametrize("sides", [30, 400])
+def test_ranks_agree_on_an_estimate_from_another_mesh(sides):
+    parallel = solve_json("--f=1+x", "--g=0", f"--domain={regular(sides)}", "--level=0", ranks=2)
+    serial = solve(Problem(f="1+x", g=0, domain=regular(sides)), level=0).record
+    assert parallel["estimated_error"] == pytest.approx(serial["estimated_error"], rel=0.2)
 
 
 def test_one_set_of_files_and_a_checkpoint_for_one_rank(tmp_path):

@@ -1,4 +1,5 @@
 import json
+import re
 import sys
 from pathlib import Path
 
@@ -57,7 +58,9 @@ def test_json_is_alone_on_standard_output():
 
 def test_summary_names_the_corners_found(disc_file):
     done = run([*MONGEAMPERE, "solve", "--f=1", "--g=0", "--domain", disc_file, "--probe=0,0"])
-    assert "the boundary is smooth" in done.stdout and "u(0,0)     -0.49" in done.stdout
+    assert "the boundary is smooth" in done.stdout and re.search(
+        r"u\(0,0\) +-0.50? ± 0.0", done.stdout
+    )
 
 
 def test_compiling_is_announced_once_and_only_when_it_happens(tmp_path):

@@ -79,8 +79,6 @@ def test_a_stadium_has_no_corner_and_keeps_its_straight_sides(tmp_path):
 def test_a_polygon_that_stands_for_a_disc():
     angles = np.linspace(0, 2 * np.pi, 24, endpoint=False)
     polygon = np.column_stack([np.cos(angles), np.sin(angles)])
-    with pytest.warns(UserWarning, match="blunt"):
-        Problem(f=1, g=0, domain={"polygon": polygon})
     found = centre_value({"polygon": polygon, "corners": []}, level=5)
     assert found["probes"] == pytest.approx([-0.5], abs=1e-3)
 

@@ -5,8 +5,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import firedrake as fd
+import numpy as np
 
 from mongeampere.base import parallel
+from mongeampere.base.arrays import Array, cross
 from mongeampere.base.timing import phase
 from mongeampere.mesh.grid import Grid
 from mongeampere.scheme import constants, forms
@@ -45,3 +47,18 @@ def indicators(state: State) -> Indicators:
     eta.rename("estimator")
     on_edge.rename("edge_share")
     return Indicators(areas, eta, on_edge, math.sqrt(squares), edge_area / area)
+
+
+def edge_share(state: State) -> float:
+    """Nearly `Indicators.edge_share`, with no assembly; curved cells count as straight."""
+    grid = state.grid
+    a, b, c = grid.affine_nodes[grid.cell_vertices.T]
+    areas = np.abs(cross(b - a, c - a))
+    shares = state.newton.on_edge.dat.data_ro[grid.rule.nodes] @ grid.rule.weights
+    return parallel.total(grid.comm, shares * areas) / parallel.total(grid.comm, areas)
+
+
+def mismatch(state: State) -> Array:
+    """‖w_h − ∇u_h‖²_T, which scales like the square of the error of u_h on the cell."""
+    density, dx = (state.gradient - fd.grad(state.u)) ** 2, fd.dx(degree=2 * state.grid.degree)
+    return cell_integrals(state.grid, density, dx).dat.data_ro

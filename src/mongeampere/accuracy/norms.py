@@ -23,9 +23,8 @@ _BULGE = 1e-2
 _CELLS_SEARCHED = 2000
 
 
-def lattice(degree: int) -> Array:
-    """The points of the reference triangle at which the maximum is sought in the worst cells."""
-    n = 4 * degree + 4
+def lattice(n: int) -> Array:
+    """The points of the reference triangle that divide its edges into n parts."""
     return np.array([(i, j) for i in range(n + 1) for j in range(n + 1 - i)]) / n
 
 
@@ -70,7 +69,7 @@ def errors(u_h: fd.Function, u: Field, grid: Grid) -> dict[str, float]:
         h1 += np.sum(((ux - ux_h) ** 2 + (uy - uy_h) ** 2) * dx)
 
     suspects = np.argpartition(-worst, min(_CELLS_SEARCHED, grid.cells) - 1)[:_CELLS_SEARCHED]
-    searched = error(suspects, lattice(grid.degree)).ravel()
+    searched = error(suspects, lattice(4 * grid.degree + 4)).ravel()
     vertices = grid.vertex_nodes
     at_vertices = np.abs(exact(grid.nodes[vertices]) - u_h.dat.data_ro[vertices])
     return {

@@ -3,11 +3,10 @@
 import logging
 from typing import Any
 
-import firedrake as fd
 import numpy as np
 from firedrake.petsc import PETSc
 
-from mongeampere.accuracy.indicators import cell_integrals, indicators
+from mongeampere.accuracy.indicators import indicators, mismatch
 from mongeampere.base import parallel
 from mongeampere.base.arrays import Array
 from mongeampere.linear.options import UserOptions
@@ -18,7 +17,7 @@ from mongeampere.scheme.system import System
 
 log = logging.getLogger(__name__)
 
-BULK = 0.35
+_BULK = 0.35
 # Against |T| η_T², the weight of ‖w_h − ∇u_h‖²_T. η does not see the error of step 2.
 _POTENTIAL_WEIGHT = 0.1
 
@@ -29,18 +28,15 @@ def priorities(state: State) -> Array:
     Without the factor |T| the mesh collapses into any point where D²u is not square integrable.
     """
     grid = state.grid
-    mismatch = cell_integrals(
-        grid, (state.gradient - fd.grad(state.u)) ** 2, fd.dx(degree=2 * grid.degree)
-    )
     cells = indicators(state)
     values = cells.areas.dat.data_ro * cells.eta.dat.data_ro**2
-    values += _POTENTIAL_WEIGHT * mismatch.dat.data_ro
+    values += _POTENTIAL_WEIGHT * mismatch(state)
     # In smaller cells, difference quotients of g would be rounding noise.
     return np.where(grid.diameters() > 1e4 * grid.boundary.rounding, values, 0)
 
 
-def mark(values: Array, most: float, comm: parallel.Comm) -> Array:
-    """Dörfler's marking of at most `most` cells: those that hold the share BULK of Σ values².
+def mark(values: Array, bulk: float, most: float, comm: parallel.Comm) -> Array:
+    """Dörfler's marking of at most `most` cells: those that hold the share `bulk` of Σ values².
 
     The squares favour the worst cells, which set the maximum error. It goes by bins and needs no
     global sort. Mirror-image cells fall in one bin, so the mesh keeps the problem's symmetry
@@ -53,7 +49,7 @@ def mark(values: Array, most: float, comm: parallel.Comm) -> Array:
     sums = comm.allreduce(np.bincount(bins, (values / largest) ** 2, minlength=800)).cumsum()
     counts = comm.allreduce(np.bincount(bins, minlength=800)).cumsum()
     affordable = max(int(np.searchsorted(counts, most)) - 1, 0)
-    return bins <= min(int(np.searchsorted(sums, BULK * sums[-1])), affordable)
+    return bins <= min(int(np.searchsorted(sums, bulk * sums[-1])), affordable)
 
 
 class Refiner:
@@ -63,14 +59,14 @@ class Refiner:
         self.tolerance, self.user = tolerance, user
         self.state = solve(system, eps, tolerance, user)
 
-    def solve(self, grid: Grid, eps: float, previous: State) -> State:
-        """On the previous grid, or on one that refines it."""
+    def solve(self, grid: Grid, eps: float, previous: State, tolerance: float = 0) -> State:
+        """On the previous grid, or one that refines it; by default to the refiner's tolerance."""
         system = previous.system
         if grid is not previous.grid:
             system = System(system.equation, grid, system)
-        return solve(system, eps, self.tolerance, self.user, previous)
+        return solve(system, eps, tolerance or self.tolerance, self.user, previous)
 
-    def refine(self, max_vertices: int) -> bool:
+    def refine(self, max_vertices: int, bulk: float = _BULK) -> bool:
         """One step, with fewer cells marked if the budget is near; False if none fits."""
         state = self.state
         if state.grid.vertices > 0.93 * max_vertices:
@@ -78,7 +74,7 @@ class Refiner:
         values = priorities(state)
         for vertices_per_cell in (3, 10):
             most = (max_vertices - state.grid.vertices) / vertices_per_cell
-            grid = hierarchy.bisected(state.grid, mark(values, most, state.grid.comm))
+            grid = hierarchy.bisected(state.grid, mark(values, bulk, most, state.grid.comm))
             if grid.vertices <= max_vertices:
                 self.state = self.solve(grid, state.eps, state)
                 PETSc.garbage_cleanup(grid.comm)

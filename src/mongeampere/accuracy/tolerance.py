@@ -1,111 +1,112 @@
 """Choose ε and the mesh so that the maximum error is at most a tolerance.
 
-The adaptive mesh is refined uniformly twice. The differences between the three solutions give a
-rate and, from it, the error of the finest; a solve at ε/4 gives the regularisation error.
+Now and then the adaptive mesh is refined uniformly. The difference that this makes gives the error
+of the finer solution, which is the one returned.
 """
 
 import logging
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from mongeampere.accuracy.differences import largest_difference
-from mongeampere.accuracy.indicators import indicators
+from mongeampere.accuracy.estimate import EPS_ERROR_OVER_CHANGE, EPS_STEP, Estimate, mesh_error
+from mongeampere.accuracy.indicators import edge_share
 from mongeampere.accuracy.refinement import Refiner, summary
 from mongeampere.base import parallel
 from mongeampere.mesh import hierarchy
 from mongeampere.scheme.state import State
 
 log = logging.getLogger(__name__)
+History = list[dict[str, Any]]
 
 FIRST_EPS = 2**-6
-_SMALLEST_EPS = 2**-30
-GROWTH = 16  # cells in the final mesh for each cell of the adaptive one
+_SMALLEST_EPS = 2**-34
+_EPS_SHARE = 0.15  # of the tolerance; a smaller ε costs less than a finer mesh
+_GROWTH = 4  # cells in the returned mesh for each cell of the adaptive one
+_BULK = 0.8  # fewer and longer steps than `adapt` takes
+_OVERSHOOT = 1.2
+_FIRST_ERROR = 0.03  # of the range of u: what to expect of the first mesh
+_AIM = 0.8  # at this share of the tolerance, so as not to fall just short
+_STRIDES = 1.3, 4  # the least and the greatest growth of the mesh between two estimates
+_SLOWEST_RATE, _FIRST_RATE = 0.25, 1  # of the error in the number of vertices
+_HOPE = 1.5  # times the rate so far
 
 
-@dataclass(frozen=True)
-class Estimate:
-    state: State
-    mesh_error: float
-    eps_error: float
-
-    @property
-    def total(self) -> float:
-        return self.mesh_error + self.eps_error
-
-
-def _mesh_error(first: float, second: float, degree: int, eps_error: float) -> float:
-    """The rest of the geometric series that starts with these differences, and half as much again.
-
-    A part that converges slowly can hide behind one that converges fast, so the ratio is never
-    taken to be the best possible, 2^-(degree + 1). Where ε matters there are layers, and the
-    ratio is taken to be slow.
-    """
-    ratio = min(second / first, 0.87) if first else 0
-    least = 1.5 if eps_error > second / 2 else 3 / (2 ** (degree + 1) - 1)
-    return 1.5 * second * max(ratio / (1 - ratio), least)
-
-
-def _eps_error(refiner: Refiner, state: State) -> float:
-    """From the change at ε/4. A factor 2 would suit an error like √ε, but a mesh that does not
-    resolve the layers of width √ε hides part of the change.
-    """
-    if indicators(state).edge_share == 0 and state.eps < 0.5:
-        return 0  # the same w solves the equations at every smaller ε
-    return 3.5 * largest_difference(state, refiner.solve(state.grid, state.eps / 4, state))
-
-
-def estimate(refiner: Refiner) -> Estimate:
-    coarse = refiner.state
-    middle = refiner.solve(hierarchy.refined(coarse.grid), coarse.eps, coarse)
-    fine = refiner.solve(hierarchy.refined(middle.grid), coarse.eps, middle)
-    differences = largest_difference(coarse, middle), largest_difference(middle, fine)
-    rounding = 1e-14 * parallel.maximum(fine.grid.comm, np.abs(fine.u.dat.data_ro))
-    eps_error = _eps_error(refiner, fine)
-    mesh_error = _mesh_error(*differences, fine.grid.degree, eps_error) + rounding
-    return Estimate(fine, mesh_error, eps_error)
-
-
-def _out_of_reach(history: list[dict[str, Any]], tol: float, max_vertices: int) -> bool:
-    """Whether the budget would not do even at twice the rate so far. The last steps cost most."""
-    first, last = history[0], history[-1]
-    if last["vertices"] < max(max_vertices / 5, 4 * first["vertices"]):
-        return False
-    rate = np.log(first["mesh_error"] / last["mesh_error"]) / np.log(
-        last["vertices"] / first["vertices"]
-    )
-    return last["mesh_error"] * (last["vertices"] / max_vertices) ** max(2 * rate, 0.5) > tol
-
-
-def reach(refiner: Refiner, tol: float, max_vertices: int) -> tuple[Estimate, list[dict[str, Any]]]:
-    """Reduce the larger part of the error until the sum is within `tol` or the budget is spent."""
-    history = []
+def _lower_eps(refiner: Refiner, enough: float) -> float:
+    """Lower ε until the error that it causes is `enough` at most; returns that error."""
     while True:
-        found = estimate(refiner)
+        state = refiner.state
+        if edge_share(state) == 0:
+            return 0  # the same w solves the equations at every smaller ε
+        lower = refiner.solve(state.grid, state.eps / EPS_STEP, state)
+        error = EPS_ERROR_OVER_CHANGE * largest_difference(state, lower)
+        if error <= enough or state.eps <= _SMALLEST_EPS:
+            return error
+        refiner.state = lower
+
+
+def _checked(refiner: Refiner, enough_for_eps: float, newton_tol: float) -> tuple[State, Estimate]:
+    eps_error = _lower_eps(refiner, enough_for_eps)
+    coarse = refiner.state
+    # On graded meshes the smoother stalls, and LU is quicker.
+    grid = hierarchy.refined(coarse.grid, multigrid=False)
+    fine = refiner.solve(grid, coarse.eps, coarse, newton_tol)
+    if eps_error == 0 and edge_share(fine) > 0:  # it has found a layer that `coarse` lacks
+        before, fine = fine, refiner.solve(grid, fine.eps / EPS_STEP, fine, newton_tol)
+        eps_error = largest_difference(before, fine)
+        refiner.state = coarse = refiner.solve(coarse.grid, fine.eps, coarse)
+    return fine, Estimate(mesh_error(largest_difference(coarse, fine), coarse, fine), eps_error)
+
+
+def _rate(history: History) -> float:
+    """The mesh error's rate in the number of vertices, over the last fourfold growth."""
+    last = history[-1]
+    earlier = [step for step in history if 3 * step["vertices"] <= last["vertices"]]
+    if not earlier:
+        return _FIRST_RATE
+    errors, sizes = (earlier[-1][key] / last[key] for key in ("mesh_error", "vertices"))
+    return max(-np.log(errors) / np.log(sizes), _SLOWEST_RATE)
+
+
+def _is_out_of_reach(history: History, tol: float, max_vertices: int) -> bool:
+    """Whether the budget would not do even at a better rate than so far."""
+    last = history[-1]
+    if last["vertices"] < 4 * history[0]["vertices"] or last["vertices"] < max_vertices / 10:
+        return False
+    rate = max(_HOPE * _rate(history), 2 * _SLOWEST_RATE)
+    return last["mesh_error"] * (last["vertices"] / max_vertices) ** rate > tol
+
+
+def reach(
+    refiner: Refiner, tol: float, max_vertices: int, newton_tol: float
+) -> tuple[State, Estimate, History]:
+    """Adapt until the estimate is within `tol`, or the budget is spent or would not do."""
+    history: History = []
+    u, comm = refiner.state.u.dat.data_ro, refiner.state.grid.comm
+    spread = parallel.maximum(comm, u) + parallel.maximum(comm, -u)
+    enough_for_eps = _EPS_SHARE * max(tol, _FIRST_ERROR * spread)
+    while True:
+        state, found = _checked(refiner, enough_for_eps, newton_tol)
         refiner.user.check_used()
-        parts = {"mesh_error": found.mesh_error, "eps_error": found.eps_error}
-        history.append({**summary(found.state), **parts, "estimated_error": found.total})
+        history.append({**summary(state), **found.keys})
         log.info(
             "ε = %.3g, %d vertices: about %.1e from the mesh and %.1e from ε",
-            *(found.state.eps, found.state.grid.vertices, *parts.values()),
+            *(state.eps, state.grid.vertices, found.mesh_error, found.eps_error),
         )
-        if found.total <= tol:
-            return found, history
+        if found.total <= tol or _is_out_of_reach(history, tol, max_vertices):
+            return state, found, history
 
-        state = refiner.state
-        if found.eps_error > found.mesh_error and state.eps > _SMALLEST_EPS:
-            far = found.eps_error > 4 * max(found.mesh_error, tol / 2)
-            refiner.state = refiner.solve(state.grid, state.eps / (16 if far else 4), state)
+        before, rate = refiner.state.grid.vertices, _rate(history)
+        needed = (found.mesh_error / (_AIM * tol)) ** (1 / rate)
+        stride = np.clip(needed, *_STRIDES)
+        enough_for_eps = _EPS_SHARE * max(tol, found.mesh_error / stride**rate)
+        can_lower_eps = found.eps_error > enough_for_eps and state.eps > _SMALLEST_EPS
+        if needed <= 1 and can_lower_eps:
             continue
-        if _out_of_reach(history, tol, max_vertices):
-            return found, history
-        # An estimate costs many refinements, so take a long stride between two of them.
-        stride = np.clip(found.mesh_error / (tol - min(found.eps_error, tol / 2)), 1.3, 2.5)
-        while refiner.state.grid.vertices < stride * state.grid.vertices:
-            if not refiner.refine(max_vertices // GROWTH):
+        goal = int(_OVERSHOOT * stride * before)
+        while refiner.state.grid.vertices < stride * before:
+            if not refiner.refine(min(max_vertices // _GROWTH, goal), _BULK):
                 break
-        if refiner.state.grid.vertices < 1.05 * state.grid.vertices:
-            if found.mesh_error >= tol or state.eps <= _SMALLEST_EPS:
-                return found, history
-            refiner.state = refiner.solve(refiner.state.grid, state.eps / 4, refiner.state)
+        if refiner.state.grid.vertices == before and not (can_lower_eps and found.mesh_error < tol):
+            return state, found, history

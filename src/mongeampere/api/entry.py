@@ -22,6 +22,7 @@ def solve(
     tol: float | None = None,
     max_vertices: int | None = None,
     convexify: bool = False,
+    estimate: bool = True,
     probes: Iterable[Any] = (),
     newton_tol: float = DEFAULT_NEWTON_TOL,
     solver_parameters: Mapping[str, Any] | None = None,
@@ -37,6 +38,7 @@ def solve(
         tol: choose ε and the mesh so that the estimated maximum error is at most this.
         max_vertices: the budget; 20,000 with `adapt` and 300,000 / degree² with `tol`.
         convexify: return the lower convex envelope of u_h.
+        estimate: with no exact solution, estimate the error from further solves.
         probes: points (x, y) whose values go into the record.
         newton_tol: Newton stops at a step of this share of the distance from its start.
         solver_parameters: PETSc options for Newton's method, on top of the defaults.
@@ -55,6 +57,7 @@ def solve(
         tol=tol,
         max_vertices=max_vertices,
         convexify=convexify,
+        estimate=estimate,
         probes=probes,
         newton_tol=newton_tol,
         solver_parameters=solver_parameters,

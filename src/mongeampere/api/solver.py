@@ -1,22 +1,33 @@
 """The one road to the scheme: data → mesh → Newton → potential → result."""
 
+import logging
 import time
 from collections.abc import Collection, Iterator
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 from mongeampere.accuracy import refinement, tolerance
+from mongeampere.accuracy.estimate import Estimate, estimate
 from mongeampere.accuracy.refinement import Refiner
+from mongeampere.base import parallel
+from mongeampere.base.errors import SolveError
 from mongeampere.linear.options import UserOptions
 from mongeampere.mesh.hierarchy import Hierarchy
+from mongeampere.problem import round_position
 from mongeampere.problem.data import ProblemData
+from mongeampere.problem.geometry.frame import Frame
 from mongeampere.problem.settings import Settings
 from mongeampere.scheme.nested import NestedSolver
 from mongeampere.scheme.parts import Equation
 from mongeampere.scheme.parts.density import Density
 from mongeampere.scheme.parts.dirichlet import Dirichlet
+from mongeampere.scheme.state import State
+from mongeampere.scheme.stopping import ROUGH
 from mongeampere.solution.record import make_solution
 from mongeampere.solution.solution import Solution, ToleranceNotReached
+
+log = logging.getLogger(__name__)
 
 
 def equation_of(problem: ProblemData) -> Equation:
@@ -45,8 +56,7 @@ class Solver:
         if settings.tol is not None:
             return self._to_tolerance(settings.tol)
         if settings.adapt:
-            state, history = refinement.adapt(self.refiner(settings.eps), self._budget)
-            return make_solution(state, self.problem, settings, self._started, history=history)
+            return self._adapted()
         (solution,) = self.uniform(settings.eps, [settings.level])
         return solution
 
@@ -54,11 +64,29 @@ class Solver:
         """The solutions on these levels, from coarse to fine."""
         started = time.perf_counter()
         for level, state in self.nested.states(eps, levels):
-            yield make_solution(state, self.problem, replace(self.settings, level=level), started)
+            yield self._result(state, replace(self.settings, level=level), started)
 
-    def refiner(self, eps: float) -> Refiner:
-        nested = self.nested
-        return Refiner(nested.system(self.settings.level), eps, nested.tolerance, nested.user)
+    def refiner(self, eps: float, newton_tol: float = 0) -> Refiner:
+        system = self.nested.system(self.settings.level)
+        return Refiner(system, eps, newton_tol or self.nested.tolerance, self.nested.user)
+
+    def _result(self, state: State, settings: Settings, started: float, **more: Any) -> Solution:
+        if settings.estimate and self.problem.u is None:
+            more |= self._estimate(state).keys
+        return make_solution(state, self.problem, settings, started, **more)
+
+    def _estimate(self, state: State) -> Estimate:
+        try:
+            return estimate(state, self.problem.domain)
+        except SolveError as error:
+            # The solve itself has converged, and is not to be lost.
+            log.warning("a solve for the estimate failed, so it is the whole range of u: %s", error)
+            u, comm = state.u.dat.data_ro, state.grid.comm
+            return Estimate(parallel.maximum(comm, u) + parallel.maximum(comm, -u), 0)
+
+    def _adapted(self) -> Solution:
+        state, history = refinement.adapt(self.refiner(self.settings.eps), self._budget)
+        return self._result(state, self.settings, self._started, history=history)
 
     @property
     def _budget(self) -> int:
@@ -66,21 +94,34 @@ class Solver:
         return self.settings.max_vertices
 
     def _to_tolerance(self, tol: float) -> Solution:
-        found, history = tolerance.reach(self.refiner(tolerance.FIRST_EPS), tol, self._budget)
+        settings, frame = self.settings, round_position.frame_for(self.problem.domain)
+        solver = self if frame is None else self._in_round_position(frame)
+        refiner = solver.refiner(tolerance.FIRST_EPS, max(ROUGH, settings.newton_tol))
+        state, found, history = tolerance.reach(refiner, tol, self._budget, settings.newton_tol)
         reached = found.total <= tol
+        more = {"tol": tol, "tol_reached": reached, "round_position": frame is not None}
         solution = make_solution(
-            *(found.state, self.problem, self.settings, self._started),
-            tol=tol,
-            tol_reached=reached,
-            estimated_error=found.total,
+            state,
+            self.problem,
+            settings,
+            self._started,
+            frame,
+            **more,
+            **found.keys,
             history=history,
         )
         if not reached:
             raise ToleranceNotReached(
                 f"the tolerance {tol:g} was not reached: the estimated error is "
-                f"{found.total:.2g} on {found.state.grid.vertices} vertices at ε = "
-                f"{found.state.eps:.3g}; raise the vertex budget ({self._budget}), the degree "
+                f"{found.total:.2g} on {state.grid.vertices} vertices at ε = "
+                f"{state.eps:.3g}; raise the vertex budget ({self._budget}), the degree "
                 "or the tolerance",
                 solution,
             )
         return solution
+
+    def _in_round_position(self, frame: Frame) -> "Solver":
+        problem = round_position.in_round_position(self.problem, frame)
+        affordable = problem.domain.level_with(self._budget + 1) - 2
+        wanted = problem.domain.level_with(self.problem.domain.vertex_count(self.settings.level))
+        return Solver(problem, replace(self.settings, level=max(min(wanted, affordable), 0)))

@@ -40,6 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--tol", metavar="T", help="choose ε and the mesh for a maximum error of at most T")
     add("--max-vertices", metavar="N", help="the budget (default: 20000, or 75000 with --tol)")
     add("--convexify", action="store_true", help="return the lower convex envelope")
+    add("--no-estimate", action="store_true", help="save the solves that estimate the error")
     add("--newton-tol", metavar="T", default=DEFAULT_NEWTON_TOL, help="default: %(default)s")
     repeatable: dict[str, Any] = {"action": "append", "default": []}
     add("--solver-option", metavar="KEY=VALUE", help="for PETSc; repeatable", **repeatable)
@@ -109,6 +110,7 @@ def run(args: argparse.Namespace) -> int:
                 tol=args.tol,
                 max_vertices=args.max_vertices,
                 convexify=args.convexify,
+                estimate=not args.no_estimate,
                 probes=args.probe,
                 newton_tol=args.newton_tol,
                 solver_parameters={key.strip(): value.strip() or None for key, _, value in options},

@@ -1,5 +1,7 @@
 """A record as a few lines for a person."""
 
+from decimal import ROUND_UP, Context, Decimal
+
 from mongeampere.base.errors import format_point
 from mongeampere.base.records import Record
 
@@ -8,6 +10,19 @@ _MOST_CORNERS = 8
 
 def _counted(number: int, noun: str) -> str:
     return f"{number} {noun}{'' if number == 1 else 's'}"
+
+
+def _rounded_up(error: float) -> Decimal:
+    """To one digit."""
+    return Context(prec=1, rounding=ROUND_UP).create_decimal(repr(error))
+
+
+def _supported(value: float, error: float | None, digits: int) -> str:
+    """The value down to the place of its error's first digit, or with `digits` if it has none."""
+    if not error:
+        return f"{value:.{digits}g}"
+    place = _rounded_up(error).adjusted()
+    return f"{Decimal(value).quantize(Decimal(1).scaleb(place)) + 0:g}"
 
 
 def summarise(record: Record, probes: list[str]) -> str:
@@ -29,9 +44,12 @@ def summarise(record: Record, probes: list[str]) -> str:
         lines["corners"] = (
             f"{len(corners)}: {shown}{more}" if corners else "none; the boundary is smooth"
         )
-    lines["u"] = f"from {record['umin']:.6g} to {record['umax']:.6g}"
+    error = record.get("estimated_error")
+    low, high = (_supported(record[key], error, 6) for key in ("umin", "umax"))
+    margin = "" if error is None else f" ± {_rounded_up(error):g}"
+    lines["u"] = f"from {low} to {high}{margin}"
     for probe, value in zip(probes, record["probes"], strict=True):
-        lines[f"u({probe})"] = f"{value:.8g}"
+        lines[f"u({probe})"] = _supported(value, error, 8) + margin
     if "Linferr" in record:
         lines["errors"] = (
             "{Linferr:.4e} at vertices, {superr:.4e} inside cells too, "
@@ -41,8 +59,11 @@ def summarise(record: Record, probes: list[str]) -> str:
         f"η = {record['estimator']:.3e}; "
         f"ε limits the control on {record['edge_share']:.1%} of the domain"
     )
-    if "estimated_error" in record:
+    if error is not None:
+        parts = "{mesh_error:.1e} from the mesh, {eps_error:.1e} from ε".format(**record)
+        lines["max error"] = f"about {error:.1e} ({parts})"
+    if "tol" in record:
         verdict = "within" if record["tol_reached"] else "NOT within"
-        lines["max error"] = f"about {record['estimated_error']:.2e}, {verdict} {record['tol']:g}"
+        lines["max error"] += f", {verdict} {record['tol']:g}"
     width = max(map(len, lines))
     return "\n".join(f"{name:<{width}}  {text}" for name, text in lines.items())

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Iterator
 from functools import cached_property
 
@@ -14,6 +15,7 @@ from mongeampere.mesh import internals
 from mongeampere.mesh.plex import Triangulation
 from mongeampere.mesh.quadrature import Rule
 from mongeampere.problem.geometry.boundary import Boundary
+from mongeampere.problem.geometry.frame import Frame
 
 _POINTS_AT_ONCE = 2**16  # temporaries of this size stay in the processor's cache
 
@@ -55,10 +57,12 @@ class Grid:
         scalars = fd.FunctionSpace(affine_mesh, "CG", degree, variant="equispaced")
         outer = internals.boundary_nodes(scalars)
         self.boundary_nodes = np.sort(outer[outer < self.owned])
-        self.mesh = affine_mesh
-        if boundary.curved and degree > 1:
-            self.mesh = self._curved_mesh(positions)
+        is_curved = boundary.curved and degree > 1
+        self._make_spaces(self._curved_mesh(positions) if is_curved else affine_mesh)
         self.nodes = positions.dat.data_ro
+
+    def _make_spaces(self, mesh: fd.MeshGeometry) -> None:
+        self.mesh, degree = mesh, self.degree
         self.V = fd.FunctionSpace(self.mesh, "CG", degree, variant="equispaced")
         self.W = fd.VectorFunctionSpace(self.mesh, "CG", degree, variant="equispaced")
         # Exact for the scheme's polynomial terms. At degree 1 it is the cell's midpoint.
@@ -76,6 +80,17 @@ class Grid:
             inner = self.cell_nodes[:, internals.local_nodes(space, 2)[0]]
             positions.dat.data[inner] = edge.sum(axis=1) / 4 - vertex.sum(axis=1) / 6
         return fd.Mesh(positions, name=self.affine_mesh.name)
+
+    def mapped(self, frame: Frame, boundary: Boundary) -> Grid:
+        """This grid in the user's coordinates, with the same numbering; not to be refined."""
+        coordinates = self.mesh.coordinates.copy(deepcopy=True)
+        coordinates.dat.data[:] = frame.to_user(coordinates.dat.data_ro)
+        image = copy.copy(self)
+        vars(image).pop("h", None)
+        image.boundary, image.coarser = boundary, None
+        image.nodes, image.affine_nodes = map(frame.to_user, (self.nodes, self.affine_nodes))
+        image._make_spaces(fd.Mesh(coordinates, name=self.mesh.name))
+        return image
 
     @cached_property
     def linear(self) -> Grid:

@@ -4,25 +4,27 @@ import firedrake as fd
 import numpy as np
 
 from mongeampere.base.arrays import Array
+from mongeampere.base.parallel import Comm
 from mongeampere.base.timing import phase
 from mongeampere.mesh import plex as plexes
 from mongeampere.mesh.grid import Grid
 from mongeampere.problem.geometry.domain import Domain
 
-_BASE_VERTICES = 500
+BASE_VERTICES = 500
 
 
 @phase("meshes")
-def standalone(domain: Domain, level: int, degree: int) -> Grid:
-    plex = plexes.distributed_plex(domain, level, fd.COMM_WORLD)
+def standalone(domain: Domain, level: int, degree: int, comm: Comm = fd.COMM_WORLD) -> Grid:
+    plex = plexes.distributed_plex(domain, level, comm)
     return Grid(plexes.sorted_mesh(plex, degree), degree, domain.boundary)
 
 
 @phase("meshes")
-def refined(grid: Grid) -> Grid:
+def refined(grid: Grid, multigrid: bool = True) -> Grid:
     _, plex, cells = grid.triangulation
     fine = plexes.sorted_mesh(plexes.refine_uniformly(plex, grid.boundary), grid.degree)
-    return Grid(fine, grid.degree, grid.boundary, grid, np.argsort(cells)[fine.plex_cells // 4])
+    parents = np.argsort(cells)[fine.plex_cells // 4]
+    return Grid(fine, grid.degree, grid.boundary, grid if multigrid else None, parents)
 
 
 @phase("meshes")
@@ -48,9 +50,9 @@ class Hierarchy:
             hierarchy._grids[0] = Grid(unrefinable, degree, domain.boundary)
         return hierarchy
 
-    def __init__(self, domain: Domain, degree: int) -> None:
-        self.domain, self.degree = domain, degree
-        self.base = domain.level_with(_BASE_VERTICES)
+    def __init__(self, domain: Domain, degree: int, comm: Comm = fd.COMM_WORLD) -> None:
+        self.domain, self.degree, self.comm = domain, degree, comm
+        self.base = domain.level_with(BASE_VERTICES)
         self._grids: dict[int, Grid] = {}
 
     def __getitem__(self, level: int) -> Grid:
@@ -58,5 +60,5 @@ class Hierarchy:
             if level > self.base:
                 self._grids[level] = refined(self[level - 1])
             else:
-                self._grids[level] = standalone(self.domain, level, self.degree)
+                self._grids[level] = standalone(self.domain, level, self.degree, self.comm)
         return self._grids[level]

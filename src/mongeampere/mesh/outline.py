@@ -7,6 +7,7 @@ import numpy as np
 from mongeampere.base import parallel
 from mongeampere.base.arrays import Array, length
 from mongeampere.mesh.grid import Grid
+from mongeampere.problem.geometry.nearest import Nearest
 
 
 class Quotient(NamedTuple):
@@ -31,9 +32,13 @@ class Outline:
         #: Where this rank's `grid.boundary_nodes` are among the points.
         self.own = np.argsort(order)[start : start + len(grid.boundary_nodes)]
 
-        self.is_corner = np.zeros(len(points), dtype=bool)
-        for corner in grid.boundary.corners:
-            self.is_corner[length(self.points - corner).argmin()] = True
+        #: Where the boundary's corners are among the points.
+        self.corners = Nearest(self.points).to(grid.boundary.corners)[1]
+        self.is_corner = np.isin(np.arange(len(points)), self.corners)
+        # At degree 1 a corner has the plain quotient over one edge, as for the paper's tables.
+        # The two quotients of a blunt corner are nearly parallel, and need to be more accurate.
+        self._has_one_edge = np.zeros(len(points), dtype=bool)
+        self._has_one_edge[self.corners] = (grid.degree == 1) & ~grid.boundary.is_blunt
         self._degree = grid.degree
 
     def quotient(self, side: int) -> Quotient:
@@ -52,8 +57,7 @@ class Outline:
         count, steps = len(self.points), np.arange(1, 2 * self._degree + 1)
         is_corner = self.is_corner[(np.arange(count)[:, None] + direction * steps) % count]
         to_next_corner = np.where(is_corner.any(axis=1), is_corner.argmax(axis=1) + 1, len(steps))
-        # At degree 1 a corner has the plain quotient over one edge, as for the paper's tables.
-        at_corner = 0 if direction != side else 1 if self._degree == 1 else to_next_corner
+        at_corner = 0 if direction != side else np.where(self._has_one_edge, 1, to_next_corner)
         half_way_round = (count - 1) // 2
         return np.where(self.is_corner, at_corner, np.minimum(to_next_corner, half_way_round))
 

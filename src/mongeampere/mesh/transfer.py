@@ -1,4 +1,4 @@
-"""Interpolation from a grid to one that refines it, in h or in degree."""
+"""Interpolation from a grid to one that refines it, in h or in degree, or to any points."""
 
 from typing import Any
 
@@ -11,6 +11,7 @@ from mongeampere.base.arrays import Array, cross
 from mongeampere.base.timing import phase
 from mongeampere.mesh.grid import Grid
 from mongeampere.mesh.internals import global_numbers, tabulate
+from mongeampere.mesh.locate import cells_at
 
 
 def parent_cells(coarse: Grid, fine: Grid) -> Array:
@@ -26,6 +27,19 @@ def interpolation(coarse: Grid, fine: Grid) -> scipy.sparse.csr_array:
     cell_of_node = np.empty(len(fine.affine_nodes), dtype=np.int64)
     cell_of_node[fine.cell_nodes] = np.arange(fine.cells)[:, None]
     parents = parent_cells(coarse, fine)[cell_of_node[: fine.owned]]
+    return _evaluation(coarse, parents, fine.affine_nodes[: fine.owned], fine.nodes)
+
+
+def values_at(function: fd.Function, grid: Grid, points: Array) -> Array:
+    """Of a function whose grid is whole on this rank, continued a little beyond it."""
+    cells = cells_at(grid.affine_nodes[grid.cell_vertices], points)
+    return _evaluation(grid, cells, points, points) @ function.dat.data_ro
+
+
+def _evaluation(
+    coarse: Grid, parents: Array, affine_points: Array, points: Array
+) -> scipy.sparse.csr_array:
+    """At points in these cells. `affine_points` are where they lie before the cells are curved."""
     columns = coarse.cell_nodes[parents]
     origin, first, second = coarse.affine_nodes[coarse.cell_vertices[parents].T]
     first, second = first - origin, second - origin
@@ -34,21 +48,21 @@ def interpolation(coarse: Grid, fine: Grid) -> scipy.sparse.csr_array:
         coordinates = np.column_stack([cross(offset, second), cross(first, offset)])
         return coordinates / cross(first, second)[:, None]
 
-    reference = pulled_back(fine.affine_nodes[: fine.owned] - origin)
+    reference = pulled_back(affine_points - origin)
     if coarse.mesh is not coarse.affine_mesh:
         # The maps of curved cells are nearly affine, so a fixed-point iteration inverts them.
         nodes = coarse.mesh.coordinates.dat.data_ro_with_halos[columns] - origin[:, None]
         for _ in range(30):
             image = np.einsum("nb,nbx->nx", tabulate(coarse.V, reference), nodes)
-            step = pulled_back(fine.nodes - origin - image)
+            step = pulled_back(points - origin - image)
             reference += step
             if np.abs(step).max(initial=0) < 1e-12:
                 break
     weights = tabulate(coarse.V, reference)
     weights[np.abs(weights) < 1e-12] = 0
     matrix = scipy.sparse.csr_array(
-        (weights.ravel(), columns.ravel(), np.arange(fine.owned + 1) * columns.shape[1]),
-        shape=(fine.owned, len(coarse.affine_nodes)),
+        (weights.ravel(), columns.ravel(), np.arange(len(points) + 1) * columns.shape[1]),
+        shape=(len(points), len(coarse.affine_nodes)),
     )
     matrix.eliminate_zeros()
     return matrix

@@ -30,6 +30,7 @@ class Settings:
     tol: float | None = None
     max_vertices: int | None = None
     convexify: bool = False
+    estimate: bool = True
     probes: Array = field(default_factory=lambda: np.empty((0, 2)))
     newton_tol: float = DEFAULT_NEWTON_TOL
     solver_parameters: Mapping[str, Any] = field(default_factory=dict)
@@ -66,6 +67,7 @@ def check_settings(
     tol: object = None,
     max_vertices: object = None,
     convexify: object = False,
+    estimate: object = True,
     probes: Any = (),
     newton_tol: object = DEFAULT_NEWTON_TOL,
     solver_parameters: Any = None,
@@ -74,6 +76,8 @@ def check_settings(
     if tol is not None:
         if eps is not None:
             raise InputError("tol chooses eps by itself; give only one of them")
+        if not estimate:
+            raise InputError("tol rests on the estimate; leave that switched on")
         for warning in problem.warnings:
             if NO_CONVEX_SOLUTION in warning:
                 raise InputError(f"{warning}; correct g, or leave out tol")
@@ -94,7 +98,7 @@ def check_settings(
         budget = quantities.whole(
             "max_vertices", default if max_vertices is None else max_vertices, 1, 10**9
         )
-    check_levels = 0 if tol is None else 2
+    check_levels = 0 if tol is None else 1
     if level is not None:
         start = quantities.whole("level", level, 0, quantities.MAX_LEVEL)
     elif domain.from_mesh:
@@ -116,6 +120,7 @@ def check_settings(
         tol=None if tol is None else quantities.positive("tol", tol),
         max_vertices=budget,
         convexify=bool(convexify),
+        estimate=bool(estimate),
         probes=check_probes(probes, domain.boundary),
         newton_tol=check_newton_tol(newton_tol),
         solver_parameters=dict(solver_parameters or {}),

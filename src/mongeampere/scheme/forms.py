@@ -1,8 +1,20 @@
 """The forms of the paper's section 5.1."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import firedrake as fd
+
+
+@dataclass(frozen=True)
+class Weighted:
+    """The measure weight·dx."""
+
+    weight: Any
+    dx: Any
+
+    def __rmul__(self, integrand: Any) -> Any:
+        return self.weight * integrand * self.dx
 
 
 def rot(w: Any) -> Any:

@@ -23,10 +23,12 @@ class NestedSolver:
         tolerance: float,
         user: UserOptions,
         finest: int = 0,
+        quiet: bool = False,
     ) -> None:
         self.equation, self.hierarchy = equation, hierarchy
         self.tolerance, self.user = tolerance, user
         self.finest = finest  # of the study, whose options may be meant for levels beyond this job
+        self._say = log.debug if quiet else log.info
         self._systems: dict[int, System] = {}
 
     def system(self, level: int) -> System:
@@ -43,7 +45,7 @@ class NestedSolver:
             previous = state if level > base else None
             state = solve(self.system(level), eps, tolerance, self.user, previous)
             steps = state.newton.steps
-            log.info("level %d: %d vertices; Newton steps: %d", level, state.grid.vertices, steps)
+            self._say("level %d: %d vertices; Newton steps: %d", level, state.grid.vertices, steps)
             if level == min(base + 1, max(finest, self.finest)):
                 self.user.check_used()  # every solver has run by now
             if level in levels:

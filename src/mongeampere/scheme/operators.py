@@ -15,7 +15,7 @@ from mongeampere.base.timing import phase
 from mongeampere.linear.constraints import Constraint
 from mongeampere.mesh import internals, transfer
 from mongeampere.mesh.grid import Grid
-from mongeampere.scheme import forms
+from mongeampere.scheme import corners, forms
 
 
 class Operator:
@@ -66,7 +66,9 @@ class Jacobian(Operator):
     def __init__(self, grid: Grid, tested: Array, coarser: Jacobian | None, embedding: Any) -> None:
         self.control, self.sigma = grid.rule.function(3), fd.Constant(1.0)
         w, z = fd.TrialFunction(grid.W), fd.TestFunction(grid.W)
-        form = forms.linearised_form(self.control, self.sigma, w, z, grid.rule.dx)
+        self.weight = corners.weight(grid)
+        self.dx = grid.rule.dx if self.weight is None else forms.Weighted(self.weight, grid.rule.dx)
+        form = forms.linearised_form(self.control, self.sigma, w, z, self.dx)
         super().__init__(grid, form, tested, coarser, embedding)
 
     @cached_property
@@ -75,6 +77,8 @@ class Jacobian(Operator):
         weights, coarse = self.grid.rule.weights, self.coarser.grid
         rows = np.repeat(transfer.parent_cells(coarse, self.grid), len(weights))
         shares = np.tile(weights, self.grid.cells)
+        if self.weight is not None:
+            shares *= self.weight.dat.data_ro[self.grid.rule.nodes.ravel()]
         shares /= np.bincount(rows, shares)[rows]
         entries = (shares, (rows, self.grid.rule.nodes.ravel()))
         return scipy.sparse.csr_array(entries, shape=(coarse.cells, len(rows)))
@@ -83,6 +87,7 @@ class Jacobian(Operator):
         """Assemble the coarser levels with the control averaged over their cells.
 
         Their gradients are constant on each cell, so this is the Galerkin product, but cheaper.
+        Each level has its own weight for blunt corners.
         """
         if self.coarser is not None:
             with phase("assembly"):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import firedrake as fd
@@ -21,7 +21,11 @@ def solve(
     """`previous` is a solution to start from, on this grid or on the one that it refines."""
     start = None if previous is None else _carried_over(previous, system)
     step_1 = find_gradient(system, eps, start, tolerance, user)
-    return State(system, eps, step_1, direct=user.values.get("pc_type") == "lu")
+    coarser = None
+    if previous is not None and previous.system is system.below:
+        rough = replace(previous.newton, w=previous.newton.rough)
+        coarser = State(previous.system, previous.eps, rough, previous.direct)
+    return State(system, eps, step_1, user.values.get("pc_type") == "lu", coarser)
 
 
 def _carried_over(previous: State, system: System) -> fd.Function:
@@ -40,6 +44,7 @@ class State:
     eps: float
     newton: Gradient
     direct: bool
+    coarser: State | None = None  # the start, if it came from the level below
 
     @property
     def grid(self) -> Grid:

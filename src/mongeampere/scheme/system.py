@@ -84,7 +84,7 @@ class Residual:
         self.w = fd.Function(grid.W)
         self.maximiser = Maximiser(grid.rule, self.w, right_hand_side.root_f, jacobian.control)
         z, dx = fd.TestFunction(grid.W), grid.rule.dx
-        form = forms.semilinear_form(self.maximiser.F, jacobian.sigma, self.w, z, dx)
+        form = forms.semilinear_form(self.maximiser.F, jacobian.sigma, self.w, z, jacobian.dx)
         self._assemble, self._values = internals.assembler(form), fd.Cofunction(grid.W.dual())
         #: What rounding in g and f leaves of it.
         self.noise = conditions.plane.noise * math.sqrt(grid.W.dim())

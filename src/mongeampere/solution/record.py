@@ -2,8 +2,10 @@
 
 import math
 import time
+import warnings
 from typing import Any
 
+import firedrake as fd
 import numpy as np
 
 from mongeampere.accuracy import norms
@@ -11,22 +13,40 @@ from mongeampere.accuracy.indicators import indicators
 from mongeampere.base import parallel, records
 from mongeampere.base.errors import SolveError
 from mongeampere.linear.options import UserOptions
+from mongeampere.mesh.grid import Grid
 from mongeampere.problem.data import ProblemData
+from mongeampere.problem.geometry.frame import Frame
 from mongeampere.problem.settings import Settings
 from mongeampere.scheme.state import State
+from mongeampere.solution import doubts
 from mongeampere.solution.contents import Contents
 from mongeampere.solution.convexify import convexified
 from mongeampere.solution.solution import Solution
 
+_CALLER_OF_SOLVE = 6
+
 
 def make_solution(
-    state: State, problem: ProblemData, settings: Settings, started: float, **more: Any
+    state: State,
+    problem: ProblemData,
+    settings: Settings,
+    started: float,
+    frame: Frame | None = None,
+    **more: Any,
 ) -> Solution:
-    """`more` are further keys for the record."""
+    """`frame` is that of a state in round position; `more` are further keys for the record."""
     grid, newton, cells = state.grid, state.newton, indicators(state)
-    u = convexified(state.u) if settings.convexify else state.u
+    fields = {"u": state.u, "gradient": state.gradient}
+    fields |= {"estimator": cells.eta, "edge_share": cells.on_edge}
+    if frame is not None:
+        grid = grid.mapped(frame, problem.domain.boundary)
+        fields = {name: _copied_to(grid, field) for name, field in fields.items()}
+        fields["gradient"].dat.data[:] = state.gradient.dat.data_ro @ frame.inverse
+    if settings.convexify:
+        fields["u"] = convexified(fields["u"])
+    u = fields["u"]
     options = UserOptions(settings.solver_parameters).values
-    record = {
+    record: records.Record = {
         "format": records.FORMAT,
         "problem": dict(problem.description),
         "eps": state.eps,
@@ -53,12 +73,19 @@ def make_solution(
         **more,
     }
     _require_finite(record)
-    fields = {"u": u, "gradient": state.gradient}
-    fields |= {"estimator": cells.eta, "edge_share": cells.on_edge}
+    for message in doubts.large_error(record):
+        record["warnings"].append(message)
+        warnings.warn(message, stacklevel=_CALLER_OF_SOLVE)
     solution = Solution(Contents(fields, record, grid.boundary))
     record["probes"] = solution.probe(settings.probes).tolist()
     record["seconds"] = parallel.maximum(grid.comm, np.array(time.perf_counter() - started))
     return solution
+
+
+def _copied_to(grid: Grid, field: fd.Function) -> fd.Function:
+    copy = fd.Function(fd.FunctionSpace(grid.mesh, field.ufl_element()), name=field.name())
+    copy.dat.data_wo[:] = field.dat.data_ro
+    return copy
 
 
 def _require_finite(record: records.Record) -> None:

@@ -20,6 +20,7 @@ _NUMERICAL = (
     "linear",
     "scheme",
     "accuracy/differences.py",
+    "accuracy/estimate.py",
     "accuracy/indicators.py",
     "accuracy/norms.py",
     "solution/record.py",

@@ -41,7 +41,7 @@ def check_data(boundary: Boundary, f: Field, g: Field, u: Field | None) -> list[
     if u is not None and g is not u and not (u.is_discrete or g.is_discrete):
         variation = np.ptp(u.values(inside))
         exact_solution.check_trace(g_values, u.limits(outline, boundary), outline, variation)
-    return boundary_values.concave_sides(g, boundary) + boundary_values.blunt_corners(boundary)
+    return boundary_values.concave_sides(g, boundary)
 
 
 def _is_quick(field: Field) -> bool:

@@ -4,7 +4,7 @@ import numpy as np
 
 from mongeampere.base.arrays import length
 from mongeampere.base.errors import InputError, format_point
-from mongeampere.problem.checks.sampling import ZOOMS, along, is_pole, noise
+from mongeampere.problem.checks.sampling import ZOOMS, is_pole, noise
 from mongeampere.problem.fields import Field
 from mongeampere.problem.geometry.boundary import STRAIGHT, Boundary, turning_angles
 
@@ -13,7 +13,6 @@ _SEARCH_POINTS = 509  # a prime, so that they miss simple fractions of a side
 _SIDE_POINTS = 256
 _CLEARLY = 100  # times the noise
 _SMALLEST_BULGE = 1e-14
-_BLUNT_CORNER = 25.0  # degrees
 
 
 def check_no_pole(g: Field, boundary: Boundary) -> None:
@@ -21,7 +20,7 @@ def check_no_pole(g: Field, boundary: Boundary) -> None:
     spacing = len(boundary.knots) / _SEARCH_POINTS
     positions, peaks = np.arange(_SEARCH_POINTS) * spacing, []
     for _ in range(ZOOMS):
-        points = along(boundary, positions)
+        points = boundary.along(positions)
         sizes = np.nan_to_num(np.abs(g.limits(points, boundary)), posinf=np.inf)
         peaks.append(sizes.max())
         spacing /= 2
@@ -48,14 +47,4 @@ def concave_sides(g: Field, boundary: Boundary) -> list[str]:
     return [
         f"g is not convex along the side at {place}: {NO_CONVEX_SOLUTION}, and the result "
         "solves the regularised problem only"
-    ]
-
-
-def blunt_corners(boundary: Boundary) -> list[str]:
-    blunt = boundary.is_corner & (np.degrees(turning_angles(boundary.knots)) < _BLUNT_CORNER)
-    if not blunt.any():
-        return []
-    return [
-        f"the corner at {format_point(boundary.knots[blunt][0])} is so blunt that the method "
-        "converges very slowly; if the boundary is meant to be curved there, set `corners`"
     ]

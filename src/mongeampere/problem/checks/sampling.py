@@ -17,16 +17,9 @@ _FORMULA_ROUNDING, _VALUE_ROUNDING = 1e-9, 1e-13  # of the values' range, and of
 def interior_points(boundary: Boundary, count: int = 4000) -> Array:
     """Evenly scattered, and irrational so as to miss kinks and removable singularities."""
     steps = np.arange(1, count + 1)
-    outline = along(boundary, (steps * _ALONG % 1) * len(boundary.knots))
+    outline = boundary.along((steps * _ALONG % 1) * len(boundary.knots))
     radius = INSIDE * np.sqrt(steps * _OUTWARD % 1)
     return boundary.centre + radius[:, None] * (outline - boundary.centre)
-
-
-def along(boundary: Boundary, positions: Array) -> Array:
-    """Boundary points by their position along the chain of arcs: 2.5 is the middle of arc 2."""
-    arcs = len(boundary.knots)
-    positions = positions % arcs % arcs  # -1e-17 % 4 is 4
-    return boundary.at(positions.astype(int), positions % 1)
 
 
 def noise(values: Array, boundary: Boundary) -> float:

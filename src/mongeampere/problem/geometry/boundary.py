@@ -10,6 +10,7 @@ import numpy as np
 from mongeampere.base.arrays import Array, cross, length
 
 STRAIGHT = 1e-6  # a turn below this many radians is rounding
+_ROUNDED_ANGLE = 1e-4  # a right angle between vertices typed with six digits
 
 
 @dataclass(frozen=True)
@@ -71,6 +72,17 @@ class Boundary:
     def corners(self) -> Array:
         return self.knots[self.is_corner]
 
+    @cached_property
+    def corner_angles(self) -> Array:
+        """The inner angle between the tangents at each corner."""
+        arriving = self.knots - np.roll(self.controls, 1, axis=0)
+        return np.pi - _angle_between(arriving, self.controls - self.knots)[self.is_corner]
+
+    @property
+    def is_blunt(self) -> Array:
+        """For each corner, whether it is wider than a right angle."""
+        return self.corner_angles > np.pi / 2 + _ROUNDED_ANGLE
+
     def angle(self, points: Array) -> Array:
         """The angle in [0, 2π) about the centre, from the first knot. It orders the boundary."""
         first, rays = self.knots[0] - self.centre, points - self.centre
@@ -94,6 +106,11 @@ class Boundary:
         b0, b1, b2 = (b[:, None] for b in ((1 - t) ** 2, 2 * t * (1 - t) * self.weights[arc], t**2))
         return self.centre + (b0 * p0 + b1 * p1 + b2 * p2) / (b0 + b1 + b2)
 
+    def along(self, positions: Array) -> Array:
+        """Points by their position along the chain of arcs: 2.5 is the middle of arc 2."""
+        positions = positions % len(self.knots) % len(self.knots)  # -1e-17 % 4 is 4
+        return self.at(positions.astype(int), positions % 1)
+
     def sample(self, count: int) -> Array:
         """At least `count` points in order, the knots among them."""
         each = -(-count // len(self.knots))
@@ -115,5 +132,8 @@ class Boundary:
 def turning_angles(loop: Array) -> Array:
     """The angle by which a closed polygon turns left at each vertex."""
     after = np.roll(loop, -1, axis=0) - loop
-    before = np.roll(after, 1, axis=0)
+    return _angle_between(np.roll(after, 1, axis=0), after)
+
+
+def _angle_between(before: Array, after: Array) -> Array:
     return np.arctan2(cross(before, after), (before * after).sum(axis=1))

@@ -14,7 +14,7 @@ from mongeampere.base.arrays import Array, cross, length
 from mongeampere.base.errors import InputError, located, unknown
 from mongeampere.base.yamlfile import known_keys, parse_yaml
 from mongeampere.problem import quantities
-from mongeampere.problem.geometry import outline
+from mongeampere.problem.geometry import meshing, outline
 from mongeampere.problem.geometry.boundary import STRAIGHT, Boundary, turning_angles
 from mongeampere.problem.geometry.meshfile import read_gmsh
 
@@ -101,13 +101,6 @@ def _points(value: object) -> list[list[float]]:
     return [list(quantities.point(item)) for item in value]
 
 
-def _fan(boundary: Boundary, description: Any) -> Domain:
-    count = len(boundary.knots)
-    ring = np.arange(count)
-    triangles = np.column_stack([ring, (ring + 1) % count, np.full(count, count)])
-    return Domain(description, boundary, np.vstack([boundary.knots, boundary.centre]), triangles)
-
-
 def _rectangle(corners: list[list[float]], description: Any) -> Domain:
     """A row of nearly square blocks, each cut along its diagonals."""
     if len(corners) != 2 or not np.ptp(corners, axis=0).all():
@@ -143,7 +136,8 @@ def _ellipse(centre: tuple[float, float], axes: tuple[float, float], description
     hexagon = np.column_stack([np.cos(angles), np.sin(angles)])
     circle = Boundary.through(hexagon, np.full(6, False))
     knots, controls = (points * axes + centre for points in (circle.knots, circle.controls))
-    return _fan(Boundary(knots, controls, circle.weights, circle.is_corner), description)
+    boundary = Boundary(knots, controls, circle.weights, circle.is_corner)
+    return Domain(description, boundary, *meshing.fan(boundary))
 
 
 def _polygon(points: list[list[float]], rule: dict[str, Any]) -> Domain:
@@ -155,7 +149,8 @@ def _polygon(points: list[list[float]], rule: dict[str, Any]) -> Domain:
         loop = np.roll(loop[::-1], 1, axis=0)
     outline.check_convex(loop)
     is_corner, rule = _corners(loop, rule, turning_angles(loop) > STRAIGHT)
-    return _fan(Boundary.through(loop, is_corner), {"polygon": points, **rule})
+    boundary = Boundary.through(loop, is_corner)
+    return Domain({"polygon": points, **rule}, boundary, *meshing.coarse_mesh(boundary))
 
 
 def _mesh(source: Any, rule: dict[str, Any], folder: Path) -> Domain:

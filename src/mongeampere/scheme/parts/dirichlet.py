@@ -9,6 +9,7 @@ from mongeampere.mesh.grid import Grid
 from mongeampere.mesh.outline import Outline
 from mongeampere.problem.checks.sampling import require_finite
 from mongeampere.problem.fields import Field
+from mongeampere.scheme import corners
 from mongeampere.scheme.parts.plane import Plane
 
 
@@ -16,20 +17,32 @@ class Dirichlet:
     """One difference quotient is applied to x and to g.
 
     That gives a tangent t and the value of w·t, and is exact for affine g on any boundary. A corner
-    has one quotient for each of its sides, which fix both parts of w.
+    has one quotient for each of its sides, which fix both parts of w unless it is nearly flat.
     """
 
     def __init__(self, g: Field, grid: Grid) -> None:
         self._g, self._boundary = g, grid.boundary
         self._outline = outline = Outline(grid)
         self._quotients = [outline.quotient(side) for side in (1, -1)]
-        self._tangents = np.stack([q.of(outline.points) for q in self._quotients], axis=1)
+        flat = outline.corners[corners.is_nearly_flat(grid.boundary)]
+        self._is_pinned = outline.is_corner.copy()
+        self._is_pinned[flat] = False
+        # The shorter edge has the greater say, which is of second order if a side is one edge.
+        edges = length(np.roll(outline.points, -1, axis=0) - outline.points)
+        self._share_behind = np.zeros(len(edges))
+        self._share_behind[flat] = edges[flat] / (edges[flat] + edges[flat - 1])
+        self._tangents = self._slopes(outline.points)
 
         tangents = self._tangents[outline.own, 0]
         unit = tangents / length(tangents)[:, None]
         self.tested = np.eye(2) - outer(unit, unit)
-        self.tested[outline.is_corner[outline.own]] = 0
+        self.tested[self._is_pinned[outline.own]] = 0
         self._fixed = np.eye(2) - self.tested
+
+    def _slopes(self, values: Array) -> Array:
+        """Two for each node, which differ at corners. At a nearly flat one the first is a mean."""
+        ahead, behind = (quotient.of(values) for quotient in self._quotients)
+        return np.stack([ahead + self._share_behind[:, None] * (behind - ahead), behind], axis=1)
 
     @cached_property
     def plane(self) -> Plane:
@@ -48,8 +61,8 @@ class Dirichlet:
 
     @cached_property
     def _fixed_part(self) -> Array:
-        slopes = np.column_stack([q.of(self._all_values) for q in self._quotients])
-        tangent, corner = self._tangents[:, 0], self._outline.is_corner
+        slopes = self._slopes(self._all_values[:, None])[..., 0]
+        tangent, corner = self._tangents[:, 0], self._is_pinned
         part = tangent * (slopes[:, 0] / length(tangent) ** 2)[:, None]
         part[corner] = np.linalg.solve(self._tangents[corner], slopes[corner, :, None])[..., 0]
         return part[self._outline.own]

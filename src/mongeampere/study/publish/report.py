@@ -41,7 +41,8 @@ def _section(study: Study, subject: Subject) -> dict[str, Any]:
     section["finest_rows"] = [
         frames.history(study, subject, eps).tail(1).to_dict("records") for eps in study.config.eps
     ]
-    section["warnings"] = store.require(study, study.cells(subject)[0])["warnings"]
+    finest = study.history_cells(subject, min(study.config.eps))[-1]
+    section["warnings"] = store.require(study, finest)["warnings"]
     if subject.table_eps and name not in paper.SLOPE_GUIDES:
         section["eps_table"] = frames.eps_table(study, subject).to_dict("records")
     return section

@@ -1,0 +1,126 @@
+"""The maximum error against the Monge–Ampère solution, from other solves. It is no bound."""
+
+from dataclasses import dataclass, replace
+
+import firedrake as fd
+import numpy as np
+
+from mongeampere.accuracy import norms
+from mongeampere.accuracy.differences import largest_difference
+from mongeampere.accuracy.indicators import edge_share, mismatch
+from mongeampere.base import parallel
+from mongeampere.base.errors import InputError
+from mongeampere.base.timing import phase
+from mongeampere.linear.options import UserOptions
+from mongeampere.mesh import internals, transfer
+from mongeampere.mesh.foreign import given_mesh
+from mongeampere.mesh.hierarchy import BASE_VERTICES, Hierarchy
+from mongeampere.problem.geometry.coarsening import coarsened
+from mongeampere.problem.geometry.domain import Domain
+from mongeampere.problem.geometry.outline import clean_triangulation
+from mongeampere.scheme.nested import NestedSolver
+from mongeampere.scheme.state import State, solve
+from mongeampere.scheme.stopping import ROUGH
+
+EPS_STEP = 16
+_SAFETY = 1.5
+# An error like √ε is 4/3 of the change that EPS_STEP makes.
+EPS_ERROR_OVER_CHANGE = _SAFETY * 4 / 3
+_SLOWEST_RATIO = 0.8
+_DEGENERATE_SHARE = 0.05
+_ROUNDING = 1e-14
+_SMALL = 4 * BASE_VERTICES
+
+
+@dataclass(frozen=True)
+class Estimate:
+    mesh_error: float
+    eps_error: float
+
+    @property
+    def total(self) -> float:
+        return self.mesh_error + self.eps_error
+
+    @property
+    def keys(self) -> dict[str, float]:
+        """For a record."""
+        return {"estimated_error": self.total, **vars(self)}
+
+
+def mesh_error(difference: float, coarse: State, fine: State) -> float:
+    """Of `fine`: the rest of the geometric series that starts with its difference from `coarse`.
+
+    The ratio is that of the worst cells' errors. Where the Hessian is degenerate an error spreads
+    from its cell and falls at half that rate. An error of first order, as from a jump of f, can
+    hide behind one that falls faster, so the result is never less than the difference.
+    """
+    worst_coarse, worst_fine = (
+        parallel.maximum(state.grid.comm, mismatch(state)) for state in (coarse, fine)
+    )
+    ratio = np.sqrt(worst_fine / worst_coarse) if worst_coarse else 0
+    if edge_share(fine) > _DEGENERATE_SHARE:
+        ratio = np.sqrt(ratio)
+    ratio = min(ratio, _SLOWEST_RATIO)
+    return float(difference * max(_SAFETY * ratio / (1 - ratio), 1) + rounding_error(fine))
+
+
+def rounding_error(state: State) -> float:
+    return _ROUNDING * parallel.maximum(state.grid.comm, np.abs(state.u.dat.data_ro))
+
+
+@phase("estimate")
+def estimate(state: State, domain: Domain) -> Estimate:
+    """From the level below; where there is none, from a coarser or finer mesh made for this."""
+    if state.coarser is not None:
+        return _from_pair(largest_difference(state.coarser, state), state.coarser, state)
+    # A mesh of the user's is the default solve, which has no time for a finer one.
+    is_given = state.grid.vertices == len(domain.vertices)
+    if state.grid.vertices >= (BASE_VERTICES if is_given else _SMALL):
+        try:
+            return _from_coarsened(state, domain)
+        except InputError:
+            pass  # its cells are too irregular to coarsen
+    return _from_refined(state, domain)
+
+
+def _from_pair(difference: float, coarse: State, fine: State) -> Estimate:
+    """The part from ε is taken on the coarse mesh, at a quarter of the cost."""
+    change = 0.0
+    if edge_share(fine) > 0:  # or else the same w solves the equations at every smaller ε
+        lower = solve(coarse.system, coarse.eps / EPS_STEP, ROUGH, UserOptions(), coarse)
+        change = largest_difference(coarse, lower)
+    return Estimate(mesh_error(difference, coarse, fine), EPS_ERROR_OVER_CHANGE * change)
+
+
+def _own_mesh(state: State, domain: Domain) -> Domain:
+    mesh = given_mesh(state.grid.affine_mesh)
+    vertices, triangles = clean_triangulation(mesh.vertices, mesh.triangles)
+    return replace(domain, vertices=vertices, triangles=triangles)
+
+
+def _solved_on_each_rank(state: State, domain: Domain, refine: bool) -> State:
+    hierarchy = Hierarchy(domain, state.grid.degree, fd.COMM_SELF)
+    level = hierarchy.base + 1 if refine else 0
+    solver = NestedSolver(state.system.equation, hierarchy, ROUGH, UserOptions(), quiet=True)
+    ((_, other),) = solver.states(state.eps, [level])
+    return other
+
+
+def _from_coarsened(state: State, domain: Domain) -> Estimate:
+    grid, own = state.grid, _own_mesh(state, domain)
+    vertices, triangles = coarsened(own.vertices, own.triangles, domain.boundary)
+    coarse_domain = replace(domain, vertices=vertices, triangles=triangles)
+    coarse = _solved_on_each_rank(state, coarse_domain, refine=False)
+    values = transfer.values_at(coarse.u, coarse.grid, grid.nodes)
+    difference = parallel.maximum(grid.comm, np.abs(values - state.u.dat.data_ro))
+    return _from_pair(difference, coarse, state)
+
+
+def _from_refined(state: State, domain: Domain) -> Estimate:
+    grid, fine = state.grid, _solved_on_each_rank(state, _own_mesh(state, domain), refine=True)
+    lattice = norms.lattice(2 * grid.degree)
+    own = state.u.dat.data_ro_with_halos[grid.cell_nodes] @ internals.tabulate(grid.V, lattice).T
+    values = transfer.values_at(fine.u, fine.grid, grid.points_in(slice(None), lattice))
+    difference = parallel.maximum(grid.comm, np.abs(values - own.ravel()))
+    rest = estimate(fine, domain)
+    return Estimate(difference + rest.mesh_error, rest.eps_error)

@@ -1,0 +1,28 @@
+"""Find the cells that points lie in."""
+
+import numpy as np
+
+from mongeampere.base.arrays import Array, cross
+from mongeampere.problem.geometry.nearest import Nearest
+
+_CANDIDATES = (1, 8, 64, 512)  # cells with the nearest centroids; stretched ones need many
+_ROUNDING = 1e-9
+
+
+def cells_at(corners: Array, points: Array) -> Array:
+    """`corners` has shape (cells, 3, 2). A point outside gets a cell that it is just outside of."""
+    centroids = Nearest(corners.mean(axis=1))
+    found, missing = np.zeros(len(points), dtype=int), np.arange(len(points))
+    for count in _CANDIDATES:
+        candidates = centroids.to(points[missing], count)[1]
+        depth = _depth(corners[candidates], points[missing, None])
+        found[missing] = np.take_along_axis(candidates, depth.argmax(axis=1)[:, None], 1)[:, 0]
+        missing = missing[depth.max(axis=1) < -_ROUNDING]
+    return found
+
+
+def _depth(corners: Array, points: Array) -> Array:
+    """The least barycentric coordinate, which is negative outside."""
+    rays = corners - points[..., None, :]
+    areas = cross(rays, np.roll(rays, 1, axis=-2))
+    return (areas / areas.sum(axis=-1, keepdims=True)).min(axis=-1)

@@ -1,0 +1,25 @@
+"""Which of some points lie nearest to others."""
+
+from typing import Any
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from mongeampere.base.arrays import Array
+
+
+class Nearest:
+    """SciPy's tree, on points moved away from 0.
+
+    Loading a compiled kernel can switch subnormal numbers off, and the tree then recurses for ever
+    on a row of points at x = 0.
+    """
+
+    def __init__(self, points: Array) -> None:
+        self._origin = points.min(axis=0) - (np.ptp(points, axis=0).max() or 1)
+        self._tree = KDTree(points - self._origin)
+
+    def to(self, points: Array, count: int | None = None) -> Any:
+        """Distances and indices: of the nearest one, or in a row of up to `count`."""
+        ranks = 1 if count is None else list(range(1, min(count, self._tree.n) + 1))
+        return self._tree.query(points - self._origin, ranks)

@@ -1,0 +1,48 @@
+"""A problem in round position.
+
+If u solves det D²u = f, then u(origin + Bξ) solves it with f(origin + Bξ), for any B of
+determinant 1. The regularisation has no such invariance: it admits Hessians of condition up to
+about 1/ε, so a thin domain needs a far smaller ε than its round image.
+"""
+
+from dataclasses import replace
+
+from mongeampere.base.arrays import Array
+from mongeampere.problem.data import ProblemData
+from mongeampere.problem.fields import Field
+from mongeampere.problem.geometry import meshing
+from mongeampere.problem.geometry.boundary import Boundary
+from mongeampere.problem.geometry.domain import Domain
+from mongeampere.problem.geometry.frame import Frame
+
+_THIN = 1.5  # an aspect ratio
+
+
+class Mapped(Field):
+    """A field of the user's, at points in round position."""
+
+    def __init__(self, field: Field, frame: Frame, boundary: Boundary) -> None:
+        self.description, self.is_discrete = field.description, field.is_discrete
+        self._field, self._frame, self._boundary = field, frame, boundary
+
+    def values(self, points: Array) -> Array:
+        # Its own limits, since the user's coordinates may round more coarsely than ours.
+        return self._field.limits(self._frame.to_user(points), self._boundary)
+
+    def anywhere(self, condition: bool) -> bool:
+        return self._field.anywhere(condition)
+
+
+def frame_for(domain: Domain) -> Frame | None:
+    """None if the domain is round enough as it is."""
+    frame = Frame.that_rounds(domain.boundary)
+    return frame if frame.aspect > _THIN else None
+
+
+def in_round_position(problem: ProblemData, frame: Frame) -> ProblemData:
+    """With a coarse mesh of its own: one made for the thin domain would be stretched."""
+    given = problem.domain.boundary
+    boundary = frame.rounded(given)
+    domain = Domain(problem.domain.description, boundary, *meshing.coarse_mesh(boundary))
+    f, g = (Mapped(field, frame, given) for field in (problem.f, problem.g))
+    return replace(problem, domain=domain, f=f, g=g, u=None)

@@ -1,0 +1,22 @@
+"""Warnings about a result."""
+
+from mongeampere.base.records import Record
+
+_TOLERATED_SHARE = 0.01  # of the range of u
+_ROUNDING = 1e-12
+
+
+def large_error(record: Record) -> list[str]:
+    spread, error = record["umax"] - record["umin"], record.get("estimated_error", 0)
+    size = max(abs(record["umax"]), abs(record["umin"]))
+    if error <= _TOLERATED_SHARE * spread + _ROUNDING * size:
+        return []
+    share = f"{error / spread:.1%} of" if error < spread else "more than"
+    found = f"the estimated error {error:.2g} is {share} the range of u"
+    if "tol" in record:
+        cure = "lower tol" if record["tol_reached"] else "raise max_vertices"
+        return [f"{found}; for a smaller one {cure}"]
+    if record["eps_error"] > record["mesh_error"]:
+        return [f"{found}, mostly from ε; lower eps, or give tol, which also rounds a thin domain"]
+    finer = "max_vertices" if record["adapted"] else "the level"
+    return [f"{found}, mostly from the mesh; raise {finer} or the degree, or give tol"]

@@ -1,0 +1,55 @@
+"""Polygons with blunt corners, against values from Oliker and Prussner's geometric method."""
+
+import numpy as np
+import pytest
+from conftest import regular
+
+from mongeampere import Problem, solve
+
+NORMS = ("Linferr", "L2err", "H1err")
+
+
+def centre(domain, point=(0, 0), **options):
+    problem = Problem(f=1, g=0, domain=domain)
+    return solve(problem, estimate=False, probes=[point], **options).record
+
+
+@pytest.mark.parametrize(
+    ("domain", "value"),
+    [
+        (regular(6), -0.44532),
+        (regular(12), -0.48733),
+        (regular(40), -0.49898),
+        (regular(300), -0.5),
+        ({**regular(300), "corners": []}, -0.5),
+        (regular(3000), -0.5),
+    ],
+    ids=["6", "12", "40", "300", "300 on a curve", "3000"],
+)
+def test_the_default_solve_on_regular_polygons(domain, value):
+    found = centre(domain)
+    assert found["probes"] == pytest.approx([value], rel=0.003)
+    assert "stalled" not in found["linear_solver"]
+
+
+@pytest.mark.parametrize("sides", [7, 8])  # the last that is pinned, and the first that is not
+def test_adaptive_and_uniform_meshes_agree(sides):
+    adapted = centre(regular(sides), adapt=True, max_vertices=600, degree=2)
+    assert centre(regular(sides))["probes"] == pytest.approx(adapted["probes"], rel=0.003)
+
+
+@pytest.mark.parametrize(("degree", "level"), [(1, 4), (2, 3), (3, 2)])
+def test_the_12_gon_has_the_squares_rates(degree, level):
+    problem = Problem(u="exp((x^2 + y^2)/2)", domain=regular(12))
+    coarse, fine = (solve(problem, degree=degree, level=level + k).record for k in (0, 1))
+    largest, *rates = (np.log2(coarse[norm] / fine[norm]) for norm in NORMS)
+    assert largest > degree + 0.7 and rates == pytest.approx([degree + 1, degree], abs=0.08)
+
+
+def test_a_false_corner_does_little_harm():
+    square = [[0, 0], [0.5, 0], [1, 0], [1, 1], [0, 1]]
+    false = centre({"polygon": square, "corners": square}, (0.5, 0.5), level=6)
+    assert false["probes"] == pytest.approx([-0.18561], rel=0.006)
+    circle = regular(20)
+    false = centre({**circle, "corners": circle["polygon"][::5]})
+    assert false["probes"] == pytest.approx([-0.5], rel=0.001)
