@@ -71,13 +71,15 @@ def drawn_row(seed: int, number: int) -> dict[str, Any]:
         u = Formula(data["u"])
         problem = Problem(f=lambda x, y: Determinant(u).values(np.c_[x, y]), g=u, domain=domain)
         truth = u.values(points)
-        tol = EXACT_TOL * np.ptp(truth)
+        accurate = to_tolerance(problem, EXACT_TOL * np.ptp(truth))
     else:
         problem = Problem(**data, domain=domain)
         first = solve(problem, tol=1e9).record
         spread = first["umax"] - first["umin"]
-        truth, tol = to_tolerance(problem, JUDGE_TOL * spread).probe(points), JUDGED_TOL * spread
-    default, accurate = solve(problem), to_tolerance(problem, tol)
+        accurate = to_tolerance(problem, JUDGED_TOL * spread)
+        finer = min(JUDGE_TOL * spread, accurate.record["estimated_error"] / 4)
+        truth = to_tolerance(problem, finer).probe(points)
+    default = solve(problem)
     errors = [abs(solution.probe(points) - truth).max() for solution in (default, accurate)]
     return {
         "number": number,

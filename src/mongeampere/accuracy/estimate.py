@@ -9,7 +9,7 @@ from mongeampere.accuracy import norms
 from mongeampere.accuracy.differences import largest_difference
 from mongeampere.accuracy.indicators import edge_share, mismatch
 from mongeampere.base import parallel
-from mongeampere.base.errors import InputError
+from mongeampere.base.errors import InputError, SolveError
 from mongeampere.base.timing import phase
 from mongeampere.linear.options import UserOptions
 from mongeampere.mesh import internals, transfer
@@ -22,10 +22,9 @@ from mongeampere.scheme.nested import NestedSolver
 from mongeampere.scheme.state import State, solve
 from mongeampere.scheme.stopping import ROUGH
 
-EPS_STEP = 16
+EPS_STEP, _SHORT_EPS_STEP = 16, 2
 _SAFETY = 1.5
-# An error like √ε is 4/3 of the change that EPS_STEP makes.
-EPS_ERROR_OVER_CHANGE = _SAFETY * 4 / 3
+_BETWEEN_SAMPLES = 1.2  # the largest difference in a cell, over the largest on its lattice
 _SLOWEST_RATIO = 0.8
 _DEGENERATE_SHARE = 0.05
 _ROUNDING = 1e-14
@@ -64,6 +63,19 @@ def mesh_error(difference: float, coarse: State, fine: State) -> float:
     return float(difference * max(_SAFETY * ratio / (1 - ratio), 1) + rounding_error(fine))
 
 
+def lowered(state: State, user: UserOptions, tolerance: float = ROUGH) -> tuple[State, float]:
+    """The solution at a smaller ε, and the error from `state`'s ε if that falls like √ε."""
+
+    def by(step: int) -> tuple[State, float]:
+        lower = solve(state.system, state.eps / step, tolerance, user, state)
+        return lower, _SAFETY * largest_difference(state, lower) / (1 - step**-0.5)
+
+    try:
+        return by(EPS_STEP)
+    except SolveError:
+        return by(_SHORT_EPS_STEP)
+
+
 def rounding_error(state: State) -> float:
     return _ROUNDING * parallel.maximum(state.grid.comm, np.abs(state.u.dat.data_ro))
 
@@ -85,11 +97,9 @@ def estimate(state: State, domain: Domain) -> Estimate:
 
 def _from_pair(difference: float, coarse: State, fine: State) -> Estimate:
     """The part from ε is taken on the coarse mesh, at a quarter of the cost."""
-    change = 0.0
-    if edge_share(fine) > 0:  # or else the same w solves the equations at every smaller ε
-        lower = solve(coarse.system, coarse.eps / EPS_STEP, ROUGH, UserOptions(), coarse)
-        change = largest_difference(coarse, lower)
-    return Estimate(mesh_error(difference, coarse, fine), EPS_ERROR_OVER_CHANGE * change)
+    # Off the edge of S(ε), the same w solves the equations at every smaller ε.
+    from_eps = lowered(coarse, UserOptions())[1] if edge_share(fine) > 0 else 0.0
+    return Estimate(mesh_error(difference, coarse, fine), from_eps)
 
 
 def _own_mesh(state: State, domain: Domain) -> Domain:
@@ -123,4 +133,4 @@ def _from_refined(state: State, domain: Domain) -> Estimate:
     values = transfer.values_at(fine.u, fine.grid, grid.points_in(slice(None), lattice))
     difference = parallel.maximum(grid.comm, np.abs(values - own.ravel()))
     rest = estimate(fine, domain)
-    return Estimate(difference + rest.mesh_error, rest.eps_error)
+    return Estimate(_BETWEEN_SAMPLES * difference + rest.mesh_error, rest.eps_error)

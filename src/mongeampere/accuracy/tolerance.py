@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from mongeampere.accuracy.differences import largest_difference
-from mongeampere.accuracy.estimate import EPS_ERROR_OVER_CHANGE, EPS_STEP, Estimate, mesh_error
+from mongeampere.accuracy.estimate import EPS_STEP, Estimate, lowered, mesh_error
 from mongeampere.accuracy.indicators import edge_share
 from mongeampere.accuracy.refinement import Refiner, summary
 from mongeampere.base import parallel
@@ -39,8 +39,7 @@ def _lower_eps(refiner: Refiner, enough: float) -> float:
         state = refiner.state
         if edge_share(state) == 0:
             return 0  # the same w solves the equations at every smaller ε
-        lower = refiner.solve(state.grid, state.eps / EPS_STEP, state)
-        error = EPS_ERROR_OVER_CHANGE * largest_difference(state, lower)
+        lower, error = lowered(state, refiner.user, refiner.tolerance)
         if error <= enough or state.eps <= _SMALLEST_EPS:
             return error
         refiner.state = lower

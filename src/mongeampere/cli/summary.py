@@ -1,6 +1,6 @@
 """A record as a few lines for a person."""
 
-from decimal import ROUND_UP, Context, Decimal
+from decimal import MAX_PREC, ROUND_UP, Context, Decimal
 
 from mongeampere.base.errors import format_point
 from mongeampere.base.records import Record
@@ -22,7 +22,8 @@ def _supported(value: float, error: float | None, digits: int) -> str:
     if not error:
         return f"{value:.{digits}g}"
     place = _rounded_up(error).adjusted()
-    return f"{Decimal(value).quantize(Decimal(1).scaleb(place)) + 0:g}"
+    rounded = Decimal(value).quantize(Decimal(1).scaleb(place), context=Context(prec=MAX_PREC))
+    return f"{rounded or rounded.copy_abs():g}"
 
 
 def summarise(record: Record, probes: list[str]) -> str:
