@@ -1,6 +1,7 @@
 import json
 import os
 import platform
+import signal
 import subprocess
 import sys
 import time
@@ -110,17 +111,18 @@ def disc_file(tmp_path_factory):
     return write_mesh(tmp_path_factory.mktemp("gmsh") / "disc.msh", disc)
 
 
-def start(folder, *arguments):
+def start(folder, *arguments, **environment):
     """`mongeampere reproduce` in the background, in a process group of its own."""
     with (folder / "run.out").open("a") as output:
         return subprocess.Popen(
             [*MONGEAMPERE, "reproduce", *map(str, arguments)],
             cwd=folder,
-            env=ENVIRONMENT,
+            env={**ENVIRONMENT, **{key: str(value) for key, value in environment.items()}},
             stdin=subprocess.DEVNULL,
             stdout=output,
             stderr=output,
             start_new_session=True,
+            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
         )
 
 

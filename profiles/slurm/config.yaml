@@ -5,9 +5,9 @@ default-resources:
   # slurm_partition: compute
   # slurm_account: my-project
   disk_mb: 0
-  nodes: 1 # to span nodes, remove this and launch with srun
 set-resources:
   solve_mpi:
+    nodes: 1 # to span nodes, remove this and launch with srun
     mpi: "'mpiexec --bind-to none --oversubscribe'" # or "'srun --mpi=pmix'"
 
 executor: slurm

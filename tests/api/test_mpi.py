@@ -89,11 +89,11 @@ sys.exit(cli.main(["solve", "--example=ex1", "--level=2"]))
     assert "ZeroDivisionError" in run([*mpiexec(2), sys.executable, "-c", script], status=1).stderr
 
 
-def test_firedrake_data_and_no_rank_with_the_whole_mesh():
+def test_firedrake_data_on_all_ranks_and_on_each():
     script = """
-from mongeampere import Problem
+import pytest
+from mongeampere import InputError, Problem, solve
 from mongeampere.base import runtime
-from mongeampere import solve
 runtime.load_firedrake()
 import firedrake as fd
 mesh = fd.UnitSquareMesh(8, 8)
@@ -102,5 +102,19 @@ problem = Problem(u=fd.exp(x**2 / 2), domain=mesh)
 coarse, fine = (solve(problem, level=level) for level in (0, 3))
 assert fine.record["Linferr"] < coarse.record["Linferr"] / 20
 assert len(fine.u.dat.data_ro_with_halos) < 0.6 * fine.record["vertices"]
+
+# Each rank has a problem of its own, and rank 1's u is twice rank 0's.
+rank, own = fd.COMM_WORLD.rank, fd.UnitSquareMesh(8, 8, comm=fd.COMM_SELF)
+f = fd.Function(fd.FunctionSpace(own, "CG", 1)).assign(1 + 3 * rank)
+for data in ({"f": 1 + 3 * rank, "domain": own}, {"f": f}):
+    first, second = fd.COMM_WORLD.allgather(solve(Problem(**data, g=0), level=1).record["umin"])
+    assert abs(second / first - 2) < 1e-4
+if rank == 1:
+    assert solve(Problem(f=1, g=0, domain=own)).record["ranks"] == 1
+for data in ({"f": 1 + 3 * rank}, {"f": f, "domain": mesh}):
+    with pytest.raises(InputError, match="different problems"):
+        solve(Problem(**data, g=0), level=1)
+with pytest.raises(InputError, match="different communicators"):
+    Problem(f=1 + x[0], g=0, domain=own)
 """
     run([*mpiexec(2), sys.executable, "-c", script])

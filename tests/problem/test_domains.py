@@ -51,7 +51,7 @@ def test_gmsh_formats(tmp_path, disc_file, version, binary, options):
     path = write_mesh(tmp_path / "a.msh", disc, MshFileVersion=version, Binary=binary, **options)
     found, expected = make_domain(path), make_domain(disc_file)
     assert len(found.triangles) == len(expected.triangles)
-    np.testing.assert_allclose(found.boundary.knots, expected.boundary.knots, atol=1e-12)
+    np.testing.assert_allclose(found.boundary.gauge(expected.boundary.sample(99)), 1, atol=1e-12)
 
 
 def test_corners_are_found_and_can_be_overridden(tmp_path):
@@ -88,7 +88,6 @@ def test_a_polygon_that_stands_for_a_disc():
     [
         (lambda occ: occ.addBox(0, 0, 0, 1, 1, 1), {"dimension": 3}, "3D"),
         (lambda occ: occ.rotate([(2, disc(occ))], 0, 0, 0, 1, 0, 0, 0.3), {}, "not flat"),
-        (disc, {"RecombineAll": 1}, "triangles only"),
         (disc, {"groups": [1]}, "Physical Surface"),
         (lambda occ: occ.cut([(2, disc(occ))], [(2, occ.addDisk(0, 0, 0, 0.3, 0.3))]), {}, "hole"),
         (

@@ -25,7 +25,7 @@ def test_many_sides_get_well_shaped_cells(sides, seed, aspect):
     domain = make_domain({"polygon": polygon})
     cells = areas(domain.vertices, domain.triangles)
     assert cells.sum() == pytest.approx(cross(polygon, np.roll(polygon, -1, axis=0)).sum() / 2)
-    loop = outline.outline_of(domain.vertices, domain.triangles)
+    loop = domain.vertices[outline.outline_of(domain.vertices, domain.triangles)]
     assert {*map(tuple, polygon)} <= {*map(tuple, loop)}
     corners = Frame.that_rounds(domain.boundary).to_round(domain.vertices)[domain.triangles]
     edges = length(corners - np.roll(corners, 1, axis=1))

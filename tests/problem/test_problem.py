@@ -31,7 +31,7 @@ FILE = "domain: {polygon: [[0, 0], [2, 0], [1, 1.5]]}\nf: 1 + x^2  # π\ng: 0\n"
         ({"u": lambda x, y: x**2 + y**2, "f": 1}, "f and u disagree"),
         ({"u": "x^2 + y^2", "g": 0}, "g and u disagree"),
         ({"u": lambda x, y: x**2}, "give f"),
-        ({"f": lambda x: x, "g": 0}, "NumPy arrays x, y"),
+        ({"f": lambda x: x, "g": 0}, "must map x, y"),
         ({"f": [1], "g": 0}, "expected a formula"),
     ],
 )

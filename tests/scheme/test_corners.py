@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from conftest import regular
 
-from mongeampere import Problem, solve
+from mongeampere import Problem, SolveError, solve
+from mongeampere.scheme import corners
 
 NORMS = ("Linferr", "L2err", "H1err")
 
@@ -53,3 +54,33 @@ def test_a_false_corner_does_little_harm():
     circle = regular(20)
     false = centre({**circle, "corners": circle["polygon"][::5]})
     assert false["probes"] == pytest.approx([-0.5], rel=0.001)
+
+
+def thin(sides, aspect, seed):
+    angles = 2 * np.pi * (np.arange(sides) + np.random.default_rng(seed).uniform(0, 0.8, sides))
+    return np.column_stack([aspect * np.cos(angles / sides), np.sin(angles / sides)])
+
+
+@pytest.mark.filterwarnings("ignore:the estimated error")
+@pytest.mark.parametrize(("sides", "aspect"), [(7, 20), (12, 25), (20, 18)])
+def test_thin_polygons_have_no_false_modes(sides, aspect):
+    """By affine invariance u is that of the round polygon, times the aspect."""
+    points = 0.95 * thin(sides, 1, sides)
+    found, expected = (
+        solve(Problem(f=1, g=0, domain={"polygon": thin(sides, a, sides)}), estimate=False).probe(
+            np.vstack([[0, 0], points * [a, 1]])
+        )
+        / a
+        for a in (aspect, 1)
+    )
+    assert abs(found - expected).max() < 0.05 * -expected[0]
+
+
+def test_a_weight_with_which_newton_fails_is_weakened(monkeypatch):
+    problem = Problem(f=1, g=0, domain={"polygon": thin(8, 30, 1)})
+    expected = solve(problem, estimate=False).record["umin"]
+    monkeypatch.setattr(corners, "_STRENGTHS", (1.0, 1.0))
+    with pytest.raises(SolveError):
+        solve(problem, estimate=False)
+    monkeypatch.setattr(corners, "_STRENGTHS", (1.0, 1.0, 0.5))
+    assert solve(problem, estimate=False).record["umin"] == pytest.approx(expected, rel=0.01)

@@ -37,9 +37,10 @@ def test_checkpoint_loads_whole(solution, tmp_path):
         assert np.sort(loaded._contents.fields[name].dat.data_ro, axis=0) == pytest.approx(
             np.sort(field.dat.data_ro, axis=0)
         )
-    loaded.plot(tmp_path / "again.svg")
-    loaded.save(tmp_path / "again.h5")
-    assert load(tmp_path / "again.h5").record == loaded.record
+    odd = tmp_path / "é ${HOME} & %d" / "é ${HOME} & %d"
+    loaded.plot(odd.with_suffix(".svg"))
+    loaded.save(odd.with_suffix(".h5"))
+    assert load(odd.with_suffix(".h5")).record == loaded.record
 
 
 def test_a_foreign_file_is_not_loaded(tmp_path):
@@ -56,10 +57,13 @@ def test_csv(solution, tmp_path):
     np.testing.assert_allclose(table["uy"], 2 * table["y"], atol=0.02)
 
 
-def test_paraview_file_has_all_fields(solution, tmp_path):
-    solution.save(tmp_path / "u.pvd")
+@pytest.mark.parametrize("name", ["u", "résultat", 'a&b <"c"> {0} %s'])
+def test_paraview_file_has_all_fields(solution, tmp_path, name):
+    solution.save(tmp_path / f"{name}.pvd")
     reader = vtk.vtkXMLUnstructuredGridReader()
-    reader.SetFileName(str(tmp_path / ET.parse(tmp_path / "u.pvd").find(".//DataSet").get("file")))
+    reader.SetFileName(
+        str(tmp_path / ET.parse(tmp_path / f"{name}.pvd").find(".//DataSet").get("file"))
+    )
     reader.Update()
     data = reader.GetOutput().GetPointData()
     names = {data.GetArrayName(i) for i in range(data.GetNumberOfArrays())}

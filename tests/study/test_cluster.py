@@ -2,12 +2,17 @@
 
 import json
 import os
+import shlex
 import signal
+import sys
+from contextlib import contextmanager
 from pathlib import Path
 
 import pandas as pd
 import pytest
-from conftest import reproduce, run, start, wait_for
+from conftest import MONGEAMPERE, reproduce, run, start, wait_for
+
+from mongeampere.base.files import try_lock
 
 pytestmark = [
     pytest.mark.cluster,
@@ -24,33 +29,57 @@ eps_table: [2^-2, 2^-6]
 vertices_per_rank: 1000
 max_ranks: 2
 """
+ONE_JOB = "finest: 2\nexamples: [ex2]\neps: 0.1"
+OFTEN = ["--seconds-between-status-checks=1", "--slurm-init-seconds-before-status-checks=1"]
+ON_SLURM = ["--profile", "profiles/slurm", *OFTEN]
 
 
-def jobs(*options):
-    fields = "JobID:|,State:|,NumTasks:|,TimeLimit:|,tres-alloc:|,Comment:200"
-    lines = run(["squeue", "--noheader", f"--Format={fields}", *options]).stdout.splitlines()
-    return [[field.strip() for field in line.split("|")] for line in lines]
+def jobs(folder, states="all"):
+    names = ("JobID", "State", "TimeLimit", "tres-alloc", "WorkDir")
+    fields = ",".join(f"{name}:999|" for name in names)
+    listing = run(["squeue", "--noheader", f"--Format={fields}", f"--states={states}"]).stdout
+    rows = [map(str.strip, line.split("|")) for line in listing.splitlines()]
+    found = [dict(zip(names, row, strict=False)) for row in rows]
+    own = [job for job in found if job["WorkDir"].startswith(str(folder))]
+    return sorted(own, key=lambda job: int(job["JobID"]))
 
 
-def test_study_on_slurm_with_a_cancelled_job(tmp_path):
-    folder = tmp_path / "a folder"
-    folder.mkdir()
-    (folder / "config.yaml").write_text(CONFIG)
-    profile = Path(__file__).parents[2] / "profiles" / "slurm"
-    process = start(folder, "--profile", profile, "--seconds-between-status-checks", 2)
+@contextmanager
+def study(folder, config, *arguments, **environment):
+    (folder / "config.yaml").write_text(config)
+    process = start(folder, *ON_SLURM, *arguments, **environment)
     try:
-        cancelled = wait_for(lambda: process.poll() is not None or jobs("--states=RUNNING"))
-        assert process.poll() is None, (folder / "run.out").read_text()
-        run(["scancel", cancelled[0][0]])
-        assert process.wait(timeout=900) == 0, (folder / "run.out").read_text()
+        yield process
     finally:
+        print((folder / "run.out").read_text())
         if process.poll() is None:
             os.killpg(process.pid, signal.SIGKILL)
 
-    submitted = jobs("--states=all")
-    assert sorted(job[1] for job in submitted) == ["CANCELLED", "COMPLETED", "COMPLETED"]
-    first, retry = sorted(job for job in submitted if job[5] == cancelled[0][5])
-    assert int(retry[3].split(":")[0]) > int(first[3].split(":")[0]) and retry[4] != first[4]
+
+def running(folder, process, attempt):
+    def found():
+        assert process.poll() is None
+        return len(jobs(folder)) == attempt and jobs(folder, "RUNNING")
+
+    return wait_for(found)[0]["JobID"]
+
+
+def hold_the_job(folder):
+    """It waits for this lock."""
+    return try_lock(folder / "results/.work/ex2_ranks1_part1.lock")
+
+
+def test_first_attempts_fit_with_a_cold_cache_in_another_folder(tmp_path):
+    folder = tmp_path / "a folder"
+    folder.mkdir()
+    (folder / "config.yaml").write_text(CONFIG)
+    flags = ["-d", folder.name, "--default-resources", "slurm_partition=test"]
+    with study(tmp_path, "", *flags, FIREDRAKE_CACHE_DIR=tmp_path / "kernels") as process:
+        assert process.wait(timeout=900) == 0
+    assert [job["State"] for job in jobs(tmp_path)] == ["COMPLETED"] * 2
+    described = [run(["scontrol", "show", "job", job["JobID"]]).stdout for job in jobs(tmp_path)]
+    assert sum("NumTasks=2" in text for text in described) == 1
+    assert "nodes=1" in "".join(p.read_text() for p in folder.glob(".snakemake/log/*"))
 
     results = folder / "results"
     records = [json.loads(path.read_text()) for path in results.glob("solves/*.json")]
@@ -68,4 +97,70 @@ def test_study_on_slurm_with_a_cancelled_job(tmp_path):
             pd.read_csv(p, sep=" ") for p in (path, folder / "local" / path.relative_to(results))
         )
         pd.testing.assert_frame_equal(found, local, rtol=1e-4)
-    assert (results / "report.html").exists()
+    assert f"The report is {results}/report.html" in (tmp_path / "run.out").read_text()
+
+
+def test_a_job_that_is_killed_for_its_memory_gets_more(tmp_path):
+    (tmp_path / "sitecustomize.py").write_text(
+        "import sys\n"
+        "def add_ballast(event, arguments):\n"
+        "    if event == 'import' and arguments[0] == 'mongeampere.study.worker.records':\n"
+        "        sys.ballast = b'1' * 9 * 10**8\n"
+        "        __import__('time').sleep(3)\n"
+        "sys.addaudithook(add_ballast)\n"
+    )
+    with study(tmp_path, ONE_JOB, PYTHONPATH=tmp_path) as process:
+        assert process.wait(timeout=900) == 0
+    first, second = jobs(tmp_path)
+    assert first["State"] != "COMPLETED" == second["State"]
+    (log,) = tmp_path.glob(f".snakemake/slurm_logs/**/{first['JobID']}.log")
+    assert "exceeded memory limit" in log.read_text()
+
+
+def test_a_job_that_is_preempted_vanishes_or_runs_out_of_time_is_submitted_again(tmp_path):
+    lock = hold_the_job(tmp_path)
+    with study(tmp_path, ONE_JOB, "--retries=3") as process:
+        running(tmp_path, process, 1)
+        run(["srun", "--partition=urgent", "--exclusive", "--mem=100", "true"], cwd=Path("/"))
+
+        number = running(tmp_path, process, 2)
+        run(["scontrol", "update", f"JobId={number}", "JobName=not-to-be-found"])
+        run(["scancel", number])
+
+        number = running(tmp_path, process, 3)
+        run(["scontrol", "update", f"JobId={number}", "EndTime=now+1"])
+        wait_for(lambda: jobs(tmp_path, "TIMEOUT"))
+        os.close(lock)
+        assert process.wait(timeout=900) == 0
+    found = jobs(tmp_path)
+    assert [job["State"] for job in found] == ["PREEMPTED", "CANCELLED", "TIMEOUT", "COMPLETED"]
+    assert int(found[1]["TimeLimit"].split(":")[0]) > int(found[0]["TimeLimit"].split(":")[0])
+    said = (tmp_path / "run.out").read_text()
+    assert all(cause in said for cause in ("was preempted", "has vanished", "TIMEOUT"))
+
+
+def test_ctrl_c_cancels_the_jobs(tmp_path):
+    lock = hold_the_job(tmp_path)
+    with study(tmp_path, ONE_JOB) as process:
+        running(tmp_path, process, 1)
+        process.send_signal(signal.SIGINT)
+        assert process.wait(timeout=60) == 130
+    assert wait_for(lambda: jobs(tmp_path, "CANCELLED"))
+    os.close(lock)
+
+
+@pytest.mark.parametrize(
+    ("flags", "level", "status", "words"),
+    [
+        (["--mem=1500"], 3, 0, "level 3"),
+        (["--ntasks=2", "--mem-per-cpu=750"], 3, 0, "level 3"),
+        (["--ntasks=2", "--mem-per-cpu=750"], 10, 2, "there are 1.6 GB"),
+    ],
+)
+def test_solve_in_an_interactive_allocation(flags, level, status, words):
+    solve = shlex.join([*MONGEAMPERE, "solve", "--example=ex1", f"--level={level}"])
+    in_a_terminal = (
+        "import os, pty, sys; sys.exit(os.waitstatus_to_exitcode(pty.spawn(sys.argv[1:])))"
+    )
+    command = [sys.executable, "-c", in_a_terminal, "srun", *flags, "--pty", "bash", "-c", solve]
+    assert words in run(command, status=status).stdout

@@ -1,5 +1,6 @@
 """What goes wrong on a cluster, and what must survive it."""
 
+import contextlib
 import json
 import os
 import shutil
@@ -7,6 +8,7 @@ import signal
 import sys
 from pathlib import Path
 
+import psutil
 import pytest
 from conftest import reproduce, run, stamps, start, tables, wait_for
 
@@ -66,7 +68,8 @@ def test_damaged_records_are_recomputed_and_new_cells_added(folder, undisturbed)
     truncated = solves / "ex2_eps0.01_level4.json"
     truncated.write_text(truncated.read_text()[:200])
     shutil.copy(solves / "ex2_eps0.1_level2.json", solves / "ex2_eps0.1_level3.json")
-    reproduce(folder, "--config", "finest=5", "eps=[0.1, 0.01, 1/4]")
+    said = reproduce(folder, "--config", "finest=5", "eps=[0.1, 0.01, 1/4]").stderr.splitlines()[0]
+    assert "3 stored records" in said and "2 damaged" in said and "1 made for another" in said
     assert changed(before, folder) == {
         *(f"ex2_eps{cell}.json" for cell in ("0.1_level1", "0.01_level4", "0.1_level3")),
         *(f"ex2_eps{eps}_level5.json" for eps in (0.1, 0.01)),
@@ -115,9 +118,14 @@ def test_numerical_code_reruns_solves_and_plot_style_does_not(folder, tmp_path):
     edit("scheme/newton.py", "# Far from", "# A long way from")
     reproduce(folder, PYTHONPATH=package.parent)
     assert not changed(before, folder) and figure.read_bytes() != image
+
+    report, notice = folder / "results/report.html", "15 made by another version of the code"
     edit("scheme/constants.py", "delta(eps)) / 2", "delta(eps)) / 3")
-    reproduce(folder, PYTHONPATH=package.parent)
-    assert changed(before, folder) == set(before)
+    assert notice in reproduce(folder, "--dry-run", PYTHONPATH=package.parent).stderr
+    reproduce(folder, "--config", "keep_older_records=true", PYTHONPATH=package.parent)
+    assert not changed(before, folder) and "15 were made by another version" in report.read_text()
+    assert notice in reproduce(folder, PYTHONPATH=package.parent).stderr
+    assert changed(before, folder) == set(before) and "another version" not in report.read_text()
 
 
 def test_records_become_tables_without_firedrake(undisturbed, tmp_path):
@@ -132,7 +140,7 @@ def test_records_become_tables_without_firedrake(undisturbed, tmp_path):
     (tmp_path / "site/sitecustomize.py").write_text(hide)
     reproduce(tmp_path, PYTHONPATH=tmp_path / "site")
     assert tables(tmp_path / "results") == tables(undisturbed / "results")
-    assert (tmp_path / "results/report.html").exists()
+    assert "1 was made by another version" in (tmp_path / "results/report.html").read_text()
 
 
 def test_cold_cache_and_a_home_that_cannot_be_written(tmp_path):
@@ -172,3 +180,21 @@ def test_one_file_as_the_target_is_brought_up_to_date(folder):
     table.write_text("out of date")
     reproduce(folder, table.relative_to(folder))
     assert table.read_text().count("\n") == 6
+
+
+def test_ctrl_c_ends_the_solves_and_costs_no_record(folder):
+    record = folder / "results/solves/ex2_eps0.1_level9.json"
+    record.write_text("from other settings")
+    process = start(folder, record.relative_to(folder))
+    log = folder / "results/logs/ex2_eps0.1_level9.log"
+    wait_for(lambda: log.exists() and "level" in log.read_text())
+    jobs = psutil.Process(process.pid).children(recursive=True)
+    process.send_signal(signal.SIGINT)
+    assert process.wait() == 130 and "interrupted" in (folder / "run.out").read_text()
+    wait_for(lambda: not any(map(is_at_work, jobs)))
+    assert record.read_text() == "from other settings"
+
+
+def is_at_work(process):
+    with contextlib.suppress(psutil.NoSuchProcess):
+        return process.status() != psutil.STATUS_ZOMBIE

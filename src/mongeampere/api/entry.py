@@ -7,6 +7,7 @@ from typing import Any
 
 from mongeampere.api.problem import Problem, data_of
 from mongeampere.base import cost, runtime
+from mongeampere.base.interruption import unwrapped
 from mongeampere.problem.data import ProblemData
 from mongeampere.problem.settings import DEFAULT_NEWTON_TOL, Settings, check_settings
 from mongeampere.solution.solution import Solution
@@ -66,7 +67,8 @@ def solve(
     runtime.load_firedrake()
     from mongeampere.api.solver import Solver
 
-    return Solver(data, settings).solve()
+    with unwrapped():
+        return Solver(data, settings).solve()
 
 
 def load(path: str | os.PathLike[str]) -> Solution:
@@ -81,6 +83,6 @@ def _require_memory(problem: ProblemData, settings: Settings) -> None:
     vertices = settings.max_vertices or problem.domain.vertex_count(settings.level)
     what = f"a budget of {vertices} vertices" if settings.adapt else f"level {settings.level}"
     direct = settings.adapt or settings.solver_parameters.get("pc_type") == "lu"
-    ranks, machines = runtime.ranks_and_machines()
+    ranks, machines = runtime.ranks_and_machines(problem.comm)
     needed = cost.memory_mb(vertices, settings.degree, ranks, direct)
     cost.require_memory(what, needed, machines * cost.machine_memory_mb())

@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from mongeampere.base import runtime
+from mongeampere.api.meshes import UsersMeshes
 from mongeampere.base.errors import InputError, located
 from mongeampere.problem.data import ProblemData, make_data, plain_title, read_problem_keys
 from mongeampere.problem.examples import EXAMPLES, example_name
@@ -17,7 +16,7 @@ from mongeampere.problem.examples import EXAMPLES, example_name
 class Problem:
     """det D²u = f in a convex domain, u = g on its boundary, u convex.
 
-    f, g and u are formulas in x and y, numbers, NumPy callables of x and y, UFL expressions or
+    f, g and u are formulas in x and y, numbers, callables of x and y, UFL expressions or
     Firedrake Functions. u is the exact solution if it is known, and a missing f or g is derived
     from it. `domain` is what a problem file would give, or a Firedrake mesh.
 
@@ -34,10 +33,12 @@ class Problem:
         title: str | None = None,
     ) -> None:
         given = {"f": f, "g": g, "u": u, "domain": domain}
+        self._meshes = UsersMeshes()
         for name, value in given.items():
             with located(name):
-                given[name] = _adopted(value)
-        self._data = make_data(**given)
+                given[name] = self._meshes.adopt(value)
+        comm = self._meshes.comm
+        self._data = replace(make_data(**given), comm=comm)
         self.title = plain_title(title)
 
     @classmethod
@@ -53,24 +54,16 @@ class Problem:
             return cls(**read_problem_keys(Path(path)))
 
     def __repr__(self) -> str:
-        keys = data_of(self).description
+        keys = self._titled().description
         return f"Problem({', '.join(f'{key}={value!r}' for key, value in keys.items())})"
+
+    def _titled(self) -> ProblemData:
+        title = {"title": self.title} if self.title else {}
+        return replace(self._data, description={**self._data.description, **title})
 
 
 def data_of(problem: Problem) -> ProblemData:
     if not isinstance(problem, Problem):
         raise InputError(f"expected a Problem, such as Problem(f=1, g=0), found {problem!r}")
-    title = {"title": problem.title} if problem.title else {}
-    return replace(problem._data, description={**problem._data.description, **title})
-
-
-def _adopted(value: Any) -> Any:
-    """Firedrake's objects as fields and triangles, which the floor `problem` understands."""
-    if isinstance(value, Mapping):
-        return {key: _adopted(entry) for key, entry in value.items()}
-    if not hasattr(value, "ufl_shape") and not hasattr(value, "ufl_cell"):
-        return value
-    runtime.require_firedrake()
-    from mongeampere.mesh import foreign
-
-    return foreign.UflField(value) if hasattr(value, "ufl_shape") else foreign.given_mesh(value)
+    problem._meshes.require_unmoved()
+    return problem._titled()

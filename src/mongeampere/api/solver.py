@@ -7,11 +7,14 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import numpy as np
+from firedrake import COMM_WORLD
+
 from mongeampere.accuracy import refinement, tolerance
 from mongeampere.accuracy.estimate import Estimate, estimate
 from mongeampere.accuracy.refinement import Refiner
 from mongeampere.base import parallel
-from mongeampere.base.errors import SolveError
+from mongeampere.base.errors import InputError, SolveError
 from mongeampere.linear.options import UserOptions
 from mongeampere.mesh.hierarchy import Hierarchy
 from mongeampere.problem import round_position
@@ -29,9 +32,28 @@ from mongeampere.solution.solution import Solution, ToleranceNotReached
 
 log = logging.getLogger(__name__)
 
+_SAMPLES = 256
+
 
 def equation_of(problem: ProblemData) -> Equation:
     return Equation(partial(Density, problem.f), partial(Dirichlet, problem.g))
+
+
+def _require_one_problem(problem: ProblemData, settings: Settings, comm: parallel.Comm) -> None:
+    """Ranks that were given different problems would solve a mixture of them."""
+    if comm.size == 1:
+        return
+    boundary = problem.domain.boundary
+    inside, outline = comm.bcast((boundary.scatter(_SAMPLES), boundary.sample(_SAMPLES)))
+    values = [problem.f.values(inside), problem.g.values(outline), boundary.along(np.arange(9) / 2)]
+    method = [settings.eps, settings.level, settings.degree, settings.tol or 0, settings.adapt]
+    for own in (*map(np.nan_to_num, values), np.array(method)):
+        same = np.allclose(own, comm.bcast(own), 1e-9, 1e-12 * np.abs(own).max())
+        if not all(comm.allgather(same)):
+            raise InputError(
+                "the ranks were given different problems or options; make the same calls on all, "
+                "or give each a mesh on a communicator of its own as the domain"
+            )
 
 
 class Solver:
@@ -42,9 +64,10 @@ class Solver:
         self._started = time.perf_counter()
         own_mesh = problem.domain.firedrake_mesh is not None
         in_place = own_mesh and settings.level == 0 and not settings.adapt
-        self.hierarchy = (Hierarchy.in_place if in_place else Hierarchy)(
-            problem.domain, settings.degree
-        )
+        comm = problem.comm or COMM_WORLD
+        _require_one_problem(problem, settings, comm)
+        make = Hierarchy.in_place if in_place else Hierarchy
+        self.hierarchy = make(problem.domain, settings.degree, comm)
         user = UserOptions(settings.solver_parameters)
         self.nested = NestedSolver(
             equation_of(problem), self.hierarchy, settings.newton_tol, user, settings.level

@@ -3,7 +3,10 @@
 benchmarks/run.py makes the fit. The constants are a little higher, for jobs with several ε.
 """
 
+import math
 import os
+from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 import psutil
@@ -39,16 +42,33 @@ def solve_seconds(vertices: int, degree: int) -> float:
 
 
 def machine_memory_mb() -> float:
-    """The machine's memory, or less if a container or SLURM limits this process."""
-    limits = [psutil.virtual_memory().total / 1e6]
-    if os.environ.get("SLURM_MEM_PER_NODE", "0").strip("0"):
-        limits.append(float(os.environ["SLURM_MEM_PER_NODE"]) * 2**20 / 1e6)
-    for file in ("memory.max", "memory/memory.limit_in_bytes"):
-        try:
-            limits.append(int(Path("/sys/fs/cgroup", file).read_text()) / 1e6)
-        except (OSError, ValueError):
+    """The machine's memory, or less if a control group or SLURM limits this process."""
+    return min(psutil.virtual_memory().total / 1e6, *_slurm_limits(), *cgroup_limits())
+
+
+def _slurm_limits() -> Iterator[float]:
+    def number(name: str) -> int:
+        value = os.environ.get(name, "")
+        return int(value) if value.isdigit() else 0
+
+    cpus = number("SLURM_CPUS_ON_NODE") or number("SLURM_CPUS_PER_TASK") or 1
+    for mebibytes in (number("SLURM_MEM_PER_NODE"), number("SLURM_MEM_PER_CPU") * cpus):
+        yield mebibytes * 2**20 / 1e6 or math.inf  # 0 is all of the node
+
+
+def cgroup_limits(root: Path = Path("/")) -> Iterator[float]:
+    """Of this process's control group and of all around it, in version 1 or 2."""
+    groups = ["0::/", "0:memory:/"]
+    with suppress(OSError):
+        groups += (root / "proc/self/cgroup").read_text().splitlines()
+    for _, controllers, group in (line.split(":", 2) for line in groups):
+        if controllers and "memory" not in controllers.split(","):
             continue
-    return min(limits)
+        file = "memory.limit_in_bytes" if controllers else "memory.max"
+        inner = Path(group.lstrip("/"))
+        for folder in (inner, *inner.parents):
+            with suppress(OSError, ValueError):
+                yield int((root / "sys/fs/cgroup" / controllers / folder / file).read_text()) / 1e6
 
 
 def require_memory(what: str, needed_mb: float, available_mb: float) -> None:

@@ -2,9 +2,11 @@
 
 import fcntl
 import os
+import re
 import shutil
 import tempfile
 import time
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -22,6 +24,12 @@ def writing(path: Path, failure: type[SolveError] = SolveError) -> Iterator[None
             f"cannot write {path}: {error.strerror or error}; free some space or choose another "
             "folder, and run again"
         ) from None
+
+
+def plain_name(name: str) -> str:
+    """In characters that mean nothing to XML. Different names stay different."""
+    plain = re.sub(r"[^\w .,+=@()-]", "_", name, flags=re.ASCII)
+    return name if plain == name else f"{plain[:200]}-{zlib.crc32(os.fsencode(name)):08x}"
 
 
 def make_draft_folder(path: Path) -> Path:

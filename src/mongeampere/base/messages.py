@@ -11,6 +11,9 @@ from typing import NoReturn
 
 from mongeampere.base import runtime
 from mongeampere.base.errors import InputError, SolveError
+from mongeampere.base.interruption import INTERRUPTED, supervised, unwrapped
+
+OUT_OF_MEMORY = "out of memory; choose a lower level or more memory"
 
 
 class Parser(argparse.ArgumentParser):
@@ -29,10 +32,17 @@ def show_progress(quiet: bool = False) -> None:
     log.setLevel(logging.ERROR if not first else logging.WARNING if quiet else logging.INFO)
 
 
-def guarded(command: Callable[[], int]) -> int:
+def guarded(command: Callable[[], int], supervise: bool = False) -> int:
     """Run the command, and turn a failure into one message and an exit status."""
     try:
-        with warnings.catch_warnings():
+        return supervised(lambda: _reported(command)) if supervise else _reported(command)
+    except KeyboardInterrupt:
+        return _fail("mongeampere: interrupted", INTERRUPTED)
+
+
+def _reported(command: Callable[[], int]) -> int:
+    try:
+        with warnings.catch_warnings(), unwrapped():
             warnings.showwarning = lambda message, *_, **__: (
                 say(f"mongeampere: warning: {message}") if runtime.launcher_rank() == 0 else None
             )
@@ -42,9 +52,7 @@ def guarded(command: Callable[[], int]) -> int:
     except SolveError as error:
         return _fail(f"mongeampere: error: {error}", 1)
     except MemoryError:
-        return _fail("mongeampere: error: out of memory; choose a lower level or more memory", 1)
-    except KeyboardInterrupt:
-        return _fail("mongeampere: interrupted", 130)
+        return _fail(f"mongeampere: error: {OUT_OF_MEMORY}", 1)
     except Exception:
         return _fail(traceback.format_exc(), 1)
 

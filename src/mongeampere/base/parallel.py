@@ -37,3 +37,7 @@ def total(comm: Comm, values: Array) -> float:
 def gather(comm: Comm, values: Array) -> Array:
     """Every rank's rows, in the order of the ranks, on every rank."""
     return np.concatenate(comm.allgather(values))
+
+
+def have_same_ranks(first: Comm, second: Comm) -> bool:
+    return first.Compare(second) != MPI.UNEQUAL

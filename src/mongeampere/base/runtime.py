@@ -4,9 +4,11 @@ import importlib
 import itertools
 import logging
 import os
+import platform
 import sys
 import tempfile
 from pathlib import Path
+from typing import Any
 
 from mongeampere.base import compatibility
 from mongeampere.base.errors import InputError
@@ -38,19 +40,43 @@ def launcher_rank() -> int:
     return next((int(os.environ[name]) for name in _RANK_VARIABLES if name in os.environ), 0)
 
 
-def forget_launcher() -> None:
-    """Let MPI start alone under srun, where it would look for a PMI that the site may lack."""
-    for name in list(os.environ):
-        if name.startswith(("SLURM_", "PMI_", "PMIX_")):
-            del os.environ[name]
+def _is_launched() -> bool:
+    return any(name in os.environ for name in _RANK_VARIABLES)
 
 
-def ranks_and_machines() -> tuple[int, int]:
-    if not any(name in os.environ for name in _RANK_VARIABLES) or not has_firedrake():
+def _is_alone_under_slurm() -> bool:
+    """As in `srun --pty bash`, whose programs inherit what srun meant for the shell."""
+    if "SLURM_STEP_ID" not in os.environ or "OMPI_COMM_WORLD_RANK" in os.environ:
+        return False
+    one_task = os.environ.get("SLURM_STEP_NUM_TASKS", "1") == "1" and "PMI_SIZE" not in os.environ
+    return one_task or "SLURM_PTY_PORT" in os.environ
+
+
+def start_mpi(alone: bool = False) -> Any:
+    """COMM_WORLD. A process that is alone under srun must not look for the launcher's PMI."""
+    os.environ.setdefault("OMP_NUM_THREADS", "1")
+    os.environ.setdefault("OMPI_MCA_ess_singleton_isolated", "1")  # it needs no daemon
+    hidden = {}
+    if alone or _is_alone_under_slurm():
+        names = [name for name in os.environ if name.startswith(("SLURM_", "PMI_", "PMIX_"))]
+        hidden = {name: os.environ.pop(name) for name in names}
+    try:
+        return importlib.import_module("mpi4py.MPI").COMM_WORLD
+    finally:
+        os.environ.update({name: hidden[name] for name in hidden if name.startswith("SLURM_")})
+
+
+def ranks_and_machines(comm: Any = None) -> tuple[int, int]:
+    """Of the communicator, by default of all ranks."""
+    if comm is None and not (_is_launched() and has_firedrake()):
         return 1, 1
-    from mpi4py import MPI
+    comm = comm or start_mpi()
+    return comm.size, len(set(comm.allgather(platform.node())))
 
-    return MPI.COMM_WORLD.size, len(set(MPI.COMM_WORLD.allgather(MPI.Get_processor_name())))
+
+def _try_writing(folder: Path, mode: int = 0o777) -> None:
+    folder.mkdir(mode, parents=True, exist_ok=True)
+    tempfile.TemporaryFile(dir=folder).close()
 
 
 def cache_folder() -> Path:
@@ -59,8 +85,7 @@ def cache_folder() -> Path:
     fallback = Path(tempfile.gettempdir(), f"mongeampere-{os.getuid()}")
     for folder in (user_cache / "mongeampere", fallback):
         try:
-            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
+            _try_writing(folder, 0o700)
         except OSError:
             continue
         if folder.stat().st_uid == os.getuid():  # compiled code is loaded from here
@@ -73,9 +98,7 @@ def _kernel_cache(root: Path) -> Path:
 
     Its ranks deadlock if another job adds a kernel after one has looked and before the next does.
     """
-    from mpi4py import MPI
-
-    world, folder = MPI.COMM_WORLD, root
+    world, folder = start_mpi(), root
     if world.size > 1 and world.rank == 0:
         number = next(n for n in itertools.count() if try_lock(root / f"mpi{n}.lock") is not None)
         folder = root / f"mpi{number}"
@@ -103,10 +126,14 @@ def load_firedrake() -> None:
     require_firedrake()
     if "firedrake" in sys.modules:
         return
-    os.environ.setdefault("OMP_NUM_THREADS", "1")
-    # A process that runs alone needs no Open MPI daemon.
-    os.environ.setdefault("OMPI_MCA_ess_singleton_isolated", "1")
     root = Path(os.environ.get("FIREDRAKE_CACHE_DIR") or cache_folder() / "kernels")
+    try:
+        _try_writing(root)
+    except OSError as error:
+        raise InputError(
+            f"cannot keep compiled kernels in {root} ({error.strerror}); set FIREDRAKE_CACHE_DIR "
+            "to a folder that you may write to"
+        ) from None
     os.environ["FIREDRAKE_CACHE_DIR"] = str(_kernel_cache(root))
     # Firedrake's own caches are written atomically. Loopy's SQLite file adds nothing to them, and
     # jobs that start together contend for it.

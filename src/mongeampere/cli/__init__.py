@@ -30,4 +30,8 @@ def _run(arguments: list[str]) -> int:
 def main(arguments: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # a summary has ε in it, whatever the locale
-    return guarded(lambda: _run(list(sys.argv[1:] if arguments is None else arguments)))
+    words = list(sys.argv[1:] if arguments is None else arguments)
+    # A caller who passes arguments has a process of its own to go on with.
+    return guarded(
+        lambda: _run(words), supervise=arguments is None and "reproduce" not in words[:1]
+    )

@@ -56,7 +56,4 @@ def reproduce(arguments: list[str]) -> int:
         packaged = str(folder / "profiles/slurm")
         arguments = [packaged if word == "profiles/slurm" else word for word in arguments]
     arguments = ["--snakefile", str(folder / "Snakefile"), *arguments]
-    launch, succeeded = run_snakemake(arguments, [file.absolute() for file in files])
-    if succeeded and launch.executed:
-        print(launch.session.conclusion())
-    return 0 if succeeded else 1
+    return 0 if run_snakemake(arguments, [file.absolute() for file in files]) else 1

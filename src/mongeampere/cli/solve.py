@@ -29,7 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--f", metavar="FORMULA", help="the right-hand side, such as '1 + x^2'")
     add("--g", metavar="FORMULA", help="the boundary values")
     add("--u", metavar="FORMULA", help="the exact solution; a missing f or g is derived from it")
-    add("--domain", help="square (the default), disc, FILE.msh, or YAML such as '{polygon: …}'")
+    add("--domain", help="square (the default), disc, a mesh file, or YAML such as '{polygon: …}'")
     add("--title", help="for plots and records")
 
     add = parser.add_argument_group("the method").add_argument

@@ -8,6 +8,7 @@ from typing import Any
 from firedrake.petsc import PETSc
 
 from mongeampere.base.errors import InputError
+from mongeampere.base.interruption import unwrapped
 from mongeampere.linear.presets import Options
 
 _prefixes = (f"mongeampere{number}_" for number in itertools.count())
@@ -44,13 +45,16 @@ def options_for(solver: Any, preset: Options, user: UserOptions) -> Iterator[Non
     """Options are read as late as the first solve, so they stay for the whole block."""
     prefix, options = next(_prefixes), {**preset, **user.values}
     solver.setOptionsPrefix(prefix)
+    # Python sees Ctrl-C only while it runs, so it gets a turn at each Krylov step.
+    getattr(solver, "ksp", solver).setMonitor(lambda *_: None)
     database = PETSc.Options(prefix)
     for key, value in options.items():
         database[key] = value
     try:
-        yield
+        with unwrapped():
+            yield
     except PETSc.Error as error:
-        if not user.values or error.ierr in (-1, 55):  # raised by Python, or out of memory
+        if not user.values or error.__cause__ is not None:  # the latter was raised by Python
             raise
         cause = str(error).strip().splitlines()[-1].split("] ", 1)[-1]
         raise InputError(f"PETSc refused the solver options {user.values}: {cause}") from None

@@ -1,83 +1,88 @@
-"""Firedrake objects of the user's: a mesh as the domain, expressions and Functions as data."""
-
-from functools import cached_property
-from typing import Any
+"""A Firedrake mesh of the user's, as the domain or under the data."""
 
 import firedrake as fd
 import numpy as np
 import ufl
-from ufl.algorithms import extract_coefficients
-from ufl.domain import extract_domains
 
 from mongeampere.base import parallel
-from mongeampere.base.arrays import Array
-from mongeampere.base.errors import InputError
+from mongeampere.base.arrays import Array, cross, length
+from mongeampere.base.errors import InputError, format_point
 from mongeampere.mesh import internals
-from mongeampere.problem.fields import Field
-from mongeampere.problem.geometry.domain import GivenMesh
+from mongeampere.mesh.grid import node_positions
+from mongeampere.mesh.locate import cells_at
+from mongeampere.problem.geometry.boundary import Boundary
+from mongeampere.problem.geometry.given import GivenMesh, as_triangles
+from mongeampere.problem.geometry.nearest import Nearest
+
+_ROUNDING = 1e-4  # of the diameter, as in a mesh file with few digits
+_BULGE = 0.15  # of an edge's length: how far an arc of 60° rises above it
+_SHARP = np.radians(150)
 
 
 def given_mesh(mesh: fd.MeshGeometry) -> GivenMesh:
     """With the vertices and cells of a coarse mesh, on every rank."""
+    _require_plane(mesh)
+    positions, numbers = node_positions(mesh, 1), fd.FunctionSpace(mesh, "CG", 1)
+    cells = internals.global_numbers(numbers)[positions.cell_node_map().values]
+    if cells.shape[1] == 4:
+        cells = cells[:, [0, 1, 3, 2]]  # from the order of a tensor product
+    vertices, cells = (parallel.gather(mesh.comm, rows) for rows in (positions.dat.data_ro, cells))
+    return GivenMesh(vertices, as_triangles(vertices, cells), _edge_nodes(mesh), mesh=mesh)
+
+
+def _require_plane(mesh: fd.MeshGeometry) -> None:
     if mesh.topological_dimension != 2:
         raise InputError(f"the mesh is {mesh.topological_dimension}D; give a 2D mesh")
     if mesh.geometric_dimension != 2:
         raise InputError("the mesh is not flat; give a mesh in the plane")
-    if mesh.ufl_cell() != ufl.triangle:
-        raise InputError("the mesh is not made of triangles; give one that is")
-    space = fd.VectorFunctionSpace(mesh, "CG", 1)
-    vertices = fd.Function(space).interpolate(fd.SpatialCoordinate(mesh)).dat.data_ro
-    numbers = internals.global_numbers(fd.FunctionSpace(mesh, "CG", 1))
-    triangles = numbers[space.cell_node_map().values]
-    return GivenMesh(mesh, *(parallel.gather(mesh.comm, rows) for rows in (vertices, triangles)))
+    if mesh.ufl_cell() not in (ufl.triangle, ufl.quadrilateral):
+        raise InputError("the mesh is extruded; give one of triangles or quadrilaterals")
+    if mesh.coordinates.ufl_element().sobolev_space == ufl.L2:
+        raise InputError("the mesh is periodic, or its coordinates jump; give a plain mesh")
 
 
-class UflField(Field):
-    """Evaluated on its own mesh, which need not be the solver's. All ranks must call together."""
+def _edge_nodes(mesh: fd.MeshGeometry) -> Array:
+    degree = mesh.coordinates.ufl_element().degree()
+    if degree == 1:
+        return np.empty((0, 2))
+    positions = mesh.coordinates
+    space = positions.function_space()
+    at_vertices = positions.cell_node_map().values[:, internals.local_nodes(space, 0)]
+    outer = np.setdiff1d(fd.DirichletBC(space, (0, 0), "on_boundary").nodes, at_vertices)
+    own = positions.dat.data_ro
+    return parallel.gather(mesh.comm, own[outer[outer < len(own)]])
 
-    def __init__(self, expression: Any) -> None:
-        if expression.ufl_shape:
-            raise InputError(f"expected a scalar expression, found shape {expression.ufl_shape}")
-        meshes = extract_domains(expression)
-        if len(meshes) > 1:
-            raise InputError("the expression lives on several meshes; interpolate it to one")
-        self._expression, self._mesh = expression, meshes[0] if meshes else None
-        self.is_discrete = bool(extract_coefficients(expression))
-        self.has_hessian = not self.is_discrete
-        self.description = "<Firedrake Function>" if self.is_discrete else "<UFL expression>"
 
-    def anywhere(self, condition: bool) -> bool:
-        return any(fd.COMM_WORLD.allgather(condition))
+def require_cover(mesh: fd.MeshGeometry, boundary: Boundary, points: Array) -> None:
+    """The points must lie in the mesh, or just beyond an edge that stands for the boundary."""
+    given = given_mesh(mesh)
+    corners = given.vertices[given.triangles]
+    starts = corners[cells_at(corners, points)]
+    edges = np.roll(starts, -1, axis=1) - starts
+    heights = cross(points[:, None] - starts, edges) / length(edges)
+    heights *= np.sign(cross(edges[:, 0], edges[:, 1]))[:, None]
+    crossed = np.arange(len(points)), heights.argmax(axis=1)
+    gap, start, edge = heights[crossed], starts[crossed], edges[crossed]
 
-    def _at(self, expression: Any, points: Array) -> Array:
-        shape = (len(points), *expression.ufl_shape)
-        if self._mesh is None:
-            return np.full(shape, float(expression))
-        cloud = fd.VertexOnlyMesh(
-            self._mesh, points.copy(), missing_points_behaviour="ignore", redundant=False
+    is_chord = np.minimum(boundary.gauge(start), boundary.gauge(start + edge)) > 1 - 10 * _ROUNDING
+    sharp = boundary.corners[boundary.corner_angles < _SHARP]
+    if len(sharp):
+        is_chord &= Nearest(sharp).to(points)[0] > _ROUNDING * boundary.diameter
+    excess = gap - _ROUNDING * boundary.diameter - is_chord * _BULGE * length(edge)
+    if excess.max() > 0:
+        raise InputError(
+            f"its mesh does not cover the domain at {format_point(points[excess.argmax()])}; "
+            "give it on a larger mesh, or that mesh as the domain"
         )
-        element = fd.FiniteElement("DG", cloud.ufl_cell(), 0)
-        if expression.ufl_shape:
-            element = fd.VectorElement(element, dim=expression.ufl_shape[0])
-        found = fd.Function(fd.FunctionSpace(cloud, element)).interpolate(expression)
-        ordered = fd.Function(fd.FunctionSpace(cloud.input_ordering, element))
-        ordered.dat.data_wo[...] = np.nan  # stays at points outside the expression's mesh
-        return ordered.interpolate(found).dat.data_ro.reshape(shape).copy()
 
-    def values(self, points: Array) -> Array:
-        return self._at(self._expression, points)
 
-    def gradient(self, points: Array) -> Array:
-        if self._mesh is None:
-            return np.zeros_like(points)
-        return self._at(ufl.grad(self._expression), points)
+class Snapshot:
+    """Where a mesh was when a Problem took it."""
 
-    @cached_property
-    def _second(self) -> Any:
-        second = ufl.grad(ufl.grad(self._expression))
-        return ufl.as_vector([second[0, 0], second[0, 1], second[1, 1]])
+    def __init__(self, mesh: fd.MeshGeometry) -> None:
+        self.mesh, self._coordinates = mesh, mesh.coordinates.dat.data_ro.copy()
 
-    def hessian(self, points: Array) -> Array:
-        if self._mesh is None:
-            return np.zeros((3, len(points)))
-        return self._at(self._second, points).T
+    def require_unmoved(self) -> None:
+        moved = not np.array_equal(self.mesh.coordinates.dat.data_ro, self._coordinates)
+        if any(self.mesh.comm.allgather(moved)):
+            raise InputError("a mesh has moved since the Problem was made; make the Problem again")

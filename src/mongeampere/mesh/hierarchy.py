@@ -42,11 +42,11 @@ class Hierarchy:
     """
 
     @classmethod
-    def in_place(cls, domain: Domain, degree: int) -> "Hierarchy":
+    def in_place(cls, domain: Domain, degree: int, comm: Comm) -> "Hierarchy":
         """Level 0 on the user's own Firedrake mesh, so that their Functions and ours combine."""
-        hierarchy = cls(domain, degree)
-        if domain.firedrake_mesh.coordinates.ufl_element().degree() == 1:
-            unrefinable = plexes.Triangulation(domain.firedrake_mesh, None, np.empty(0))
+        hierarchy, mesh = cls(domain, degree, comm), domain.firedrake_mesh
+        if mesh.coordinates.ufl_element().degree() == 1 and mesh.ufl_cell() == fd.triangle:
+            unrefinable = plexes.Triangulation(mesh, None, np.empty(0))
             hierarchy._grids[0] = Grid(unrefinable, degree, domain.boundary)
         return hierarchy
 

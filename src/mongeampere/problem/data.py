@@ -23,6 +23,7 @@ class ProblemData:
     u: Field | None  # the exact solution
     description: Mapping[str, Any]  # as a problem file would give it
     warnings: tuple[str, ...]
+    comm: Any = None  # of the user's meshes, if it has any
 
 
 def plain_title(title: object) -> str | None:

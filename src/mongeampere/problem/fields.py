@@ -13,11 +13,13 @@ import sympy
 from mongeampere.base.arrays import Array
 from mongeampere.base.errors import InputError
 from mongeampere.problem import quantities
+from mongeampere.problem.callables import Evaluator
 from mongeampere.problem.formula.functions import X, Y, evaluate, size
 from mongeampere.problem.formula.parser import parse
 from mongeampere.problem.geometry.boundary import Boundary
 
 _MAX_DERIVATIVE_SIZE = 4000
+_TRIAL_POINTS = 64
 
 
 class Field(ABC):
@@ -41,6 +43,9 @@ class Field(ABC):
     def anywhere(self, condition: bool) -> bool:
         """Whether the condition holds on any of the ranks that evaluate this field together."""
         return condition
+
+    def require_known(self, boundary: Boundary, points: Array) -> None:  # noqa: B027
+        """Raise InputError if it is given on a region that leaves out some of these points."""
 
     def limits(
         self, points: Array, boundary: Boundary, reach: float = 1e-12, gradient: bool = False
@@ -93,22 +98,14 @@ class Formula(Field):
 
 
 class Sampled(Field):
-    """A NumPy callable of x and y, with central differences for derivatives."""
+    """A callable of x and y, with central differences for derivatives."""
 
     def __init__(self, function: Callable[[Array, Array], Array], boundary: Boundary) -> None:
-        self.description = f"<callable {getattr(function, '__name__', type(function).__name__)}>"
-        self._function = function
-        self._diameter = boundary.diameter
+        self._evaluate = Evaluator(function, boundary.scatter(_TRIAL_POINTS))
+        self.description, self._diameter = self._evaluate.name, boundary.diameter
 
     def values(self, points: Array) -> Array:
-        try:
-            with np.errstate(all="ignore"):
-                result = self._function(points[:, 0].copy(), points[:, 1].copy())
-            return np.broadcast_to(result, len(points)).astype(float, casting="same_kind")
-        except (TypeError, ValueError) as error:
-            raise InputError(
-                f"{self.description} must map NumPy arrays x, y to one real array ({error})"
-            ) from error
+        return self._evaluate(points)
 
     def _differences(self, function: Callable[[Array], Array], points: Array, h: float) -> Array:
         steps = h * self._diameter * np.eye(2)

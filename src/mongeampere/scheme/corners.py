@@ -10,9 +10,12 @@ import numpy as np
 from mongeampere.base.arrays import Array, length
 from mongeampere.mesh.grid import Grid
 from mongeampere.problem.geometry.boundary import Boundary
+from mongeampere.problem.geometry.frame import Frame
 from mongeampere.problem.geometry.nearest import Nearest
 
 _LARGEST_EXPONENT = 1.5  # at 2 the equations would also admit a u that jumps at the corner
+_STRENGTHS = (1.0, 0.5, 0.25, 0.0)
+_THIN = 4  # an aspect ratio
 _NEARLY_FLAT = np.radians(130)
 _NEIGHBOURS = 6
 _LIGHTEST = 1e-8  # below this, rounding in the boundary conditions would drown the equations
@@ -23,7 +26,16 @@ def is_nearly_flat(boundary: Boundary) -> Array:
     return boundary.corner_angles > _NEARLY_FLAT
 
 
-def weight(grid: Grid) -> fd.Function | None:
+def strengths(boundary: Boundary) -> tuple[float, ...]:
+    """The powers of the weight to try in turn.
+
+    It costs the scheme its monotonicity. That tells where ε limits the control over much of the
+    domain, as on a thin one: false modes grow at its tips, or Newton's method fails.
+    """
+    return _STRENGTHS[1:] if Frame.that_rounds(boundary).aspect > _THIN else _STRENGTHS
+
+
+def weight(grid: Grid, strength: float = 1) -> fd.Function | None:
     """r^α at the quadrature points, which turns the error's rate into h^(2π/ω − 2 + α).
 
     r is the distance to a blunt corner in units of its longer side, and at most 1. None if no
@@ -40,7 +52,7 @@ def weight(grid: Grid) -> fd.Function | None:
     for cells, points in grid.chunks(grid.rule.points):
         distances, corners = tree.to(points, _NEIGHBOURS)
         values = ((distances / reaches[corners]) ** exponents[corners]).min(axis=1)
-        result.dat.data[grid.rule.nodes[cells].ravel()] = values.clip(_LIGHTEST, 1)
+        result.dat.data[grid.rule.nodes[cells].ravel()] = values.clip(_LIGHTEST, 1) ** strength
     return result
 
 

@@ -13,11 +13,13 @@ from mongeampere.base.timing import phase
 from mongeampere.linear import presets
 from mongeampere.linear.multigrid import attach_levels
 from mongeampere.linear.options import UserOptions, options_for
+from mongeampere.scheme import corners
 from mongeampere.scheme.stopping import ROUGH, Progress
 from mongeampere.scheme.system import System
 
 log = logging.getLogger(__name__)
 _Reason = PETSc.SNES.ConvergedReason
+_OUT_OF_ROOM = PETSc.PC.FailedReason.FACTOR_OUTMEMORY
 _REASONS = {value: name for name, value in vars(_Reason).items() if name.startswith("DIVERGED")}
 
 # Far from the solution the control is noise, and a Jacobian built on it sends Newton astray and
@@ -43,33 +45,45 @@ class Gradient:
     steps: int
     krylov_steps: int
     linear_solver: str
+    strength: float  # of the weight for blunt corners
 
 
 def find_gradient(
-    system: System, eps: float, start: fd.Function | None, tolerance: float, user: UserOptions
+    system: System,
+    eps: float,
+    start: fd.Function | None,
+    tolerance: float,
+    user: UserOptions,
+    strength: float = 1,
 ) -> Gradient:
-    """Full steps from `start`; failing that, continuation from ε = 1/2, which is linear."""
-    newton = _Newton(system, user)
-    if start is not None:
-        if newton.run(eps, start, presets.NEWTON, tolerance) > 0:
-            return newton.result()
-        log.info("Newton did not converge from its start; following ε down from 1/2")
+    """Full steps from `start`; failing that, continuation from ε = 1/2, which is linear.
 
-    w = fd.Function(system.grid.W)
+    Where blunt corners have a weight, that is weakened first.
+    """
+    newton = _Newton(system, user)
+    is_weighted = system.jacobian.weight is not None
+    strengths = corners.strengths(system.grid.boundary) if is_weighted else (1,)
+    for newton.strength in (each for each in strengths if each <= strength):
+        is_last = not is_weighted or newton.strength == 0
+        if start is not None and newton.run(eps, start, presets.NEWTON, tolerance) > 0:
+            return newton.result()
+        if start is not None and is_last:
+            log.info("Newton did not converge from its start; following ε down from 1/2")
+        if (start is None or is_last) and _follow_eps(newton, eps, tolerance, damped=is_last):
+            return newton.result()
+    raise newton.failure()
+
+
+def _follow_eps(newton: "_Newton", eps: float, tolerance: float, damped: bool) -> bool:
+    w = fd.Function(newton.iterate.function_space())
     count = math.ceil(math.log(0.5 / eps, _CONTINUATION_FACTOR))
     stages = [(0.5 / _CONTINUATION_FACTOR**k, ROUGH) for k in range(count)]
+    kinds = (presets.NEWTON, presets.DAMPED_NEWTON) if damped else (presets.NEWTON,)
     for stage, bound in [*stages, (eps, tolerance)]:
-        reason = newton.run(stage, w, presets.NEWTON, bound)
-        if reason <= 0:
-            reason = newton.run(stage, w, presets.DAMPED_NEWTON, bound)
-        if reason <= 0:
-            raise SolveError(
-                f"Newton did not converge at ε = {stage:g} on {system.grid.vertices} "
-                f"vertices ({_REASONS.get(reason, reason)}); try a larger ε, a larger Newton "
-                "tolerance or other solver options"
-            )
-        w = system.residual.w.copy(deepcopy=True)
-    return newton.result()
+        if not any(newton.run(stage, w, preset, bound) > 0 for preset in kinds):
+            return False
+        w = newton.iterate.copy(deepcopy=True)
+    return True
 
 
 class _Newton:
@@ -78,12 +92,14 @@ class _Newton:
     def __init__(self, system: System, user: UserOptions) -> None:
         self._system, self._user = system, user
         self._steps = self._krylov_steps = 0
+        self.iterate, self.strength = system.residual.w, 1.0
         self._linear_solver = str(user.values.get("pc_type", "mg"))
         if self._linear_solver == "mg":
             self._linear_solver = "multigrid" if system.below else "lu"
 
     def run(self, eps: float, w: fd.Function, preset: presets.Options, tolerance: float) -> int:
         """Returns PETSc's reason for stopping, which is positive for success."""
+        self._system.jacobian.set_strength(self.strength)
         x = self._system.residual.admissible(w)
         self._steering = _Steering(self._system, eps, tolerance, x)
         reason = self._iterate(x, preset, _SHIFT)
@@ -93,7 +109,21 @@ class _Newton:
             log.warning("multigrid stalled on %d vertices; using LU", self._system.grid.vertices)
             self._linear_solver = "lu, after multigrid stalled"
             reason = self._iterate(x, preset, _SHIFT)
+        self._last = eps, reason
         return reason
+
+    def failure(self) -> SolveError:
+        (eps, reason), vertices = self._last, self._system.grid.vertices
+        if self._is_out_of_room:
+            return SolveError(
+                f"the factorisation on {vertices} vertices ran out of room; raise the solver "
+                "option mat_mumps_icntl_14, or choose a lower level or more memory"
+            )
+        return SolveError(
+            f"Newton did not converge at ε = {eps:g} on {vertices} vertices "
+            f"({_REASONS.get(reason, reason)}); try a larger ε, a larger Newton tolerance or other "
+            "solver options"
+        )
 
     def result(self) -> Gradient:
         residual, maximiser = self._system.residual, self._system.residual.maximiser
@@ -101,7 +131,9 @@ class _Newton:
             f.copy(deepcopy=True) for f in (residual.w, maximiser.F, maximiser.on_edge)
         )
         counts = self._steps, self._krylov_steps
-        return Gradient(w, F, on_edge, self._steering.rough, *counts, self._linear_solver)
+        return Gradient(
+            w, F, on_edge, self._steering.rough, *counts, self._linear_solver, self.strength
+        )
 
     def _has_stalled(self, reason: int) -> bool:
         return reason == _Reason.DIVERGED_LINEAR_SOLVE and self._linear_solver == "multigrid"
@@ -123,6 +155,7 @@ class _Newton:
             self._steps += snes.getIterationNumber()
             self._krylov_steps += snes.getLinearSolveIterations()
             reason = snes.getConvergedReason()
+            self._is_out_of_room = snes.ksp.pc.getFailedReason() == _OUT_OF_ROOM
         # Some SNES types report success by their own rule, or none; only ours counts.
         if reason > 0 and (reason != _Reason.CONVERGED_SNORM_RELATIVE or steering.rough is None):
             return _Reason.DIVERGED_MAX_IT

@@ -66,10 +66,19 @@ class Jacobian(Operator):
     def __init__(self, grid: Grid, tested: Array, coarser: Jacobian | None, embedding: Any) -> None:
         self.control, self.sigma = grid.rule.function(3), fd.Constant(1.0)
         w, z = fd.TrialFunction(grid.W), fd.TestFunction(grid.W)
-        self.weight = corners.weight(grid)
+        self.weight, self._strength = corners.weight(grid), 1.0
         self.dx = grid.rule.dx if self.weight is None else forms.Weighted(self.weight, grid.rule.dx)
         form = forms.linearised_form(self.control, self.sigma, w, z, self.dx)
         super().__init__(grid, form, tested, coarser, embedding)
+
+    def set_strength(self, strength: float) -> None:
+        """Of the weight for blunt corners, here and on the coarser levels."""
+        if self.weight is not None and strength != self._strength:
+            self.weight.assign(corners.weight(self.grid, strength))
+            self._strength = strength
+            vars(self).pop("_average", None)
+        if self.coarser is not None:
+            self.coarser.set_strength(strength)
 
     @cached_property
     def _average(self) -> scipy.sparse.csr_array:

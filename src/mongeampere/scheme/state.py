@@ -20,7 +20,8 @@ def solve(
 ) -> State:
     """`previous` is a solution to start from, on this grid or on the one that it refines."""
     start = None if previous is None else _carried_over(previous, system)
-    step_1 = find_gradient(system, eps, start, tolerance, user)
+    strength = 1 if previous is None else previous.newton.strength
+    step_1 = find_gradient(system, eps, start, tolerance, user, strength)
     coarser = None
     if previous is not None and previous.system is system.below:
         rough = replace(previous.newton, w=previous.newton.rough)

@@ -11,6 +11,8 @@ from mongeampere.study.grid import Cell, Study
 # A job is filled to this time. Longer ones would share more, and balance worse.
 _BATCH_SECONDS = 480
 _MPI_EFFICIENCY = 0.7
+# SLURM's plugin keeps two Snakemake processes in a job, and a cold kernel cache adds compilers.
+_PLUGIN_MB, _COMPILER_MB = 450, 350
 
 
 def vertices(study: Study, cell: Cell) -> int:
@@ -55,7 +57,8 @@ class Batch:
         return one_rank / max(1, _MPI_EFFICIENCY * self.ranks)
 
     def requested_mb(self, attempt: int) -> int:
-        return math.ceil(1.1 * self.memory_mb * 2 ** (attempt - 1))
+        around = self.study.run.on_cluster * (_PLUGIN_MB + _COMPILER_MB * self.ranks)
+        return math.ceil((1.1 * self.memory_mb + around) * 2 ** (attempt - 1))
 
     def requested_minutes(self, attempt: int) -> int:
         return math.ceil((5 + 2.5 * self.seconds / 60) * 2 ** (attempt - 1))

@@ -93,6 +93,9 @@ class Config(Method):
     memory_gb: Annotated[float, BeforeValidator(partial(quantities.positive, "it"))] | None = Field(
         None, description="the memory to use (the machine's; 256 on a cluster)"
     )
+    keep_older_records: bool = Field(
+        False, description="keep those that another version of the code made (false)"
+    )
 
 
 def _validated(model: type[BaseModel], keys: Mapping[str, Any]) -> dict[str, Any]:

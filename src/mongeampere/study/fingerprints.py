@@ -6,7 +6,7 @@ import json
 from functools import cache
 from pathlib import Path
 
-from mongeampere.problem.formula.tokens import tokenise
+from mongeampere.problem.formula.parser import words
 from mongeampere.study.grid import Cell, Study
 
 _PACKAGE = Path(__file__).parents[1]
@@ -29,7 +29,7 @@ _NUMERICAL = (
     "study/worker/records.py",
 )
 _ADAPTIVE = ("accuracy/refinement.py", "problem/settings.py")
-_NOT_IN_THE_STUDY = ("foreign.py",)
+_NOT_IN_THE_STUDY = ("expressions.py",)
 
 
 def digest(value: object) -> str:
@@ -73,7 +73,7 @@ def fingerprint(study: Study, cell: Cell) -> dict[str, str]:
     domain = subject.domain.description
     inputs = {
         **{
-            k: [t.text for t in tokenise(v)]
+            k: [t.text for t in words(v)]
             for k, v in subject.problem.items()
             if k in ("f", "g", "u")
         },
@@ -85,4 +85,7 @@ def fingerprint(study: Study, cell: Cell) -> dict[str, str]:
     if cell.is_adaptive:
         inputs["max_vertices"] = study.config.adaptive_vertices
     code = _NUMERICAL + (_ADAPTIVE if cell.is_adaptive else ())
-    return {"inputs": digest(inputs), "code": source(*code)}
+    parts = {"inputs": digest(inputs), "code": source(*code)}
+    if subject.domain.from_mesh:  # a file knows more of it than its triangles tell
+        parts["outline"] = subject.domain.outline_digest
+    return parts

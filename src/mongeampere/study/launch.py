@@ -4,11 +4,15 @@ import argparse
 import contextlib
 import io
 import logging
+import os
+import signal
 import sys
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NoReturn
 
+import psutil
 from snakemake import cli
 from snakemake.exceptions import CliException
 from snakemake.logging import logger
@@ -16,6 +20,7 @@ from snakemake_interface_logger_plugins.common import LogEvent
 from tqdm.contrib import DummyTqdmFile
 
 from mongeampere.base.errors import InputError
+from mongeampere.base.interruption import INTERRUPTED
 
 
 @dataclass
@@ -27,15 +32,17 @@ class Launch:
     config_files: list[Path] = field(default_factory=list)
     hushed: bool = False
     session: Any = None  # set when the Snakefile is read
+    folder: Path = field(default_factory=Path)  # in which it was read
     executed: bool = False  # as against a command that only reports
+    cancel_jobs: Callable[[], None] | None = None  # those on a cluster
 
 
 def _wants_the_log(options: argparse.Namespace) -> bool:
     return bool(options.verbose or options.dryrun or options.printshellcmds or options.debug_dag)
 
 
-def run_snakemake(arguments: list[str], config_files: list[Path]) -> tuple[Launch, bool]:
-    """Also returns whether it succeeded."""
+def run_snakemake(arguments: list[str], config_files: list[Path]) -> bool:
+    """Returns whether it succeeded."""
     complaints = io.StringIO()
     try:
         with contextlib.redirect_stderr(complaints):
@@ -47,10 +54,33 @@ def run_snakemake(arguments: list[str], config_files: list[Path]) -> tuple[Launc
         raise InputError(f"{cause}; see `mongeampere reproduce --help`") from None
     Launch.current = launch = Launch(config_files, hushed=not _wants_the_log(options))
     sys.argv = ["snakemake", *arguments]
+    if signal.getsignal(signal.SIGINT) == signal.default_int_handler:
+        signal.signal(signal.SIGINT, lambda *_: _interrupt(launch))
     try:
-        return launch, cli.args_to_api(options, parser)
+        succeeded = cli.args_to_api(options, parser)
     except CliException as error:
         raise InputError(str(error)) from None
+    with contextlib.chdir(launch.folder):
+        if succeeded and options.dryrun and launch.session:
+            launch.session.announce_replacements()
+        elif succeeded and launch.executed:
+            print(launch.session.conclusion())
+    return succeeded
+
+
+def _interrupt(launch: Launch) -> NoReturn:
+    """Snakemake would wait for its jobs, and then report a failure. The study needs no tidying."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    logger.disabled = True
+    os.write(2, b"\nmongeampere: interrupted; the same command goes on from here\n")
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 2)
+    jobs = psutil.Process().children(recursive=True)
+    for job in jobs:
+        with contextlib.suppress(psutil.Error):
+            job.terminate()
+    if launch.cancel_jobs:
+        launch.cancel_jobs()
+    os._exit(INTERRUPTED)
 
 
 class _Hush(logging.Filter):
@@ -65,7 +95,9 @@ class _Hush(logging.Filter):
         self._launch.executed |= event == LogEvent.WORKFLOW_STARTED
         if event == LogEvent.JOB_ERROR:  # Snakemake's own text lists every input
             logs = ", ".join(map(str, getattr(record, "log", ())))
-            print(f"mongeampere: a job failed; see {logs}", file=DummyTqdmFile(sys.stderr))
+            cause = str(getattr(record, "rule_msg", "")).partition(". ")[0]
+            cause = cause if cause.startswith("SLURM") else "a job failed"
+            print(f"mongeampere: {cause}; see {logs}", file=DummyTqdmFile(sys.stderr))
             return False
         chatter = self._launch.executed or "shared filesystem" in record.getMessage()
         return record.levelno >= logging.WARNING or not chatter

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 from mongeampere.base import cost, files, runtime
 from mongeampere.base.errors import InputError
 from mongeampere.base.messages import guarded, say
-from mongeampere.study import batches, slurm
+from mongeampere.study import batches, slurm, store
 from mongeampere.study.batches import Batch
 from mongeampere.study.config import Config, load_config
 from mongeampere.study.grid import Study
@@ -45,7 +45,7 @@ class Session:
 
     def __init__(self, workflow: Any) -> None:
         self._workflow, self._launch = workflow, Launch.current or Launch()
-        self._launch.session = self
+        self._launch.session, self._launch.folder = self, Path.cwd()
         if self._launch.hushed:
             hush(self._launch)
         if workflow.is_main_process:
@@ -97,11 +97,19 @@ class Session:
             return self.study.config.memory_gb * 1e3
         return _CLUSTER_MEMORY_GB * 1e3 if self.study.run.on_cluster else cost.machine_memory_mb()
 
-    def start(self) -> None:
+    @cached_property
+    def _jobs(self) -> list[Batch]:
         solves = (job for job in self._workflow.dag.needrun_jobs() if job.wildcards.get("job"))
-        self._jobs = [self.job(job.wildcards.job) for job in solves]
+        return [self.job(job.wildcards.job) for job in solves]
+
+    def announce_replacements(self) -> None:
+        if notice := store.notice_of_replacement(self.study, self.plan.due_cells(self._jobs)):
+            say(f"mongeampere: {notice}")
+
+    def start(self) -> None:
         _or_exit(self._check_means)
         _or_exit(self._take_over)
+        self.announce_replacements()
         settings = self._workflow.resource_settings
         slots = min(settings.nodes or settings.cores or 1, len(self._jobs))
         bar = self._launch.hushed and sys.stderr.isatty()
@@ -131,6 +139,9 @@ class Session:
             os.environ[_PLAN] = str(paths.plan.resolve())
             if self.study.run.on_cluster:
                 slurm.keep_slurm_conf(paths.work / "bin")
+        executor = self._workflow.scheduler._executor
+        if type(executor).__module__ == "snakemake_executor_plugin_slurm":
+            self._launch.cancel_jobs = slurm.Queue(executor).cancel
 
     def finish(self) -> None:
         self._progress.stop()

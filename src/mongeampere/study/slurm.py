@@ -3,9 +3,15 @@
 import os
 import shlex
 import shutil
+import subprocess
+from collections.abc import AsyncIterator
 from pathlib import Path
+from typing import Any
 
 from mongeampere.base.files import atomic
+
+_LIST = ("squeue", "--all", "--array", "--states=all", "--noheader", "--format=%i|%T")
+_PATIENCE_SECONDS = 60
 
 
 def keep_slurm_conf(folder: Path) -> None:
@@ -22,3 +28,49 @@ def keep_slurm_conf(folder: Path) -> None:
         )
         draft.chmod(0o755)
     os.environ["PATH"] = f"{folder.resolve()}{os.pathsep}{os.environ['PATH']}"
+
+
+class Queue:
+    """The jobs of the plugin's executor, which waits for ever for those that SLURM has dropped."""
+
+    def __init__(self, executor: Any) -> None:
+        self._executor, self._check = executor, executor.check_active_jobs
+        self._suspects: set[str] = set()
+        executor.check_active_jobs = self._check_for_losses
+
+    def cancel(self) -> None:
+        self._ask("scancel")
+
+    def _ask(self, *command: str) -> str | None:
+        """None if SLURM does not answer."""
+        clusters = ",".join(getattr(self._executor, "_submitted_job_clusters", ()))
+        words = [*command, f"--name={self._executor.run_uuid}"]
+        words += [f"--clusters={clusters}"] if clusters else []
+        try:
+            return subprocess.check_output(
+                words, stderr=subprocess.DEVNULL, text=True, timeout=_PATIENCE_SECONDS
+            )
+        except (OSError, subprocess.SubprocessError):
+            return None
+
+    async def _check_for_losses(self, jobs: list[Any]) -> AsyncIterator[Any]:
+        """A job is lost if it is preempted or unknown at two checks in a row.
+
+        One that SLURM requeues or suspends has another state by the second.
+        """
+        active = [job async for job in self._check(jobs)]
+        listing = self._ask(*_LIST) if active else None
+        states = dict(line.split("|") for line in (listing or "").splitlines() if "|" in line)
+        suspects, self._suspects = self._suspects, set()
+        for job in active:
+            number = str(job.external_jobid)
+            state = states.get(number) if listing is not None else "not to be had"
+            if state not in (None, "PREEMPTED"):
+                yield job
+            elif number not in suspects:
+                self._suspects.add(number)
+                self._executor.next_seconds_between_status_checks = None  # look again soon
+                yield job
+            else:
+                fate = "was preempted" if state else "has vanished from the queue"
+                self._executor.report_job_error(job, msg=f"SLURM-job '{number}' {fate}")

@@ -4,16 +4,21 @@ import numpy as np
 
 from mongeampere.base.errors import located
 from mongeampere.problem.checks import boundary_values, density, exact_solution
-from mongeampere.problem.checks.sampling import interior_points, require_finite
+from mongeampere.problem.checks.sampling import require_finite
 from mongeampere.problem.fields import Determinant, Field, Formula, Sampled
 from mongeampere.problem.geometry.boundary import Boundary
 
-_OUTLINE_POINTS = 512
+_INNER_POINTS, _OUTLINE_POINTS = 4000, 512
 
 
 def check_data(boundary: Boundary, f: Field, g: Field, u: Field | None) -> list[str]:
     """Raise InputError for impossible data, and return warnings about doubtful data."""
-    inside, outline = interior_points(boundary), boundary.sample(_OUTLINE_POINTS)
+    inside, outline = boundary.scatter(_INNER_POINTS), boundary.sample(_OUTLINE_POINTS)
+    everywhere = np.vstack([outline, inside[:_OUTLINE_POINTS]])
+    for name, field, points in (("u", u, everywhere), ("f", f, everywhere), ("g", g, outline)):
+        if field is not None:
+            with located(name):
+                field.require_known(boundary, points)
     if u is not None:
         require_finite("u", u.limits(outline, boundary), outline)
         require_finite("u", u.values(inside), inside)

@@ -1,4 +1,4 @@
-"""Where data are sampled, and what the samples can show."""
+"""What samples of the data can show."""
 
 import numpy as np
 
@@ -6,20 +6,9 @@ from mongeampere.base.arrays import Array
 from mongeampere.base.errors import InputError, format_point
 from mongeampere.problem.geometry.boundary import Boundary
 
-INSIDE = 0.999  # data may blow up at the boundary, so searches keep this far in
 ZOOMS = 30  # a search halves its window so many times
 _POLE_GROWTH = 30  # over the second half of the zooms; a bounded peak has stopped growing by then
-# The steps of the plastic-number sequence, which spreads points evenly over a square.
-_ALONG, _OUTWARD = 0.7548776662466927, 0.5698402909980532
 _FORMULA_ROUNDING, _VALUE_ROUNDING = 1e-9, 1e-13  # of the values' range, and of their size
-
-
-def interior_points(boundary: Boundary, count: int = 4000) -> Array:
-    """Evenly scattered, and irrational so as to miss kinks and removable singularities."""
-    steps = np.arange(1, count + 1)
-    outline = boundary.along((steps * _ALONG % 1) * len(boundary.knots))
-    radius = INSIDE * np.sqrt(steps * _OUTWARD % 1)
-    return boundary.centre + radius[:, None] * (outline - boundary.centre)
 
 
 def noise(values: Array, boundary: Boundary) -> float:

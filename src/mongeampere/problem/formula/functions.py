@@ -26,6 +26,13 @@ class Where(sympy.Function):
         return da if da == db else Where(condition, da, db)
 
 
+class Truth(sympy.Function):
+    """A condition as a value: 1 where its argument is positive, and 0 elsewhere."""
+
+    def fdiff(self, argindex: int = 1) -> sympy.Expr:
+        return sympy.S.Zero
+
+
 class Absolute(sympy.Function):
     def fdiff(self, argindex: int = 1) -> sympy.Expr:
         return Where(self.args[0], 1, -1)
@@ -68,6 +75,7 @@ UNARY: dict[str, Callable[..., sympy.Expr]] = {
     "sqrt": sympy.sqrt,
     "ln": sympy.log,
     "log10": lambda a: sympy.log(a) / np.log(10),
+    "log2": lambda a: sympy.log(a) / np.log(2),
     "cot": lambda a: sympy.cos(a) / sympy.sin(a),
     "sec": lambda a: 1 / sympy.cos(a),
     "csc": lambda a: 1 / sympy.sin(a),
@@ -91,6 +99,7 @@ _NUMPY: dict[Any, Callable[..., Any]] = {
     sympy.Mul: lambda *factors: reduce(np.multiply, factors),
     sympy.Pow: _power,
     Where: lambda condition, a, b: np.where(condition > 0, a, np.where(condition <= 0, b, np.nan)),
+    Truth: lambda margin: np.heaviside(margin, 0),
     Exponential: np.exp,
     Absolute: np.abs,
     Larger: np.maximum,

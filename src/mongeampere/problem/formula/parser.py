@@ -1,7 +1,8 @@
 """A recursive-descent parser from text to SymPy, for the names in `functions` and no others."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import reduce
 from typing import NoReturn
 
@@ -9,42 +10,61 @@ import numpy as np
 import sympy
 
 from mongeampere.base.errors import InputError, unknown
+from mongeampere.problem.formula import conditions
+from mongeampere.problem.formula.dialects import translate
 from mongeampere.problem.formula.functions import (
     BINARY,
     FOLDED,
     NAMES,
     UNARY,
-    Where,
+    Truth,
     evaluate,
     size,
 )
-from mongeampere.problem.formula.tokens import Token, tokenise
+from mongeampere.problem.formula.tokens import FormulaError, Token, tokenise
 
 MAX_LENGTH = 2000
 MAX_NESTING = 30
 MAX_ARGUMENTS = 30
 MAX_SIZE = 20_000
+_EXCERPT = 30
 _PIECEWISE = ("piecewise", "if", "where")
-_FUNCTIONS = (*UNARY, *BINARY, *FOLDED, *_PIECEWISE)
+_FUNCTIONS = (*UNARY, *BINARY, *FOLDED, *_PIECEWISE, *conditions.NAMED, *conditions.JOINTS, "pow")
 _DECIMAL_COMMA = "a decimal comma? Write 0.5, not 0,5"
+
+
+def words(text: str) -> list[Token]:
+    """The formula in the parser's own spelling."""
+    return translate(tokenise(text))
 
 
 def parse(text: str) -> sympy.Expr:
     if len(text) > MAX_LENGTH:
         raise InputError(f"the formula has {len(text)} characters; shorten it to {MAX_LENGTH}")
-    parser = _Parser(text)
-    expression = parser.sum()
-    parser.expect("", "an operator")
+    try:
+        parser = _Parser(text)
+        expression = parser.choice()
+        parser.expect("", "an operator")
+        if isinstance(expression, Truth) and parser.tokens[0].text != "(":
+            parser.fail(
+                "a comparison belongs in piecewise(condition, value, otherwise)", parser.tokens[0]
+            )
+    except FormulaError as error:
+        column = error.token.column
+        start = max(column - _EXCERPT, 0)
+        excerpt = ("…" if start else "") + text[start : column + _EXCERPT]
+        raise InputError(f"column {column} of {excerpt!r}: {error}") from None
     return expression
 
 
 class _Parser:
     def __init__(self, text: str) -> None:
         self.text = text
-        self.tokens = tokenise(text)
+        self.tokens = words(text)
         self.position = 0
         self.depth = 0
         self.inside_bars = False
+        self.comparing = False
 
     @property
     def next(self) -> Token:
@@ -58,9 +78,7 @@ class _Parser:
         return token
 
     def fail(self, cause: object, token: Token) -> NoReturn:
-        start = max(token.column - 30, 0)
-        excerpt = ("…" if start else "") + self.text[start : token.column + 30]
-        raise InputError(f"column {token.column} of {excerpt!r}: {cause}")
+        raise FormulaError(str(cause), token)
 
     def expect(self, text: str, wanted: str) -> None:
         if not self.accept(text):
@@ -70,8 +88,6 @@ class _Parser:
         token = self.next
         if self.comma_joins_digits(token):
             self.fail(_DECIMAL_COMMA, token)
-        if token.text in ("<", ">", "<=", ">="):
-            self.fail("a comparison belongs in piecewise(condition, value, otherwise)", token)
         self.fail(
             f"expected {wanted}, found {repr(token.text) if token.text else 'the end'}", token
         )
@@ -84,29 +100,91 @@ class _Parser:
         result = function(*args)
         if size(result) > MAX_SIZE:
             self.fail("the formula is too complex; simplify it", token)
-        if result.free_symbols:
+        if result.free_symbols or isinstance(result, Truth):
             return result
         value = float(evaluate([result], np.zeros(1), np.zeros(1))[0][0])
         if not np.isfinite(value):
             self.fail("this number is undefined or beyond 1e308; check it", token)
         return sympy.Float(value)
 
+    def choice(self) -> sympy.Expr:
+        """Any expression. C's `c ? a : b` binds last, `or` before it, and `and` before that."""
+        first = self.joined("or", lambda: self.joined("and", self.comparison))
+        if not (mark := self.accept("?")):
+            return first
+        with self.nested():
+            value = self.choice()
+            self.expect(":", "':'")
+            return self.apply(
+                mark, conditions.piecewise, self.truth(first, mark), value, self.choice()
+            )
+
+    def joined(self, word: str, operand: Callable[[], sympy.Expr]) -> sympy.Expr:
+        result = operand()
+        while joint := self.accept(word) or (word == "or" and self.double_bar(result)):
+            both = self.truth(result, joint), self.truth(operand(), joint)
+            result = self.apply(joint, conditions.JOINTS[word], *both)
+        return result
+
+    def double_bar(self, before: sympy.Expr) -> Token | None:
+        """`||` after a condition."""
+        if isinstance(before, Truth) and self.at_double_bar():
+            self.position += 1
+            return self.accept("|")
+        return None
+
+    def at_double_bar(self) -> bool:
+        first, second = self.next, self.tokens[min(self.position + 1, len(self.tokens) - 1)]
+        adjacent = second.column == first.column + 1
+        return first.text == second.text == "|" and adjacent and not self.inside_bars
+
+    def comparison(self) -> sympy.Expr:
+        """`a < b < c` is `a < b and b < c`."""
+        left, result, outer = self.sum(), None, self.comparing
+        self.comparing = True
+        while sign := self.accept(*conditions.SIGNS):
+            right = self.sum()
+            holds = self.apply(sign, conditions.compare, sign.text, left, right)
+            result = holds if result is None else self.apply(sign, conditions.both, result, holds)
+            left = right
+        self.comparing = outer
+        return left if result is None else result
+
+    def truth(self, value: sympy.Expr, token: Token) -> sympy.Expr:
+        if not isinstance(value, Truth):
+            self.fail(f"{token.text!r} needs a condition, such as x < 1", token)
+        return value
+
+    @contextmanager
+    def nested(self) -> Iterator[None]:
+        self.depth += 1
+        if self.depth > MAX_NESTING:
+            self.fail(f"nested more than {MAX_NESTING} deep; simplify the formula", self.next)
+        yield
+        self.depth -= 1
+
     def sum(self) -> sympy.Expr:
         start, terms = self.next, [self.product()]
         while sign := self.accept("+", "-"):
             terms.append(self.product() if sign.text == "+" else -self.product())
+        if len(terms) > 1 and all(isinstance(term, Truth) for term in terms):
+            self.fail("NumPy adds conditions as `or`; write `or`, or 1*(…) + 1*(…)", start)
         return self.apply(start, sympy.Add, *terms)
 
-    def juxtaposed(self) -> bool:
-        """Whether another factor follows without a *, as in 2x."""
+    def juxtaposed(self, last: sympy.Expr | None = None) -> bool:
+        """Whether another factor follows the `last` without a *, as in 2x."""
         token = self.next
+        if (self.comparing or isinstance(last, Truth)) and self.at_double_bar():
+            return False
+        if isinstance(last, Truth) and token.text == "|" and not self.inside_bars:
+            self.fail("write `or` between conditions, or * before |…|", token)
         if token.kind == "name":
             return token.text not in ("and", "or")
         return token.text in ("(", "√") or (token.text == "|" and not self.inside_bars)
 
     def product(self) -> sympy.Expr:
         start, factors = self.next, [self.signed()]
-        while (sign := self.accept("*", "/")) or self.juxtaposed():
+        while (sign := self.accept("*", "/")) or self.juxtaposed(factors[-1]):
             factor = self.signed()
             if sign and sign.text == "/":
                 fraction = factor.is_number and factors[-1].is_number and self.next.text == "("
@@ -117,15 +195,10 @@ class _Parser:
         return self.apply(start, sympy.Mul, *factors)
 
     def signed(self) -> sympy.Expr:
-        self.depth += 1
-        if self.depth > MAX_NESTING:
-            self.fail(f"nested more than {MAX_NESTING} deep; simplify the formula", self.next)
-        if sign := self.accept("+", "-"):
-            result = self.signed() if sign.text == "+" else -self.signed()
-        else:
-            result = self.power()
-        self.depth -= 1
-        return result
+        with self.nested():
+            if sign := self.accept("+", "-"):
+                return self.signed() if sign.text == "+" else -self.signed()
+            return self.power()
 
     def power(self) -> sympy.Expr:
         base = self.atom()
@@ -169,7 +242,7 @@ class _Parser:
         if self.accept("|"):
             return self.apply(token, UNARY["abs"], self.enclosed("|"))
         if self.accept("√"):
-            return self.apply(token, UNARY["sqrt"], self.signed())
+            return self.root(token)
         if token.kind != "name":
             self.unexpected("a number, a name or '('")
         self.position += 1
@@ -186,71 +259,59 @@ class _Parser:
             return self.raised(caret, self.call(token), exponent)
         return self.call(token)
 
+    def root(self, sign: Token) -> sympy.Expr:
+        """Pasted text has lost the bar that told how far the root reaches."""
+        bracketed = self.next.text in ("(", "|")
+        with self.nested():
+            operand = self.atom()
+        touching = not self.text[self.next.column - 2].isspace()
+        if not bracketed and (self.next.text == "^" or (touching and self.juxtaposed())):
+            self.fail("it is unclear where this root ends; write √(…)", sign)
+        return self.apply(sign, UNARY["sqrt"], operand)
+
     def enclosed(self, closing: str) -> sympy.Expr:
         outer, self.inside_bars = self.inside_bars, closing == "|"
-        result = self.sum()
+        result = self.choice()
         self.expect(closing, repr(closing))
         self.inside_bars = outer
         return result
 
-    def call(self, name: Token) -> sympy.Expr:  # noqa: RET503
+    def arguments(self, name: Token) -> tuple[list[sympy.Expr], Token | None]:
+        """Also returns the first comma between two digits."""
         self.expect("(", f"'(' after {name.text}")
         outer, self.inside_bars = self.inside_bars, False
-        arguments, conditions, commas = [], [], []
-        while True:
-            start, argument = self.position, self.sum()
-            conditions.append(name.text in _PIECEWISE and self.next.text in ("<", ">", "<=", ">="))
-            arguments.append(self.condition(argument) if conditions[-1] else argument)
-            if len(arguments) > MAX_ARGUMENTS:
-                self.fail(f"more than {MAX_ARGUMENTS} arguments; use fewer", self.tokens[start])
-            if not (comma := self.accept(",")):
-                break
+        arguments, commas = [self.choice()], []
+        while comma := self.accept(","):
+            if len(arguments) == MAX_ARGUMENTS:
+                self.fail(f"more than {MAX_ARGUMENTS} arguments; use fewer", comma)
+            arguments.append(self.choice())
             commas.append(comma)
         self.expect(")", "')'")
         self.inside_bars = outer
-        doubtful = next(filter(self.comma_joins_digits, commas), None)
+        return arguments, next(filter(self.comma_joins_digits, commas), None)
 
-        count = len(arguments)
-        if name.text in _PIECEWISE:
-            if count >= 3 and conditions == [True, False] * (count // 2) + [False]:
-                return self.apply(name, _piecewise, *arguments)
+    def call(self, name: Token) -> sympy.Expr:  # noqa: RET503
+        (arguments, doubtful), text = self.arguments(name), name.text
+        count, are_conditions = len(arguments), [isinstance(a, Truth) for a in arguments]
+        usage = "a" if text in UNARY else "a, b"
+        if text in _PIECEWISE:
+            if count >= 3 and count % 2 and all(are_conditions[:-1:2]):
+                return self.apply(name, conditions.piecewise, *arguments)
             usage = "condition, value, …, otherwise"
-        elif name.text in FOLDED:
+        elif text in FOLDED:
             if count > 2 and doubtful:
                 self.fail(f"{_DECIMAL_COMMA}, or put a space between arguments", doubtful)
             if count >= 2:
-                return reduce(lambda a, b: self.apply(name, FOLDED[name.text], a, b), arguments)
+                return reduce(lambda a, b: self.apply(name, FOLDED[text], a, b), arguments)
             usage = "a, b, …"
-        else:
-            table, usage = (UNARY, "a") if name.text in UNARY else (BINARY, "a, b")
-            if count == len(usage.split(",")):
-                return self.apply(name, table[name.text], *arguments)
-        self.fail(_DECIMAL_COMMA if doubtful else f"write {name.text}({usage})", doubtful or name)
-
-    def condition(self, first: sympy.Expr) -> sympy.Expr:
-        """An expression that is positive where the condition holds; `and` binds before `or`."""
-        alternatives: list[list[sympy.Expr]] = [[]]
-        left = first
-        while True:
-            sign = self.accept("<", ">", "<=", ">=")
-            if sign is None:
-                self.unexpected("<, <=, > or >=")
-            right = self.sum()
-            excess = right - left if "<" in sign.text else left - right
-            alternatives[-1].append(Where(-excess, 0, 1) if "=" in sign.text else excess)
-            if sum(map(len, alternatives)) > MAX_ARGUMENTS:
-                self.fail(f"more than {MAX_ARGUMENTS} comparisons; use fewer", sign)
-            if self.next.text in ("<", ">", "<=", ">="):
-                left = right
-            elif joint := self.accept("and", "or"):
-                if joint.text == "or":
-                    alternatives.append([])
-                left = self.sum()
-            else:
-                return reduce(FOLDED["max"], (reduce(FOLDED["min"], a) for a in alternatives))
-
-
-def _piecewise(*arguments: sympy.Expr) -> sympy.Expr:
-    if len(arguments) == 1:
-        return arguments[0]
-    return Where(arguments[0], arguments[1], _piecewise(*arguments[2:]))
+        elif text in conditions.JOINTS:
+            if are_conditions == [True, True]:
+                return self.apply(name, conditions.JOINTS[text], *arguments)
+            usage = "condition, condition"
+        elif count == len(usage.split(",")):
+            if text == "pow":
+                return self.raised(name, *arguments)
+            if text in conditions.NAMED:
+                return self.apply(name, conditions.compare, conditions.NAMED[text], *arguments)
+            return self.apply(name, {**UNARY, **BINARY}[text], *arguments)
+        self.fail(_DECIMAL_COMMA if doubtful else f"write {text}({usage})", doubtful or name)

@@ -9,8 +9,6 @@ _SPELLINGS = {
     **dict.fromkeys("−–—‐‑‒", "-"),
     **dict.fromkeys("×·⋅∙∗", "*"),
     **dict.fromkeys("÷∕⁄", "/"),
-    **dict.fromkeys("[{", "("),
-    **dict.fromkeys("]}", ")"),
     **dict.fromkeys("\u200b\u00ad\ufeff\u2060\u2061\u2062", ""),
     **dict.fromkeys("≤⩽", "<="),
     **dict.fromkeys("≥⩾", ">="),
@@ -19,7 +17,8 @@ _SPELLINGS = {
     "ˆ": "^",
 }
 _TOKEN = re.compile(
-    r"(?P<number>(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)|(?P<name>[a-z_]\w*)|(?P<sign>\*\*|[<>]=|\S)",
+    r"(?P<number>(?:\d+(?:\.(?!\^)\d*)?|\.\d+)(?:e[-+]?\d+)?)|(?P<name>[a-z_]\w*|\\[a-z]+)"
+    r"|(?P<sign>\*\*|[<>]=|\.[*/^]|&&|::|\\.|\S)",
     re.ASCII,
 )
 
@@ -29,6 +28,14 @@ class Token:
     kind: str  # number, name, sign or end
     text: str
     column: int  # in the text as it was given, from 1
+
+
+class FormulaError(Exception):
+    """The parser adds the place to the message."""
+
+    def __init__(self, cause: str, token: Token) -> None:
+        super().__init__(cause)
+        self.token = token
 
 
 def _plain(character: str) -> str:

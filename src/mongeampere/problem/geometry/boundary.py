@@ -11,6 +11,9 @@ from mongeampere.base.arrays import Array, cross, length
 
 STRAIGHT = 1e-6  # a turn below this many radians is rounding
 _ROUNDED_ANGLE = 1e-4  # a right angle between vertices typed with six digits
+INSIDE = 0.999  # data may blow up at the boundary, so samples keep this far in
+# The steps of the plastic-number sequence, which spreads points evenly over a square.
+_ALONG, _OUTWARD = 0.7548776662466927, 0.5698402909980532
 
 
 @dataclass(frozen=True)
@@ -76,7 +79,7 @@ class Boundary:
     def corner_angles(self) -> Array:
         """The inner angle between the tangents at each corner."""
         arriving = self.knots - np.roll(self.controls, 1, axis=0)
-        return np.pi - _angle_between(arriving, self.controls - self.knots)[self.is_corner]
+        return np.pi - angle_between(arriving, self.controls - self.knots)[self.is_corner]
 
     @property
     def is_blunt(self) -> Array:
@@ -117,6 +120,13 @@ class Boundary:
         arc, step = np.divmod(np.arange(each * len(self.knots)), each)
         return np.where(step[:, None] == 0, self.knots[arc], self.at(arc, step / each))
 
+    def scatter(self, count: int) -> Array:
+        """Points inside: evenly spread, and irrational so as to miss kinks and singular points."""
+        steps = np.arange(1, count + 1)
+        outline = self.along((steps * _ALONG % 1) * len(self.knots))
+        radius = INSIDE * np.sqrt(steps * _OUTWARD % 1)
+        return self.centre + radius[:, None] * (outline - self.centre)
+
     def gauge(self, points: Array) -> Array:
         """Minkowski's functional: 0 at the centre, 1 on the boundary, above 1 outside."""
         return length(points - self.centre) / length(self.project(points) - self.centre)
@@ -132,8 +142,8 @@ class Boundary:
 def turning_angles(loop: Array) -> Array:
     """The angle by which a closed polygon turns left at each vertex."""
     after = np.roll(loop, -1, axis=0) - loop
-    return _angle_between(np.roll(after, 1, axis=0), after)
+    return angle_between(np.roll(after, 1, axis=0), after)
 
 
-def _angle_between(before: Array, after: Array) -> Array:
-    return np.arctan2(cross(before, after), (before * after).sum(axis=1))
+def angle_between(before: Array, after: Array) -> Array:
+    return np.arctan2(cross(before, after), (before * after).sum(axis=-1))

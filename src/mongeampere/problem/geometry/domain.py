@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import hashlib
 import os
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -14,20 +16,12 @@ from mongeampere.base.arrays import Array, cross, length
 from mongeampere.base.errors import InputError, located, unknown
 from mongeampere.base.yamlfile import known_keys, parse_yaml
 from mongeampere.problem import quantities
-from mongeampere.problem.geometry import meshing, outline
+from mongeampere.problem.geometry import meshed, meshing, outline, rounding
 from mongeampere.problem.geometry.boundary import STRAIGHT, Boundary, turning_angles
-from mongeampere.problem.geometry.meshfile import read_gmsh
+from mongeampere.problem.geometry.files import is_mesh_name, read_mesh
+from mongeampere.problem.geometry.given import GivenMesh
 
 _SHAPES = ("rectangle", "polygon", "disc", "ellipse", "mesh")
-
-
-@dataclass(frozen=True)
-class GivenMesh:
-    """A Firedrake mesh of the user's, which this floor only passes on, and its triangles."""
-
-    mesh: Any
-    vertices: Array
-    triangles: Array
 
 
 @dataclass(frozen=True)
@@ -48,11 +42,19 @@ class Domain:
         """The first level that has at least so many vertices."""
         return next(level for level in range(99) if self.vertex_count(level) >= vertices)
 
-    @property
+    @cached_property
     def digest(self) -> str:
-        """Tells two mesh files apart by their content."""
-        content = self.vertices.astype("<f8").tobytes() + self.triangles.astype("<i8").tobytes()
-        return hashlib.sha256(content).hexdigest()[:16]
+        """Tells two mesh files apart by their triangles."""
+        return _digest(self.vertices.astype("<f8"), self.triangles.astype("<i8"))
+
+    @cached_property
+    def outline_digest(self) -> str:
+        boundary = self.boundary
+        return _digest(boundary.knots.astype("<f4"), boundary.is_corner)
+
+
+def _digest(*arrays: Array) -> str:
+    return hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()[:16]
 
 
 def make_domain(description: Any, folder: Path = Path()) -> Domain:
@@ -65,13 +67,13 @@ def make_domain(description: Any, folder: Path = Path()) -> Domain:
             return _rectangle([[0, 0], [1, 1]], "square")
         if name in ("disc", "disk"):
             return _ellipse((0, 0), (1, 1), "disc")
-        if name.endswith(".msh"):
+        if is_mesh_name(name) or (":" not in name and os.path.isfile(folder / description)):  # noqa: PTH113
             description = {"mesh": description}
         elif ":" in name:
             description = parse_yaml(description)
         else:
             others = [f"{{{shape}: …}}" for shape in _SHAPES]
-            raise unknown("domain", description, ["square", "disc", *others])
+            raise unknown("domain", description, ["square", "disc", "FILE.msh", *others])
     if isinstance(description, Path | GivenMesh):
         description = {"mesh": description}
 
@@ -147,37 +149,33 @@ def _polygon(points: list[list[float]], rule: dict[str, Any]) -> Domain:
         raise InputError("give at least three different vertices")
     if cross(loop - loop[0], np.roll(loop, -1, axis=0) - loop[0]).sum() < 0:
         loop = np.roll(loop[::-1], 1, axis=0)
+    loop = rounding.without_dents(loop)
     outline.check_convex(loop)
-    is_corner, rule = _corners(loop, rule, turning_angles(loop) > STRAIGHT)
-    boundary = Boundary.through(loop, is_corner)
+    mark, rule = _corner_rule(rule)
+    boundary = Boundary.through(loop, mark(loop) if mark else turning_angles(loop) > STRAIGHT)
     return Domain({"polygon": points, **rule}, boundary, *meshing.coarse_mesh(boundary))
 
 
 def _mesh(source: Any, rule: dict[str, Any], folder: Path) -> Domain:
     if isinstance(source, GivenMesh):
-        name, mesh = "<Firedrake mesh>", source.mesh
-        vertices, triangles = source.vertices, source.triangles
+        name, given = "<Firedrake mesh>", source
     elif isinstance(source, str | Path):
         path = (folder / os.path.expanduser(source)).resolve()  # noqa: PTH111
-        name, mesh, (vertices, triangles) = str(path), None, read_gmsh(path)
+        name, given = str(path), read_mesh(path)
     else:
-        raise InputError(f"expected the name of a Gmsh file, found {source!r}")
-    vertices, triangles = outline.clean_triangulation(vertices, triangles)
-    loop = outline.outline_of(vertices, triangles)
-    outline.check_convex(loop)
-    is_corner, rule = _corners(loop, rule, outline.find_corners(loop))
-    boundary = Boundary.through(loop, is_corner)
-    return Domain({"mesh": name, **rule}, boundary, vertices, triangles, True, mesh)
+        raise InputError(f"expected the name of a mesh file, found {source!r}")
+    mark, rule = _corner_rule(rule)
+    return Domain({"mesh": name, **rule}, *meshed.shape_of(given, mark), True, given.mesh)
 
 
-def _corners(loop: Array, rule: dict[str, Any], default: Array) -> tuple[Array, dict[str, Any]]:
-    """The corners by the user's rule if there is one, and that rule with its numbers read."""
+def _corner_rule(rule: dict[str, Any]) -> tuple[Callable[[Array], Array] | None, dict[str, Any]]:
+    """What marks a loop's corners by the user's rule, and that rule with its numbers read."""
     if "corners" in rule:
         given = rule["corners"]
         with located("corners"):
             points = [] if given is None or str(given).lower() == "none" else _points(given)
-        return outline.match_corners(loop, [(x, y) for x, y in points]), {"corners": points}
+        return lambda loop: outline.match_corners(loop, points), {"corners": points}
     if "corner_angle" in rule:
         angle = quantities.positive("corner_angle", rule["corner_angle"])
-        return np.degrees(turning_angles(loop)) > angle, {"corner_angle": angle}
-    return default, {}
+        return lambda loop: np.degrees(turning_angles(loop)) > angle, {"corner_angle": angle}
+    return None, {}

@@ -1,12 +1,10 @@
-"""From a triangulation or a polygon to its outline and its corners, with the checks on the way."""
+"""From a triangulation or a polygon to its outline, with the checks on the way."""
 
 import numpy as np
 
 from mongeampere.base.arrays import Array, cross, length
 from mongeampere.base.errors import InputError, format_point
 from mongeampere.problem.geometry.boundary import STRAIGHT, turning_angles
-
-CORNER_ANGLE = 35.0  # degrees
 
 
 def clean_triangulation(vertices: Array, triangles: Array) -> tuple[Array, Array]:
@@ -25,7 +23,7 @@ def clean_triangulation(vertices: Array, triangles: Array) -> tuple[Array, Array
 
 
 def outline_of(vertices: Array, triangles: Array) -> Array:
-    """The boundary vertices of an anticlockwise triangulation, in order."""
+    """The numbers of the boundary vertices of an anticlockwise triangulation, in order."""
     edges = triangles[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2).astype(np.int64)
     keys, reverses = edges @ [len(vertices), 1], edges @ [1, len(vertices)]
     _, first, counts = np.unique(keys, return_index=True, return_counts=True)
@@ -43,7 +41,7 @@ def outline_of(vertices: Array, triangles: Array) -> Array:
             f"the domain has a hole, a slit or a second piece at {place}; "
             "the method needs one convex domain"
         )
-    return vertices[loop]
+    return np.array(loop)
 
 
 def check_convex(loop: Array) -> None:
@@ -58,14 +56,7 @@ def check_convex(loop: Array) -> None:
         raise InputError("the polygon crosses itself and is not convex; list its vertices in order")
 
 
-def find_corners(loop: Array) -> Array:
-    """A corner turns by more than CORNER_ANGLE, or over four times as much as both neighbours."""
-    turn = np.degrees(turning_angles(loop))
-    neighbours = np.maximum(np.roll(turn, 1), np.roll(turn, -1))
-    return (turn > CORNER_ANGLE) | ((turn > 4 * neighbours) & (turn > 0.1))
-
-
-def match_corners(loop: Array, corners: list[tuple[float, float]]) -> Array:
+def match_corners(loop: Array, corners: list[list[float]]) -> Array:
     """Mark the vertices that the user named, who need not have typed all their digits."""
     spacing = length(np.roll(loop, -1, axis=0) - loop)
     is_corner = np.zeros(len(loop), dtype=bool)

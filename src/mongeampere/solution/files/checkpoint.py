@@ -2,6 +2,9 @@
 
 import dataclasses
 import json
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import firedrake as fd
@@ -16,6 +19,18 @@ FORMAT = 1
 _GROUP = "/mongeampere"
 
 
+@contextmanager
+def _literal(path: Path) -> Iterator[str]:
+    """A name for the file in which PETSc finds no ${VARIABLE} to replace."""
+    if "${" not in str(path):
+        yield str(path)
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        link = Path(folder, "checkpoint.h5")
+        link.symlink_to(path.absolute())
+        yield str(link)
+
+
 def write(solution: Contents, path: Path) -> None:
     mesh = solution.u.function_space().mesh()
     boundary = {key: value.tolist() for key, value in dataclasses.asdict(solution.boundary).items()}
@@ -27,7 +42,7 @@ def write(solution: Contents, path: Path) -> None:
         "boundary": boundary,
     }
     text = mesh.comm.bcast(records.dumps(contents)).encode()
-    with fd.CheckpointFile(str(path), "w", comm=mesh.comm) as file:
+    with _literal(path) as literal, fd.CheckpointFile(literal, "w", comm=mesh.comm) as file:
         file.save_mesh(mesh)
         for name, function in solution.fields.items():
             file.save_function(function, name=name)
@@ -50,7 +65,7 @@ def read(path: Path) -> Contents:
         ) from None
     if contents["format"] > FORMAT:
         raise InputError(f"{path} was written by a later version; upgrade mongeampere")
-    with fd.CheckpointFile(str(path), "r") as file:
+    with _literal(path) as literal, fd.CheckpointFile(literal, "r") as file:
         mesh = file.load_mesh(contents["mesh"])
         fields = {name: file.load_function(mesh, name) for name in contents["fields"]}
     boundary = Boundary(**{key: np.array(value) for key, value in contents["boundary"].items()})

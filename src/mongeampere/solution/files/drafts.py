@@ -9,6 +9,7 @@ from firedrake.petsc import PETSc
 
 from mongeampere.base import files
 from mongeampere.base.errors import LoneError, SolveError
+from mongeampere.base.interruption import true_cause
 from mongeampere.base.parallel import Comm, together
 
 
@@ -26,7 +27,7 @@ def shared_draft(path: Path, comm: Comm, size: int) -> Iterator[Path]:
             try:
                 yield comm.bcast(drafts) / path.name
             except PETSc.Error as error:
-                raise OSError(f"PETSc error {error.ierr}") from error
+                raise true_cause(error) or OSError(f"PETSc error {error.ierr}") from error
         comm.barrier()
         with together(comm), files.writing(path):
             if drafts:

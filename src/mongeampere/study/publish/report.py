@@ -95,8 +95,10 @@ def verdict_counts(study: Study) -> str:
 
 def report(study: Study) -> str:
     rates = frames.rates(study)
-    found = [store.require(study, c) for s in study.subjects.values() for c in study.cells(s)]
-    versions = {", ".join(map(" ".join, record["versions"].items())) for record in found}
+    cells = [cell for subject in study.subjects.values() for cell in study.cells(subject)]
+    cells += study.adaptive_cells if study.run.with_adaptive else []
+    found = {cell: store.require(study, cell) for cell in cells}
+    versions = {", ".join(map(" ".join, record["versions"].items())) for record in found.values()}
 
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
@@ -114,5 +116,6 @@ def report(study: Study) -> str:
         table1_rates=errata.table1_rates().itertuples(),
         sections=[_section(study, subject) for subject in study.subjects.values()],
         solves=len(found),
+        older=sum(store.is_of_other_code(study, *pair) for pair in found.items()),
         versions=sorted(versions),
     )

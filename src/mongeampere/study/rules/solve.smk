@@ -58,6 +58,6 @@ rule solve_mpi:
 
 use rule solve as solve_by_name with:
     output:
-        paths.record("{job}"),
+        update(str(paths.record("{job}"))),  # or it would be deleted before there is a new one
     wildcard_constraints:
         job="[^/]+",

@@ -6,7 +6,8 @@ import traceback
 
 from mongeampere.base import files, records, runtime
 from mongeampere.base.errors import InputError, SolveError
-from mongeampere.base.messages import guarded, show_progress
+from mongeampere.base.interruption import true_cause
+from mongeampere.base.messages import OUT_OF_MEMORY, guarded, show_progress
 from mongeampere.study import batches, store
 from mongeampere.study.fingerprints import fingerprint
 from mongeampere.study.grid import Study
@@ -19,8 +20,8 @@ def run(plan: str, name: str, ranks: str = "1") -> int:
     study = Study.from_plan(plan)
     job = batches.job_named(study, name)
     codes = {cell: fingerprint(study, cell) for cell in job.cells}  # of the code about to be loaded
-    if ranks == "1":
-        runtime.forget_launcher()
+    runtime.require_firedrake()
+    runtime.start_mpi(alone=ranks == "1")
     runtime.load_firedrake()
     from firedrake import COMM_WORLD as world
 
@@ -50,10 +51,15 @@ def run(plan: str, name: str, ranks: str = "1") -> int:
                             records.write(study.paths.record(cell.name), stored)
                     log.info("%s: done in %.1f s", cell.name, record["seconds"])
                     left.remove(cell)
-            except Exception as error:
-                if not isinstance(error, InputError | SolveError):
-                    if world.size > 1:
-                        raise  # the other ranks know nothing of it
+            except Exception as wrapped:
+                error = true_cause(wrapped) or wrapped
+                if isinstance(error, KeyboardInterrupt):
+                    raise error from None
+                if not isinstance(error, InputError | SolveError) and world.size > 1:
+                    raise  # the other ranks know nothing of it
+                if isinstance(error, MemoryError):
+                    error = SolveError(OUT_OF_MEMORY)
+                elif not isinstance(error, InputError | SolveError):
                     traceback.print_exc()
                 failures += 1
                 failed = left.pop(0)
@@ -63,4 +69,4 @@ def run(plan: str, name: str, ranks: str = "1") -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(guarded(lambda: run(*sys.argv[1:])))
+    sys.exit(guarded(lambda: run(*sys.argv[1:]), supervise=True))

@@ -1,0 +1,73 @@
+"""UFL expressions and Functions of the user's, as data."""
+
+from functools import cached_property
+from typing import Any
+
+import firedrake as fd
+import numpy as np
+import ufl
+from ufl.algorithms import extract_arguments, extract_coefficients
+from ufl.domain import extract_domains
+
+from mongeampere.base.arrays import Array
+from mongeampere.base.errors import InputError
+from mongeampere.mesh.foreign import require_cover
+from mongeampere.problem.fields import Field
+from mongeampere.problem.geometry.boundary import Boundary
+
+
+class UflField(Field):
+    """Evaluated on its own mesh, which need not be the solver's. All ranks must call together."""
+
+    def __init__(self, expression: Any) -> None:
+        if expression.ufl_shape:
+            raise InputError(f"expected a scalar expression, found shape {expression.ufl_shape}")
+        if extract_arguments(expression):
+            raise InputError("the expression has a test or trial function in it; leave that out")
+        meshes = extract_domains(expression)
+        if len(meshes) > 1:
+            raise InputError("the expression lives on several meshes; interpolate it to one")
+        self._expression, self.mesh = expression, meshes[0] if meshes else None
+        self.is_discrete = bool(extract_coefficients(expression))
+        self.has_hessian = not self.is_discrete
+        self.description = "<Firedrake Function>" if self.is_discrete else "<UFL expression>"
+
+    def anywhere(self, condition: bool) -> bool:
+        return condition if self.mesh is None else any(self.mesh.comm.allgather(condition))
+
+    def require_known(self, boundary: Boundary, points: Array) -> None:
+        if self.mesh is not None:
+            require_cover(self.mesh, boundary, points)
+
+    def _at(self, expression: Any, points: Array) -> Array:
+        shape = (len(points), *expression.ufl_shape)
+        if self.mesh is None:
+            return np.full(shape, float(expression))
+        cloud = fd.VertexOnlyMesh(
+            self.mesh, points.copy(), missing_points_behaviour="ignore", redundant=False
+        )
+        element = fd.FiniteElement("DG", cloud.ufl_cell(), 0)
+        if expression.ufl_shape:
+            element = fd.VectorElement(element, dim=expression.ufl_shape[0])
+        found = fd.Function(fd.FunctionSpace(cloud, element)).interpolate(expression)
+        ordered = fd.Function(fd.FunctionSpace(cloud.input_ordering, element))
+        ordered.dat.data_wo[...] = np.nan  # stays at points outside the expression's mesh
+        return ordered.interpolate(found).dat.data_ro.reshape(shape).copy()
+
+    def values(self, points: Array) -> Array:
+        return self._at(self._expression, points)
+
+    def gradient(self, points: Array) -> Array:
+        if self.mesh is None:
+            return np.zeros_like(points)
+        return self._at(ufl.grad(self._expression), points)
+
+    @cached_property
+    def _second(self) -> Any:
+        second = ufl.grad(ufl.grad(self._expression))
+        return ufl.as_vector([second[0, 0], second[0, 1], second[1, 1]])
+
+    def hessian(self, points: Array) -> Array:
+        if self.mesh is None:
+            return np.zeros((3, len(points)))
+        return self._at(self._second, points).T

@@ -1,0 +1,36 @@
+import pytest
+
+from mongeampere.base import cost
+
+
+@pytest.mark.parametrize(
+    ("variables", "mebibytes"),
+    [
+        ({"SLURM_MEM_PER_NODE": "700"}, 700),
+        ({"SLURM_MEM_PER_CPU": "300", "SLURM_CPUS_ON_NODE": "2"}, 600),
+        ({"SLURM_MEM_PER_CPU": "300", "SLURM_MEM_PER_NODE": "0"}, 300),
+    ],
+)
+def test_the_guard_sees_an_allocation(monkeypatch, variables, mebibytes):
+    for name, value in variables.items():
+        monkeypatch.setenv(name, value)
+    assert cost.machine_memory_mb() == pytest.approx(mebibytes * 2**20 / 1e6)
+
+
+@pytest.mark.parametrize(
+    ("line", "folder", "file", "unlimited"),
+    [
+        ("0::/slurm/job_1/step_0", "", "memory.max", "max"),
+        ("4:memory:/slurm/job_1/step_0", "memory", "memory.limit_in_bytes", str(2**63 - 4096)),
+    ],
+)
+def test_the_guard_sees_a_control_group_around_its_own(tmp_path, line, folder, file, unlimited):
+    step = tmp_path / "sys/fs/cgroup" / folder / "slurm/job_1/step_0"
+    for path, text in {
+        tmp_path / "proc/self/cgroup": f"7:cpu,cpuacct:/other\n{line}",
+        step / file: unlimited,
+        step.parent / file: "800000000",
+    }.items():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(text + "\n")
+    assert min(cost.cgroup_limits(tmp_path)) == 800
