@@ -11,7 +11,7 @@ from mongeampere.mesh import internals
 from mongeampere.mesh.grid import node_positions
 from mongeampere.mesh.locate import cells_at
 from mongeampere.problem.geometry.boundary import Boundary
-from mongeampere.problem.geometry.given import GivenMesh, as_triangles
+from mongeampere.problem.geometry.meshes.given import GivenMesh, as_triangles
 from mongeampere.problem.geometry.nearest import Nearest
 
 _ROUNDING = 1e-4  # of the diameter, as in a mesh file with few digits

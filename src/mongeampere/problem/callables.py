@@ -70,6 +70,6 @@ class Evaluator:
 
 def _real(result: Any) -> Array:
     """A masked value is undefined."""
-    if np.ma.isMaskedArray(result):
-        result = result.astype(float).filled(np.nan)
+    if isinstance(result, np.ma.MaskedArray):
+        result = np.ma.filled(result.astype(float), np.nan)
     return np.asarray(result).astype(float, casting="same_kind")

@@ -16,10 +16,11 @@ from mongeampere.base.arrays import Array, cross, length
 from mongeampere.base.errors import InputError, located, unknown
 from mongeampere.base.yamlfile import known_keys, parse_yaml
 from mongeampere.problem import quantities
-from mongeampere.problem.geometry import meshed, meshing, outline, rounding
+from mongeampere.problem.geometry import meshing, outline, rounding
 from mongeampere.problem.geometry.boundary import STRAIGHT, Boundary, turning_angles
-from mongeampere.problem.geometry.files import is_mesh_name, read_mesh
-from mongeampere.problem.geometry.given import GivenMesh
+from mongeampere.problem.geometry.meshes.files import is_mesh_name, read_mesh
+from mongeampere.problem.geometry.meshes.given import GivenMesh
+from mongeampere.problem.geometry.meshes.shape import shape_of
 
 _SHAPES = ("rectangle", "polygon", "disc", "ellipse", "mesh")
 
@@ -165,7 +166,7 @@ def _mesh(source: Any, rule: dict[str, Any], folder: Path) -> Domain:
     else:
         raise InputError(f"expected the name of a mesh file, found {source!r}")
     mark, rule = _corner_rule(rule)
-    return Domain({"mesh": name, **rule}, *meshed.shape_of(given, mark), True, given.mesh)
+    return Domain({"mesh": name, **rule}, *shape_of(given, mark), True, given.mesh)
 
 
 def _corner_rule(rule: dict[str, Any]) -> tuple[Callable[[Array], Array] | None, dict[str, Any]]:

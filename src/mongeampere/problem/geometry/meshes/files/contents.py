@@ -7,7 +7,7 @@ import numpy as np
 
 from mongeampere.base.arrays import Array
 from mongeampere.base.errors import InputError
-from mongeampere.problem.geometry.given import GivenMesh, as_triangles
+from mongeampere.problem.geometry.meshes.given import GivenMesh, as_triangles
 
 SOLID = "the mesh is 3D; mesh a plane surface, as `gmsh -2` does"
 _FLAT = 1e-6  # single precision leaves so much of z

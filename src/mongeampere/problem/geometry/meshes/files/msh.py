@@ -13,8 +13,8 @@ import numpy as np
 
 from mongeampere.base.arrays import Array
 from mongeampere.base.errors import InputError
-from mongeampere.problem.geometry.files.contents import SOLID, Cells, Contents
-from mongeampere.problem.geometry.files.numbers import Numbers
+from mongeampere.problem.geometry.meshes.files.contents import SOLID, Cells, Contents
+from mongeampere.problem.geometry.meshes.files.numbers import Numbers
 
 SUFFIXES = (".msh", ".msh1", ".msh2", ".msh22", ".msh4", ".msh40", ".msh41")
 _HEADER = re.compile(rb"\$MeshFormat\s+(\d(?:\.\d+)?)\s+([01])\s+([48])[ \r]*\n?")

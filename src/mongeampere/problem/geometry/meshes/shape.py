@@ -6,9 +6,10 @@ import numpy as np
 
 from mongeampere.base.arrays import Array, cross, length
 from mongeampere.base.errors import InputError
-from mongeampere.problem.geometry import corners, outline, rounding, tangents
+from mongeampere.problem.geometry import outline, rounding
 from mongeampere.problem.geometry.boundary import Boundary
-from mongeampere.problem.geometry.given import GivenMesh
+from mongeampere.problem.geometry.meshes import corners, tangents
+from mongeampere.problem.geometry.meshes.given import GivenMesh
 from mongeampere.problem.geometry.nearest import Nearest
 
 _SAME_POINT = 1e-9  # of the diameter

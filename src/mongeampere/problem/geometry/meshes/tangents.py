@@ -50,14 +50,16 @@ def at_start(row: Array, noise: float) -> Tangent:
     """From the fit that is least in doubt. Three points are taken for a circle."""
     if is_straight(row, noise):
         chord = row[-1] - row[0]
-        return Tangent(float(angle_between(chord, row[1] - row[0])), DEPTH * noise / length(chord))
-    edge_noise = DEPTH * noise / length(row[1] - row[0])
+        return Tangent(
+            float(angle_between(chord, row[1] - row[0])), DEPTH * noise / math.hypot(*chord)
+        )
+    edge_noise = DEPTH * noise / math.dist(row[0], row[1])
     circle = float(of_circle(*row[:3]))
-    change = abs(of_circle(*row[[0, 1, 3]]) - circle) if len(row) > 3 else 0
+    change = abs(float(of_circle(*row[[0, 1, 3]])) - circle) if len(row) > 3 else 0
     fits = [Tangent(circle, CIRCLE_NOISE * edge_noise + _EXTRAPOLATION * change)]
     if len(row) > 4:
         conic = float(of_conic(*row[:5]))
-        change = abs(of_conic(*row[[0, 1, 2, 3, 5]]) - conic) if len(row) > 5 else 0
+        change = abs(float(of_conic(*row[[0, 1, 2, 3, 5]])) - conic) if len(row) > 5 else 0
         if not any(is_straight(row[k : k + 3], noise) for k in range(3)) and math.isfinite(conic):
             fits.append(Tangent(conic, CONIC_NOISE * edge_noise + 2 * _EXTRAPOLATION * change))
     return min(fits, key=lambda fit: fit.doubt)

@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from mongeampere.base.errors import InputError
-from mongeampere.problem.geometry.files import msh, others
-from mongeampere.problem.geometry.given import GivenMesh
+from mongeampere.problem.geometry.meshes.files import msh, others
+from mongeampere.problem.geometry.meshes.given import GivenMesh
 
 
 def is_mesh_name(name: str) -> bool:

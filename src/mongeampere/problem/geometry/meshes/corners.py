@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mongeampere.base.arrays import Array, length
-from mongeampere.problem.geometry import tangents
 from mongeampere.problem.geometry.boundary import STRAIGHT, turning_angles
+from mongeampere.problem.geometry.meshes import tangents
 from mongeampere.problem.geometry.rounding import DEPTH
 
 _SHARP, _SLIGHTEST = np.radians(35), np.radians(0.1)

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from mongeampere.base.errors import InputError
-from mongeampere.problem.geometry.files import msh
-from mongeampere.problem.geometry.files.contents import SOLID, Cells, Contents
+from mongeampere.problem.geometry.meshes.files import msh
+from mongeampere.problem.geometry.meshes.files.contents import SOLID, Cells, Contents
 
 # Gmsh picks its reader by these suffixes. With another it would run the file as a script.
 _GMSH_READS = (".unv", ".med", ".cgns", ".p3d", ".bdf", ".nas", ".vtk", ".mesh", ".ply2", ".wrl")
@@ -25,7 +25,7 @@ def _formats(path: Path) -> list[str]:
     import meshio  # slow to load
 
     endings = ("".join(path.suffixes[-count:]).lower() for count in (2, 1))
-    known = next(filter(None, map(meshio.extension_to_filetypes.get, endings)), [])
+    known: list[str] = next(filter(None, map(meshio.extension_to_filetypes.get, endings)), [])
     return [name for name in known if name not in ("gmsh", "svg")]
 
 
