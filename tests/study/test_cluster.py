@@ -69,6 +69,11 @@ def hold_the_job(folder):
     return try_lock(folder / "results/.work/ex2_ranks1_part1.lock")
 
 
+def is_waited_for(lock):
+    lines = Path("/proc/locks").read_text().splitlines()
+    return any("->" in line and f":{os.fstat(lock).st_ino} " in line for line in lines)
+
+
 def test_first_attempts_fit_with_a_cold_cache_in_another_folder(tmp_path):
     folder = tmp_path / "a folder"
     folder.mkdir()
@@ -128,6 +133,7 @@ def test_a_job_that_is_preempted_vanishes_or_runs_out_of_time_is_submitted_again
         run(["scancel", number])
 
         number = running(tmp_path, process, 3)
+        wait_for(lambda: is_waited_for(lock))
         run(["scontrol", "update", f"JobId={number}", "EndTime=now+1"])
         wait_for(lambda: jobs(tmp_path, "TIMEOUT"))
         os.close(lock)

@@ -37,6 +37,7 @@ class Queue:
         self._executor, self._check = executor, executor.check_active_jobs
         self._suspects: set[str] = set()
         executor.check_active_jobs = self._check_for_losses
+        executor._preemption_warning = True  # as if given: it says that SLURM will resume the job
 
     def cancel(self) -> None:
         self._ask("scancel")
@@ -73,4 +74,4 @@ class Queue:
                 yield job
             else:
                 fate = "was preempted" if state else "has vanished from the queue"
-                self._executor.report_job_error(job, msg=f"SLURM-job '{number}' {fate}")
+                self._executor.report_job_error(job, msg=f"SLURM-job '{number}' {fate}. ")

@@ -30,9 +30,9 @@ rule stamp:
         paths.stamp("{key}"),
     params:
         # With the time, since Snakemake overlooks a new file of the same content.
-        lambda wildcards: [session.plan.stamps[wildcards.key].version, session.plan.started],
+        text=lambda wildcards: f"{session.plan.stamps[wildcards.key].version} {session.plan.started}",
     shell:
-        "echo {params} >{output:q}"
+        "echo {params.text} >{output:q}"
 
 
 rule history:
