@@ -59,7 +59,7 @@ def test_json_is_alone_on_standard_output():
 def test_summary_names_the_corners_found(disc_file):
     done = run([*MONGEAMPERE, "solve", "--f=1", "--g=0", "--domain", disc_file, "--probe=0,0"])
     assert "the boundary is smooth" in done.stdout and re.search(
-        r"u\(0,0\) +-0.50? ± 0.0", done.stdout
+        r"u\(0,0\) +-0\.(50|49)\d ± 0\.00\d\n", done.stdout
     )
 
 

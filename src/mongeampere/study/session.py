@@ -99,7 +99,8 @@ class Session:
 
     @cached_property
     def _jobs(self) -> list[Batch]:
-        solves = (job for job in self._workflow.dag.needrun_jobs() if job.wildcards.get("job"))
+        due = self._workflow.dag.needrun_jobs(exclude_finished=False)
+        solves = (job for job in due if job.wildcards.get("job"))
         return [self.job(job.wildcards.job) for job in solves]
 
     def announce_replacements(self) -> None:
