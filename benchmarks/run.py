@@ -43,7 +43,9 @@ def script(name: str, *arguments: object) -> list[str]:
     return [sys.executable, str(HERE / name), *map(str, arguments)]
 
 
-def measure(command: list[str]) -> dict:
+def measure(
+    command: list[str], keys: tuple[str, ...] = ("Linferr", "vertices", "newton_steps", "phases")
+) -> dict:
     """Under mpiexec the peak memory is that of the largest rank."""
     started = time.perf_counter()
     process = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
@@ -52,9 +54,7 @@ def measure(command: list[str]) -> dict:
     if status:
         sys.exit(f"failed: {command}")
     found = {key: value for line in lines for key, value in json.loads(line).items()}
-    kept = {
-        key: found[key] for key in ("Linferr", "vertices", "newton_steps", "phases") if key in found
-    }
+    kept = {key: found[key] for key in keys if key in found}
     return {
         **kept,
         "seconds": time.perf_counter() - started,

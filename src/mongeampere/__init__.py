@@ -2,6 +2,7 @@
 
 from mongeampere.api.entry import load, solve
 from mongeampere.api.problem import Problem
+from mongeampere.api.transport import move_mesh, transport
 from mongeampere.base.errors import InputError, SolveError
 from mongeampere.solution.solution import Solution, ToleranceNotReached
 
@@ -12,5 +13,7 @@ __all__ = [
     "SolveError",
     "ToleranceNotReached",
     "load",
+    "move_mesh",
     "solve",
+    "transport",
 ]

@@ -16,6 +16,7 @@ SMOOTH = "exp((x^2 + y^2)/2)"
         (2, {"u": "abs(x - 1/2)"}, {"level": 6, "eps": "2^-11"}),
         (3, {"u": SMOOTH, "domain": "{polygon: [[0, 0], [1, 0.3], [0.2, 1]]}"}, {"level": 0}),
         (2, {"u": SMOOTH, "domain": "disc"}, {"level": 5, "degree": 3}),
+        (2, {"u": SMOOTH, "f": "u^2 + ux^2 + uy^2"}, {"level": 5}),
         (2, {"u": SMOOTH, "domain": "mesh"}, {"level": 3}),
         (2, {"u": "-sqrt(2 - x^2 - y^2)"}, {"adapt": True, "max_vertices": 1000}),
         (2, {"u": SMOOTH, "domain": json.dumps(regular(12))}, {"level": 5}),
@@ -92,7 +93,7 @@ sys.exit(cli.main(["solve", "--example=ex1", "--level=2"]))
 def test_firedrake_data_on_all_ranks_and_on_each():
     script = """
 import pytest
-from mongeampere import InputError, Problem, solve
+from mongeampere import InputError, Problem, move_mesh, solve
 from mongeampere.base import runtime
 runtime.load_firedrake()
 import firedrake as fd
@@ -102,6 +103,8 @@ problem = Problem(u=fd.exp(x**2 / 2), domain=mesh)
 coarse, fine = (solve(problem, level=level) for level in (0, 3))
 assert fine.record["Linferr"] < coarse.record["Linferr"] / 20
 assert len(fine.u.dat.data_ro_with_halos) < 0.6 * fine.record["vertices"]
+moved = move_mesh(mesh, "(1 + x)(1 + y)").coordinates.dat.data_ro
+assert abs(moved - (1 + 3 * mesh.coordinates.dat.data_ro) ** 0.5 + 1).max() < 2e-4
 
 # Each rank has a problem of its own, and rank 1's u is twice rank 0's.
 rank, own = fd.COMM_WORLD.rank, fd.UnitSquareMesh(8, 8, comm=fd.COMM_SELF)

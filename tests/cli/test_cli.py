@@ -86,4 +86,5 @@ def test_example_scripts(script, tmp_path):
     printed = run([sys.executable, script], cwd=tmp_path).stdout
     value = float(printed.split()[-1])
     expected = {"disc": -0.5, "convergence": 2, "accuracy": -(1.5**0.5), "firedrake_data": 1}
+    expected |= {"curvature": 3**0.5 - 2, "move_mesh": 1, "transport": 0.609}
     assert value == pytest.approx(expected[script.stem], rel=0.02)

@@ -23,9 +23,9 @@ from mongeampere.scheme.state import State, solve
 from mongeampere.scheme.stopping import ROUGH
 
 EPS_STEP, _SHORT_EPS_STEP = 16, 2
-_SAFETY = 1.5
+SAFETY = 1.5
 _BETWEEN_SAMPLES = 1.2  # the largest difference in a cell, over the largest on its lattice
-_SLOWEST_RATIO = 0.8
+SLOWEST_RATIO = 0.8
 _DEGENERATE_SHARE = 0.05
 _ROUNDING = 1e-14
 _SMALL = 4 * BASE_VERTICES
@@ -59,8 +59,8 @@ def mesh_error(difference: float, coarse: State, fine: State) -> float:
     ratio = np.sqrt(worst_fine / worst_coarse) if worst_coarse else 0
     if edge_share(fine) > _DEGENERATE_SHARE:
         ratio = np.sqrt(ratio)
-    ratio = min(ratio, _SLOWEST_RATIO)
-    return float(difference * max(_SAFETY * ratio / (1 - ratio), 1) + rounding_error(fine))
+    ratio = min(ratio, SLOWEST_RATIO)
+    return float(difference * max(SAFETY * ratio / (1 - ratio), 1) + rounding_error(fine))
 
 
 def lowered(state: State, user: UserOptions, tolerance: float = ROUGH) -> tuple[State, float]:
@@ -68,12 +68,19 @@ def lowered(state: State, user: UserOptions, tolerance: float = ROUGH) -> tuple[
 
     def by(step: int) -> tuple[State, float]:
         lower = solve(state.system, state.eps / step, tolerance, user, state)
-        return lower, _SAFETY * largest_difference(state, lower) / (1 - step**-0.5)
+        return lower, SAFETY * largest_difference(state, lower) / (1 - step**-0.5)
 
     try:
         return by(EPS_STEP)
     except SolveError:
         return by(_SHORT_EPS_STEP)
+
+
+def require_solution_at_smaller_eps(state: State) -> None:
+    """An f that grows with ∇u may leave the regularised problem a solution, and the true one none."""
+    if edge_share(state) > 0:
+        coarse = state.coarser or state
+        solve(coarse.system, coarse.eps / EPS_STEP, ROUGH, UserOptions(), coarse)
 
 
 def rounding_error(state: State) -> float:

@@ -5,12 +5,12 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+from mongeampere.api.memory import require_memory
 from mongeampere.api.problem import Problem, data_of
-from mongeampere.base import cost, runtime
+from mongeampere.base import runtime
 from mongeampere.base.interruption import unwrapped
-from mongeampere.problem.data import ProblemData
-from mongeampere.problem.settings import DEFAULT_NEWTON_TOL, Settings, check_settings
-from mongeampere.solution.solution import Solution
+from mongeampere.problem.settings import DEFAULT_NEWTON_TOL, check_settings
+from mongeampere.solution.solution import Solution, TransportSolution
 
 
 def solve(
@@ -63,7 +63,7 @@ def solve(
         newton_tol=newton_tol,
         solver_parameters=solver_parameters,
     )
-    _require_memory(data, settings)
+    require_memory(data.domain, settings, data.comm)
     runtime.load_firedrake()
     from mongeampere.api.solver import Solver
 
@@ -76,13 +76,5 @@ def load(path: str | os.PathLike[str]) -> Solution:
     runtime.load_firedrake()
     from mongeampere.solution.files import checkpoint
 
-    return Solution(checkpoint.read(Path(path)))
-
-
-def _require_memory(problem: ProblemData, settings: Settings) -> None:
-    vertices = settings.max_vertices or problem.domain.vertex_count(settings.level)
-    what = f"a budget of {vertices} vertices" if settings.adapt else f"level {settings.level}"
-    direct = settings.adapt or settings.solver_parameters.get("pc_type") == "lu"
-    ranks, machines = runtime.ranks_and_machines(problem.comm)
-    needed = cost.memory_mb(vertices, settings.degree, ranks, direct)
-    cost.require_memory(what, needed, machines * cost.machine_memory_mb())
+    contents = checkpoint.read(Path(path))
+    return TransportSolution(contents) if contents.ends else Solution(contents)

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from mongeampere.base import runtime
-from mongeampere.base.errors import InputError
+from mongeampere.base.errors import InputError, located
 
 
 class UsersMeshes:
@@ -14,9 +14,15 @@ class UsersMeshes:
         self._snapshots: list[Any] = []
         self._domain_comm: Any = None
 
-    def adopt(self, value: Any) -> Any:
+    def adopt_all(self, **given: Any) -> dict[str, Any]:
+        for name, value in given.items():
+            with located(name):
+                given[name] = self._adopt(value)
+        return given
+
+    def _adopt(self, value: Any) -> Any:
         if isinstance(value, Mapping):
-            return {key: self.adopt(entry) for key, entry in value.items()}
+            return {key: self._adopt(entry) for key, entry in value.items()}
         if not hasattr(value, "ufl_shape") and not hasattr(value, "ufl_cell"):
             return value
         runtime.require_firedrake()
@@ -26,7 +32,7 @@ class UsersMeshes:
         if hasattr(value, "ufl_shape"):
             adopted = expressions.UflField(value)
         elif hasattr(value, "coordinates"):
-            adopted, self._domain_comm = foreign.given_mesh(value), value.comm
+            adopted, self._domain_comm = foreign.given_mesh(value), self._domain_comm or value.comm
         else:
             raise InputError(f"expected a mesh or a Function, found a {type(value).__name__}")
         if adopted.mesh is not None:

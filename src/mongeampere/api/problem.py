@@ -18,7 +18,8 @@ class Problem:
 
     f, g and u are formulas in x and y, numbers, callables of x and y, UFL expressions or
     Firedrake Functions. u is the exact solution if it is known, and a missing f or g is derived
-    from it. `domain` is what a problem file would give, or a Firedrake mesh.
+    from it. `domain` is what a problem file would give, or a Firedrake mesh. A formula or a
+    callable for f may also use u, ux and uy.
 
     Raises InputError if the data cannot belong to such a problem.
     """
@@ -32,11 +33,8 @@ class Problem:
         domain: Any = "square",
         title: str | None = None,
     ) -> None:
-        given = {"f": f, "g": g, "u": u, "domain": domain}
         self._meshes = UsersMeshes()
-        for name, value in given.items():
-            with located(name):
-                given[name] = self._meshes.adopt(value)
+        given = self._meshes.adopt_all(f=f, g=g, u=u, domain=domain)
         comm = self._meshes.comm
         self._data = replace(make_data(**given), comm=comm)
         self.title = plain_title(title)

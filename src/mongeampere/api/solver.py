@@ -7,23 +7,25 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import numpy as np
 from firedrake import COMM_WORLD
 
 from mongeampere.accuracy import refinement, tolerance
-from mongeampere.accuracy.estimate import Estimate, estimate
+from mongeampere.accuracy.estimate import Estimate, estimate, require_solution_at_smaller_eps
 from mongeampere.accuracy.refinement import Refiner
+from mongeampere.api.ranks import require_one_problem
 from mongeampere.base import parallel
-from mongeampere.base.errors import InputError, SolveError
+from mongeampere.base.errors import SolveError
 from mongeampere.linear.options import UserOptions
 from mongeampere.mesh.hierarchy import Hierarchy
 from mongeampere.problem import round_position
 from mongeampere.problem.data import ProblemData
+from mongeampere.problem.dependent import Dependent
 from mongeampere.problem.geometry.frame import Frame
 from mongeampere.problem.settings import Settings
 from mongeampere.scheme.nested import NestedSolver
 from mongeampere.scheme.parts import Equation
 from mongeampere.scheme.parts.density import Density
+from mongeampere.scheme.parts.dependent import DependentDensity
 from mongeampere.scheme.parts.dirichlet import Dirichlet
 from mongeampere.scheme.state import State
 from mongeampere.scheme.stopping import ROUGH
@@ -32,28 +34,12 @@ from mongeampere.solution.solution import Solution, ToleranceNotReached
 
 log = logging.getLogger(__name__)
 
-_SAMPLES = 256
-
 
 def equation_of(problem: ProblemData) -> Equation:
-    return Equation(partial(Density, problem.f), partial(Dirichlet, problem.g))
-
-
-def _require_one_problem(problem: ProblemData, settings: Settings, comm: parallel.Comm) -> None:
-    """Ranks that were given different problems would solve a mixture of them."""
-    if comm.size == 1:
-        return
-    boundary = problem.domain.boundary
-    inside, outline = comm.bcast((boundary.scatter(_SAMPLES), boundary.sample(_SAMPLES)))
-    values = [problem.f.values(inside), problem.g.values(outline), boundary.along(np.arange(9) / 2)]
-    method = [settings.eps, settings.level, settings.degree, settings.tol or 0, settings.adapt]
-    for own in (*map(np.nan_to_num, values), np.array(method)):
-        same = np.allclose(own, comm.bcast(own), 1e-9, 1e-12 * np.abs(own).max())
-        if not all(comm.allgather(same)):
-            raise InputError(
-                "the ranks were given different problems or options; make the same calls on all, "
-                "or give each a mesh on a communicator of its own as the domain"
-            )
+    f, conditions = problem.f, partial(Dirichlet, problem.g)
+    if isinstance(f, Dependent):
+        return Equation(partial(DependentDensity, f), conditions, f.uses_gradient, f.uses_u)
+    return Equation(partial(Density, f), conditions)
 
 
 class Solver:
@@ -65,7 +51,8 @@ class Solver:
         own_mesh = problem.domain.firedrake_mesh is not None
         in_place = own_mesh and settings.level == 0 and not settings.adapt
         comm = problem.comm or COMM_WORLD
-        _require_one_problem(problem, settings, comm)
+        boundary = problem.domain.boundary
+        require_one_problem([(problem.f, boundary), (problem.g, boundary)], settings, comm)
         make = Hierarchy.in_place if in_place else Hierarchy
         self.hierarchy = make(problem.domain, settings.degree, comm)
         user = UserOptions(settings.solver_parameters)
@@ -94,6 +81,8 @@ class Solver:
         return Refiner(system, eps, newton_tol or self.nested.tolerance, self.nested.user)
 
     def _result(self, state: State, settings: Settings, started: float, **more: Any) -> Solution:
+        if state.system.equation.uses_gradient:
+            require_solution_at_smaller_eps(state)
         if settings.estimate and self.problem.u is None:
             more |= self._estimate(state).keys
         return make_solution(state, self.problem, settings, started, **more)
@@ -134,13 +123,7 @@ class Solver:
             history=history,
         )
         if not reached:
-            raise ToleranceNotReached(
-                f"the tolerance {tol:g} was not reached: the estimated error is "
-                f"{found.total:.2g} on {state.grid.vertices} vertices at ε = "
-                f"{state.eps:.3g}; raise the vertex budget ({self._budget}), the degree "
-                "or the tolerance",
-                solution,
-            )
+            raise ToleranceNotReached.beyond(self._budget, solution)
         return solution
 
     def _in_round_position(self, frame: Frame) -> "Solver":

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from mongeampere.base import records
 from mongeampere.base.messages import Parser, guarded
-from mongeampere.cli import solve
+from mongeampere.cli import running, solve, transport
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -15,6 +15,9 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=records.versions()["mongeampere"])
     commands = parser.add_subparsers(dest="command", required=True)
     solve.add_arguments(commands.add_parser("solve", help="solve one problem", allow_abbrev=False))
+    transport.add_arguments(
+        commands.add_parser("transport", help="map one density to another", allow_abbrev=False)
+    )
     commands.add_parser("reproduce", help="run the paper's study, or your own")
     return parser
 
@@ -24,7 +27,8 @@ def _run(arguments: list[str]) -> int:
         from mongeampere.cli.reproduce import reproduce  # Snakemake is slow to load
 
         return reproduce(arguments[1:])
-    return solve.run(_parser().parse_args(solve.attach_values(arguments)))
+    args = _parser().parse_args(running.attach_values(arguments))
+    return (solve if args.command == "solve" else transport).run(args)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -1,67 +1,31 @@
 """`mongeampere solve`."""
 
 import argparse
-import os
-import sys
-from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import nullcontext
 from pathlib import Path
-from typing import Any
 
 from mongeampere.api.entry import solve
 from mongeampere.api.problem import Problem
-from mongeampere.base import records
-from mongeampere.base.errors import InputError, LoneError, SolveError, located
-from mongeampere.base.messages import show_progress
-from mongeampere.cli.summary import summarise
+from mongeampere.base.errors import InputError, located
+from mongeampere.cli import running
 from mongeampere.problem.data import read_problem_keys
-from mongeampere.problem.settings import DEFAULT_NEWTON_TOL
-from mongeampere.solution.files.formats import check_output, check_plot
-from mongeampere.solution.solution import ToleranceNotReached
-
-_MAY_START_WITH_MINUS = ("--f", "--g", "--u", "--probe", "--eps", "--tol", "--solver-option")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the problem").add_argument
     add("file", nargs="?", type=Path, help="a problem file; the flags below override its keys")
     add("--example", metavar="NAME", help="one of the paper's: ex1, ex2, ex3, ex4")
-    add("--f", metavar="FORMULA", help="the right-hand side, such as '1 + x^2'")
+    add(
+        "--f",
+        metavar="FORMULA",
+        help="the right-hand side, such as '1 + x^2'; it may use u, ux, uy",
+    )
     add("--g", metavar="FORMULA", help="the boundary values")
     add("--u", metavar="FORMULA", help="the exact solution; a missing f or g is derived from it")
     add("--domain", help="square (the default), disc, a mesh file, or YAML such as '{polygon: …}'")
     add("--title", help="for plots and records")
-
-    add = parser.add_argument_group("the method").add_argument
-    add("--eps", help="ε in (0, 1/2], such as 0.001 (the default) or 2^-10")
-    add("--level", help="uniform refinements (default: to 5,000 vertices, or 0 for a mesh file)")
-    add("--degree", help="1, 2 or 3 (default: 1, or 2 with --tol)")
-    add("--adapt", action="store_true", help="refine locally")
-    add("--tol", metavar="T", help="choose ε and the mesh for a maximum error of at most T")
-    add("--max-vertices", metavar="N", help="the budget (default: 20000, or 75000 with --tol)")
     add("--convexify", action="store_true", help="return the lower convex envelope")
-    add("--no-estimate", action="store_true", help="save the solves that estimate the error")
-    add("--newton-tol", metavar="T", default=DEFAULT_NEWTON_TOL, help="default: %(default)s")
-    repeatable: dict[str, Any] = {"action": "append", "default": []}
-    add("--solver-option", metavar="KEY=VALUE", help="for PETSc; repeatable", **repeatable)
-
-    add = parser.add_argument_group("the results").add_argument
-    add("--probe", metavar="X,Y", help="report u there; repeatable", **repeatable)
-    add("--output", metavar="FILE", type=Path, help=".pvd, .csv or .h5; repeatable", **repeatable)
-    add("--plot", metavar="FILE", type=Path, help=".png, .pdf or .svg; repeatable", **repeatable)
-    add("--json", action="store_true", help="print the record instead of a summary")
-    add("--quiet", action="store_true", help="print no progress")
-
-
-def attach_values(arguments: list[str]) -> list[str]:
-    """Join `--u -x` into `--u=-x`, since argparse takes a leading minus for a flag."""
-    joined: list[str] = []
-    for word in arguments:
-        if joined and joined[-1] in _MAY_START_WITH_MINUS and not word.startswith("--"):
-            joined[-1] += "=" + word
-        else:
-            joined.append(word)
-    return joined
+    running.add_arguments(parser, "u")
 
 
 def _problem(args: argparse.Namespace) -> Problem:
@@ -79,56 +43,7 @@ def _problem(args: argparse.Namespace) -> Problem:
         return Problem(**{**(read_problem_keys(args.file) if args.file else {}), **flags})
 
 
-@contextmanager
-def _stdout_to_stderr() -> Iterator[None]:
-    """PETSc's monitors write to standard output, which is the result's alone."""
-    sys.stdout.flush()
-    saved = os.dup(1)
-    os.dup2(2, 1)
-    try:
-        yield
-    finally:
-        sys.stdout.flush()
-        os.dup2(saved, 1)
-        os.close(saved)
-
-
 def run(args: argparse.Namespace) -> int:
-    show_progress(args.quiet)
-    outputs, plots = [*map(check_output, args.output)], [*map(check_plot, args.plot)]
-    options = (option.partition("=") for option in args.solver_option)
-    problem = _problem(args)
-    failures: list[SolveError] = []
-    with _stdout_to_stderr():
-        try:
-            solution = solve(
-                problem,
-                eps=args.eps,
-                level=args.level,
-                degree=args.degree,
-                adapt=args.adapt,
-                tol=args.tol,
-                max_vertices=args.max_vertices,
-                convexify=args.convexify,
-                estimate=not args.no_estimate,
-                probes=args.probe,
-                newton_tol=args.newton_tol,
-                solver_parameters={key.strip(): value.strip() or None for key, _, value in options},
-            )
-        except ToleranceNotReached as error:
-            solution = error.solution
-            failures.append(error)
-        # One file that cannot be written costs neither the others nor the record.
-        for path in [*outputs, *plots]:
-            try:
-                (solution.save if path in outputs else solution.plot)(path)
-            except LoneError:
-                raise
-            except SolveError as error:
-                failures.append(error)
-    if solution.u.comm.rank == 0:
-        record = solution.record
-        print(records.dumps(record) if args.json else summarise(record, args.probe), flush=True)
-    if failures:
-        raise SolveError("\n".join(map(str, failures)))
-    return 0
+    return running.run(
+        args, lambda **method: solve(_problem(args), convexify=args.convexify, **method)
+    )

@@ -26,6 +26,32 @@ def _supported(value: float, error: float | None, digits: int) -> str:
     return f"{rounded or rounded.copy_abs():g}"
 
 
+def _margin(error: float | None) -> str:
+    return "" if error is None else f" ± {_rounded_up(error):g}"
+
+
+def _of_u(record: Record, probes: list[str]) -> dict[str, str]:
+    error = record.get("estimated_error")
+    low, high = (_supported(record[key], error, 6) for key in ("umin", "umax"))
+    lines = {"u": f"from {low} to {high}{_margin(error)}"}
+    for probe, value in zip(probes, record["probes"], strict=True):
+        lines[f"u({probe})"] = _supported(value, error, 8) + _margin(error)
+    return lines
+
+
+def _of_a_map(record: Record, probes: list[str]) -> dict[str, str]:
+    error = record.get("cost_error")
+    lines = {"cost": _supported(record["cost"], error, 6) + _margin(error)}
+    errors = record.get("probe_errors", [None] * len(probes))
+    for probe, image, error in zip(probes, record["probes"], errors, strict=True):
+        x, y = (_supported(value, error, 8) for value in image)
+        lines[f"T({probe})"] = f"({x}, {y}){_margin(error)}"
+    lines["folded"] = _counted(record["folded"], "cell")
+    if "rms_error" in record:
+        lines["rms error"] = f"about {record['rms_error']:.1e}"
+    return lines
+
+
 def summarise(record: Record, probes: list[str]) -> str:
     mesh = (
         f"adapted in {_counted(len(record['history']), 'step')}"
@@ -35,7 +61,9 @@ def summarise(record: Record, probes: list[str]) -> str:
     lines = {
         "solved": f"ε = {record['eps']:.4g}, degree {record['degree']}, {mesh}, "
         f"{record['vertices']:,} vertices, h = {record['h']:.4g}",
-        "cost": f"{record['seconds']:.1f} s; {_counted(record['newton_steps'], 'Newton step')} "
+        "time"
+        if "cost" in record
+        else "cost": f"{record['seconds']:.1f} s; {_counted(record['newton_steps'], 'Newton step')} "
         f"on the last mesh, with {record['linear_solver']}",
     }
     if "mesh" in record["problem"]["domain"]:
@@ -46,11 +74,7 @@ def summarise(record: Record, probes: list[str]) -> str:
             f"{len(corners)}: {shown}{more}" if corners else "none; the boundary is smooth"
         )
     error = record.get("estimated_error")
-    low, high = (_supported(record[key], error, 6) for key in ("umin", "umax"))
-    margin = "" if error is None else f" ± {_rounded_up(error):g}"
-    lines["u"] = f"from {low} to {high}{margin}"
-    for probe, value in zip(probes, record["probes"], strict=True):
-        lines[f"u({probe})"] = _supported(value, error, 8) + margin
+    lines |= (_of_a_map if "cost" in record else _of_u)(record, probes)
     if "Linferr" in record:
         lines["errors"] = (
             "{Linferr:.4e} at vertices, {superr:.4e} inside cells too, "

@@ -13,6 +13,10 @@ class Level(Protocol):
     def prolongation(self) -> PETSc.Mat:
         """From the level below."""
 
+    @property
+    def restriction(self) -> PETSc.Mat:
+        """To the level below, transposed."""
+
 
 def attach_levels(pc: PETSc.PC, levels: Sequence[Level]) -> None:
     """From the coarsest up. They take their prefix from `pc`, so call this inside `options_for`."""
@@ -22,3 +26,4 @@ def attach_levels(pc: PETSc.PC, levels: Sequence[Level]) -> None:
         pc.getMGSmoother(number).setOperators(level.matrix)
         if number:
             pc.setMGInterpolation(number, level.prolongation)
+            pc.setMGRestriction(number, level.restriction)

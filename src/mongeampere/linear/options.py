@@ -41,6 +41,14 @@ def _flatten(parameters: Mapping[str, Any], prefix: str = "") -> Options:
 
 
 @contextmanager
+def destroyed(solver: Any) -> Iterator[None]:
+    try:
+        yield
+    finally:
+        solver.destroy()
+
+
+@contextmanager
 def options_for(solver: Any, preset: Options, user: UserOptions) -> Iterator[None]:
     """Options are read as late as the first solve, so they stay for the whole block."""
     prefix, options = next(_prefixes), {**preset, **user.values}
@@ -62,4 +70,3 @@ def options_for(solver: Any, preset: Options, user: UserOptions) -> Iterator[Non
         user.unused -= {key for key in user.values if database.used(key)}
         for key in options:
             del database[key]
-        solver.destroy()

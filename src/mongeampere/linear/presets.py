@@ -10,6 +10,12 @@ NEWTON: Options = {"snes_type": "newtonls", "snes_linesearch_type": "basic", "sn
 # For where full steps cycle.
 DAMPED_NEWTON: Options = {**NEWTON, "snes_linesearch_damping": 0.5, "snes_max_it": 200}
 
+# Where f or the boundary conditions depend on the solution, full steps converge soon or never.
+BRIEF_NEWTON: Options = {**NEWTON, "snes_max_it": 25}
+
+# Deuflhard's damping, which asks the next step to be shorter and not the residual to be smaller.
+CAUTIOUS_NEWTON: Options = {**NEWTON, "snes_linesearch_type": "nleqerr", "snes_max_it": 50}
+
 
 def _lu(prefix: str = "") -> Options:
     return {
@@ -22,6 +28,9 @@ def _lu(prefix: str = "") -> Options:
 
 
 LU = _lu()
+
+# For an operator of which the matrix is only the main part.
+LU_IN_GMRES: Options = {**LU, "ksp_type": "gmres", "ksp_rtol": 1e-3, "ksp_max_it": 50}
 
 # The Jacobian is anisotropic like 1/ε. Block ILU(1) on vertices sorted by y and x follows that;
 # GMRES around it tames the modes on which it diverges. A Newton step needs few digits.

@@ -22,12 +22,22 @@ _SHARP = np.radians(150)
 def given_mesh(mesh: fd.MeshGeometry) -> GivenMesh:
     """With the vertices and cells of a coarse mesh, on every rank."""
     _require_plane(mesh)
+    vertices, cells = vertices_and_cells(mesh)
+    return GivenMesh(vertices, as_triangles(vertices, cells), _edge_nodes(mesh), mesh=mesh)
+
+
+def vertices_and_cells(mesh: fd.MeshGeometry) -> tuple[Array, Array]:
+    """On every rank, in the order of the ranks; each cell's corners go round it."""
     positions, numbers = node_positions(mesh, 1), fd.FunctionSpace(mesh, "CG", 1)
     cells = internals.global_numbers(numbers)[positions.cell_node_map().values]
     if cells.shape[1] == 4:
         cells = cells[:, [0, 1, 3, 2]]  # from the order of a tensor product
-    vertices, cells = (parallel.gather(mesh.comm, rows) for rows in (positions.dat.data_ro, cells))
-    return GivenMesh(vertices, as_triangles(vertices, cells), _edge_nodes(mesh), mesh=mesh)
+    return parallel.gather(mesh.comm, positions.dat.data_ro), parallel.gather(mesh.comm, cells)
+
+
+def own_boundary_nodes(positions: fd.Function) -> Array:
+    nodes = fd.DirichletBC(positions.function_space(), (0, 0), "on_boundary").nodes
+    return nodes[nodes < len(positions.dat.data_ro)]
 
 
 def _require_plane(mesh: fd.MeshGeometry) -> None:
@@ -48,9 +58,8 @@ def _edge_nodes(mesh: fd.MeshGeometry) -> Array:
     positions = mesh.coordinates
     space = positions.function_space()
     at_vertices = positions.cell_node_map().values[:, internals.local_nodes(space, 0)]
-    outer = np.setdiff1d(fd.DirichletBC(space, (0, 0), "on_boundary").nodes, at_vertices)
-    own = positions.dat.data_ro
-    return parallel.gather(mesh.comm, own[outer[outer < len(own)]])
+    outer = np.setdiff1d(own_boundary_nodes(positions), at_vertices)
+    return parallel.gather(mesh.comm, positions.dat.data_ro[outer])
 
 
 def require_cover(mesh: fd.MeshGeometry, boundary: Boundary, points: Array) -> None:

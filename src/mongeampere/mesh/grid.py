@@ -143,6 +143,20 @@ class Grid:
         # x and y each contiguous, since formulas are evaluated on them separately.
         return (corners.transpose(2, 0, 1).reshape(-1, basis.shape[1]) @ basis.T).reshape(2, -1).T
 
+    @cached_property
+    def quadrature_points(self) -> Array:
+        """In the order of the data of the rule's functions."""
+        points = self.points_in(slice(None), self.rule.points)
+        return self.rule.in_storage_order(points.reshape(self.cells, len(self.rule.points), 2))
+
+    def at_quadrature(self, function: fd.Function) -> Array:
+        nodal = function.dat.data_ro_with_halos[self.cell_nodes]
+        basis = internals.tabulate(self.V, self.rule.points)
+        return self.rule.in_storage_order(np.moveaxis(np.tensordot(nodal, basis, (1, 1)), -1, 1))
+
+    def mean(self, function: fd.Function) -> float:
+        return float(fd.assemble(function * self.rule.dx) / fd.assemble(1 * self.rule.dx))
+
     def chunks(self, reference_points: Array) -> Iterator[tuple[slice, Array]]:
         """Runs of cells with the points in them, as many runs on every rank."""
         step = _POINTS_AT_ONCE // len(reference_points)

@@ -7,6 +7,7 @@ from mongeampere.problem.geometry.nearest import Nearest
 
 _CANDIDATES = (1, 8, 64, 512)  # cells with the nearest centroids; stretched ones need many
 _ROUNDING = 1e-9
+_AT_ONCE = 2**17
 
 
 def cells_at(corners: Array, points: Array) -> Array:
@@ -14,10 +15,13 @@ def cells_at(corners: Array, points: Array) -> Array:
     centroids = Nearest(corners.mean(axis=1))
     found, missing = np.zeros(len(points), dtype=int), np.arange(len(points))
     for count in _CANDIDATES:
-        candidates = centroids.to(points[missing], count)[1]
-        depth = _depth(corners[candidates], points[missing, None])
-        found[missing] = np.take_along_axis(candidates, depth.argmax(axis=1)[:, None], 1)[:, 0]
-        missing = missing[depth.max(axis=1) < -_ROUNDING]
+        runs, still_missing = np.array_split(missing, len(missing) * count // _AT_ONCE + 1), []
+        for run in runs:
+            candidates = centroids.to(points[run], count)[1]
+            depth = _depth(corners[candidates], points[run, None])
+            found[run] = np.take_along_axis(candidates, depth.argmax(axis=1)[:, None], 1)[:, 0]
+            still_missing.append(run[depth.max(axis=1) < -_ROUNDING])
+        missing = np.concatenate(still_missing)
     return found
 
 
@@ -25,4 +29,6 @@ def _depth(corners: Array, points: Array) -> Array:
     """The least barycentric coordinate, which is negative outside."""
     rays = corners - points[..., None, :]
     areas = cross(rays, np.roll(rays, 1, axis=-2))
-    return (areas / areas.sum(axis=-1, keepdims=True)).min(axis=-1)
+    whole = areas.sum(axis=-1, keepdims=True)
+    shares = np.divide(areas, whole, out=np.full_like(areas, -np.inf), where=whole != 0)
+    return shares.min(axis=-1)

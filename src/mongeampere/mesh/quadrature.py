@@ -3,6 +3,7 @@
 from functools import cached_property
 
 import firedrake as fd
+import numpy as np
 
 from mongeampere.base.arrays import Array
 from mongeampere.mesh import internals
@@ -30,3 +31,17 @@ class Rule:
     def nodes(self) -> Array:
         """Where such functions keep their values; shape (cells, points)."""
         return self.function().cell_node_map().values
+
+    def in_storage_order(self, values: Array) -> Array:
+        """From shape (cells, points, …) to that of such a function's data."""
+        result = np.empty((self.nodes.size, *values.shape[2:]))
+        result[self.nodes] = values
+        return result
+
+
+def subdivided(points: Array, weights: Array, parts: int) -> tuple[Array, Array]:
+    """The rule on each of the parts² small triangles of the reference one."""
+    steps = [(i, j) for i in range(parts) for j in range(parts - i)]
+    upright = [step + points for step in np.array(steps)]
+    hanging = [np.add(step, 1) - points for step in steps if sum(step) < parts - 1]
+    return np.vstack(upright + hanging) / parts, np.tile(weights, parts**2) / parts**2

@@ -21,7 +21,7 @@ class Evaluator:
             together = self._on_arrays(trial)
         except Exception:
             together = None
-        self._takes_arrays = together is not None
+        self.takes_arrays = together is not None
         if together is None:
             self(trial)
         elif not self._agrees_alone(together, trial):
@@ -34,7 +34,7 @@ class Evaluator:
         if not len(points):
             return np.empty(0)
         try:
-            values = self._on_arrays(points) if self._takes_arrays else None
+            values = self._on_arrays(points) if self.takes_arrays else None
             return np.array([self._at(*point) for point in points]) if values is None else values
         except (TypeError, ValueError, IndexError, AttributeError) as error:
             raise InputError(
@@ -53,13 +53,13 @@ class Evaluator:
     def _on_arrays(self, points: Array) -> Array | None:
         """None if it does not return a value for each point."""
         with np.errstate(all="ignore"):
-            result = _real(self._function(points[:, 0].copy(), points[:, 1].copy()))
+            result = _real(self._function(*points.T.copy()))
         return result if result.shape == (len(points),) else None
 
-    def _at(self, x: float, y: float) -> float:
+    def _at(self, *arguments: float) -> float:
         try:
             with np.errstate(all="ignore"):
-                return _real(self._function(x, y)).item()
+                return _real(self._function(*arguments)).item()
         except ArithmeticError:
             return np.nan
         except ValueError as error:

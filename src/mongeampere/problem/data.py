@@ -9,6 +9,7 @@ from typing import Any
 from mongeampere.base.errors import InputError, located
 from mongeampere.base.yamlfile import known_keys, read_yaml
 from mongeampere.problem.checks import check_data
+from mongeampere.problem.dependent import Dependent, as_dependent
 from mongeampere.problem.fields import Determinant, Field, make_field
 from mongeampere.problem.geometry.domain import Domain, make_domain
 
@@ -18,7 +19,7 @@ PROBLEM_KEYS = ("domain", "f", "g", "u", "title")
 @dataclass(frozen=True)
 class ProblemData:
     domain: Domain
-    f: Field
+    f: Field | Dependent
     g: Field
     u: Field | None  # the exact solution
     description: Mapping[str, Any]  # as a problem file would give it
@@ -36,11 +37,12 @@ def make_data(
     """Read and check the data, and derive a missing f or g from u."""
     with located("domain"):
         domain = make_domain("square" if domain is None else domain)
-    given: dict[str, Field] = {}
+    given: dict[str, Any] = {}
     for name, value in {"f": f, "g": g, "u": u}.items():
         if value is not None:
             with located(name):
-                given[name] = make_field(value, domain.boundary)
+                dependent = as_dependent(value, domain.boundary) if name == "f" else None
+                given[name] = dependent or make_field(value, domain.boundary)
 
     exact = given.get("u")
     if exact is None and len(given) < 2:

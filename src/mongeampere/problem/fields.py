@@ -28,6 +28,7 @@ class Field(ABC):
     description: str
     has_hessian = False  # exactly, so that f can be derived
     is_discrete = False  # a finite element function, which is convex only up to its error
+    is_quick = False  # enough for a search that calls it many times, or for a million points
 
     @abstractmethod
     def values(self, points: Array) -> Array: ...
@@ -68,7 +69,7 @@ class Field(ABC):
 
 
 class Formula(Field):
-    has_hessian = True
+    has_hessian = is_quick = True
 
     def __init__(self, text: str) -> None:
         self.description = text
@@ -103,6 +104,7 @@ class Sampled(Field):
     def __init__(self, function: Callable[[Array, Array], Array], boundary: Boundary) -> None:
         self._evaluate = Evaluator(function, boundary.scatter(_TRIAL_POINTS))
         self.description, self._diameter = self._evaluate.name, boundary.diameter
+        self.is_quick = self._evaluate.takes_arrays
 
     def values(self, points: Array) -> Array:
         return self._evaluate(points)

@@ -7,8 +7,11 @@ about 1/ε, so a thin domain needs a far smaller ε than its round image.
 
 from dataclasses import replace
 
+import numpy as np
+
 from mongeampere.base.arrays import Array
 from mongeampere.problem.data import ProblemData
+from mongeampere.problem.dependent import Dependent, Jet
 from mongeampere.problem.fields import Field
 from mongeampere.problem.geometry import meshing
 from mongeampere.problem.geometry.boundary import Boundary
@@ -33,6 +36,22 @@ class Mapped(Field):
         return self._field.anywhere(condition)
 
 
+class MappedDependent(Dependent):
+    def __init__(self, f: Dependent, frame: Frame) -> None:
+        self.description, self.uses_u, self.uses_gradient = f.description, f.uses_u, f.uses_gradient
+        self._f, self._frame = f, frame
+
+    def _of_the_user(self, jet: Jet) -> Jet:
+        return Jet(self._frame.to_user(jet.points), jet.u, jet.gradient @ self._frame.inverse)
+
+    def values(self, jet: Jet) -> Array:
+        return self._f.values(self._of_the_user(jet))
+
+    def slopes(self, jet: Jet) -> Array:
+        slopes = self._f.slopes(self._of_the_user(jet))
+        return np.column_stack([slopes[:, 0], slopes[:, 1:] @ self._frame.inverse])
+
+
 def frame_for(domain: Domain) -> Frame | None:
     """None if the domain is round enough as it is."""
     frame = Frame.that_rounds(domain.boundary)
@@ -44,5 +63,6 @@ def in_round_position(problem: ProblemData, frame: Frame) -> ProblemData:
     given = problem.domain.boundary
     boundary = frame.rounded(given)
     domain = Domain(problem.domain.description, boundary, *meshing.coarse_mesh(boundary))
-    f, g = (Mapped(field, frame, given) for field in (problem.f, problem.g))
-    return replace(problem, domain=domain, f=f, g=g, u=None)
+    f = problem.f
+    mapped = MappedDependent(f, frame) if isinstance(f, Dependent) else Mapped(f, frame, given)
+    return replace(problem, domain=domain, f=mapped, g=Mapped(problem.g, frame, given), u=None)

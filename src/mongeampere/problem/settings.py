@@ -14,6 +14,7 @@ from mongeampere.problem import quantities
 from mongeampere.problem.checks.boundary_values import NO_CONVEX_SOLUTION
 from mongeampere.problem.data import ProblemData
 from mongeampere.problem.geometry.boundary import Boundary
+from mongeampere.problem.transport.data import TransportData
 
 DEFAULT_EPS = 1e-3
 DEFAULT_NEWTON_TOL = 1e-4
@@ -49,7 +50,11 @@ def check_newton_tol(value: object) -> float:
 
 def check_probes(probes: Any, boundary: Boundary) -> Array:
     with located("probe"):
-        points = np.array([quantities.point(probe) for probe in probes]).reshape(-1, 2)
+        is_table = isinstance(probes, np.ndarray) and probes.dtype == float and probes.ndim == 2
+        if is_table and probes.shape[1] == 2 and np.isfinite(probes).all():
+            points = probes
+        else:
+            points = np.array([quantities.point(probe) for probe in probes]).reshape(-1, 2)
     outside = ~boundary.contains(points)
     if outside.any():
         place = format_point(points[outside][0])
@@ -58,7 +63,7 @@ def check_probes(probes: Any, boundary: Boundary) -> Array:
 
 
 def check_settings(
-    problem: ProblemData,
+    problem: ProblemData | TransportData,
     *,
     eps: object = None,
     level: object = None,

@@ -22,17 +22,24 @@ def rot(w: Any) -> Any:
     return w[1].dx(0) - w[0].dx(1)
 
 
+def operator_term(F: Any, z: Any) -> Any:
+    """−F div z"""
+    return -F * fd.div(z)
+
+
 def semilinear_form(F: Any, sigma: Any, w: Any, z: Any, dx: Any) -> Any:
     """a(w, z) = −(F(Dw), div z) + σ (rot w, rot z)"""
-    return (-F * fd.div(z) + sigma * rot(w) * rot(z)) * dx
+    return (operator_term(F, z) + sigma * rot(w) * rot(z)) * dx
 
 
-def linearised_form(control: Any, sigma: Any, w: Any, z: Any, dx: Any) -> Any:
-    """a′(w, z) = (γ(A) A : Dw, div z) + σ (rot w, rot z), for the maximiser A held fixed"""
+def linearised_form(control: Any, sigma: Any, w: Any, z: Any, dx: Any, drift: Any = None) -> Any:
+    """a′(w, z) = (γ(A) A : Dw − b·w, div z) + σ (rot w, rot z), for the maximiser A held fixed
+
+    The drift b is the derivative of F in ∇u, if f depends on that.
+    """
     xx, xy, yy = control
-    return semilinear_form(
-        -fd.inner(fd.as_matrix([[xx, xy], [xy, yy]]), fd.grad(w)), sigma, w, z, dx
-    )
+    change = -fd.inner(fd.as_matrix([[xx, xy], [xy, yy]]), fd.grad(w))
+    return semilinear_form(change if drift is None else change + fd.dot(drift, w), sigma, w, z, dx)
 
 
 def potential_form(gradient_of_u: Any, v: Any, dx: Any) -> Any:

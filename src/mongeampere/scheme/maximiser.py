@@ -3,8 +3,10 @@
 from pathlib import Path
 
 import firedrake as fd
+import numpy as np
 from pyop2 import op2
 
+from mongeampere.base.arrays import Array
 from mongeampere.base.timing import phase
 from mongeampere.mesh import internals
 from mongeampere.mesh.quadrature import Rule
@@ -43,3 +45,8 @@ class Maximiser:
         with phase("maximiser"):
             self._differentiate(tensor=self._Dw)
             maximise(self.control, self.F, self.on_edge, self._Dw, self._root_f, eps)
+
+    def slope_in_root_f(self) -> Array:
+        """∂F/∂√f = 2 γ(A) √(det A)"""
+        xx, xy, yy = self.control.dat.data_ro.T
+        return 2 * np.sqrt((xx * yy - xy**2).clip(0))

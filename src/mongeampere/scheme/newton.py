@@ -1,4 +1,4 @@
-"""Step 1: semismooth Newton for the gradient w."""
+"""Semismooth Newton for step 1."""
 
 import logging
 import math
@@ -12,8 +12,7 @@ from mongeampere.base.errors import SolveError
 from mongeampere.base.timing import phase
 from mongeampere.linear import presets
 from mongeampere.linear.multigrid import attach_levels
-from mongeampere.linear.options import UserOptions, options_for
-from mongeampere.scheme import corners
+from mongeampere.linear.options import UserOptions, destroyed, options_for
 from mongeampere.scheme.stopping import ROUGH, Progress
 from mongeampere.scheme.system import System
 
@@ -29,7 +28,7 @@ _SHIFT = 0.02
 _STRONG_SHIFT = 15 * _SHIFT  # for a second try with multigrid
 _LARGEST_RELATIVE_RESIDUAL = 3
 _FAST_DECREASE = 8  # while the residual falls by this factor, the last Jacobian still serves
-_CONTINUATION_FACTOR = 8
+_RUNAWAY = 1e4  # times the first residual
 
 
 @dataclass(frozen=True)
@@ -46,107 +45,81 @@ class Gradient:
     krylov_steps: int
     linear_solver: str
     strength: float  # of the weight for blunt corners
+    doubts: list[str]
 
 
-def find_gradient(
-    system: System,
-    eps: float,
-    start: fd.Function | None,
-    tolerance: float,
-    user: UserOptions,
-    strength: float = 1,
-) -> Gradient:
-    """Full steps from `start`; failing that, continuation from ε = 1/2, which is linear.
-
-    Where blunt corners have a weight, that is weakened first.
-    """
-    newton = _Newton(system, user)
-    is_weighted = system.jacobian.weight is not None
-    strengths = corners.strengths(system.grid.boundary) if is_weighted else (1,)
-    for newton.strength in (each for each in strengths if each <= strength):
-        is_last = not is_weighted or newton.strength == 0
-        if start is not None and newton.run(eps, start, presets.NEWTON, tolerance) > 0:
-            return newton.result()
-        if start is not None and is_last:
-            log.info("Newton did not converge from its start; following ε down from 1/2")
-        if (start is None or is_last) and _follow_eps(newton, eps, tolerance, damped=is_last):
-            return newton.result()
-    raise newton.failure()
-
-
-def _follow_eps(newton: "_Newton", eps: float, tolerance: float, damped: bool) -> bool:
-    w = fd.Function(newton.iterate.function_space())
-    count = math.ceil(math.log(0.5 / eps, _CONTINUATION_FACTOR))
-    stages = [(0.5 / _CONTINUATION_FACTOR**k, ROUGH) for k in range(count)]
-    kinds = (presets.NEWTON, presets.DAMPED_NEWTON) if damped else (presets.NEWTON,)
-    for stage, bound in [*stages, (eps, tolerance)]:
-        if not any(newton.run(stage, w, preset, bound) > 0 for preset in kinds):
-            return False
-        w = newton.iterate.copy(deepcopy=True)
-    return True
-
-
-class _Newton:
+class Newton:
     """Runs PETSc's SNES, counts its steps, and gives up multigrid if that stalls."""
 
     def __init__(self, system: System, user: UserOptions) -> None:
-        self._system, self._user = system, user
+        self.system, self._user = system, user
         self._steps = self._krylov_steps = 0
-        self.iterate, self.strength = system.residual.w, 1.0
+        self.strength = 1.0
         self._linear_solver = str(user.values.get("pc_type", "mg"))
         if self._linear_solver == "mg":
             self._linear_solver = "multigrid" if system.below else "lu"
 
     def run(self, eps: float, w: fd.Function, preset: presets.Options, tolerance: float) -> int:
         """Returns PETSc's reason for stopping, which is positive for success."""
-        self._system.jacobian.set_strength(self.strength)
-        x = self._system.residual.admissible(w)
-        self._steering = _Steering(self._system, eps, tolerance, x)
+        self.system.jacobian.set_strength(self.strength)
+        x = self.system.residual.admissible(w)
+        self._steering = _Steering(self.system, eps, tolerance, x)
         reason = self._iterate(x, preset, _SHIFT)
         if self._has_stalled(reason):
             reason = self._iterate(x, preset, _STRONG_SHIFT)
         if self._has_stalled(reason):
-            log.warning("multigrid stalled on %d vertices; using LU", self._system.grid.vertices)
+            log.warning("multigrid stalled on %d vertices; using LU", self.system.grid.vertices)
             self._linear_solver = "lu, after multigrid stalled"
             reason = self._iterate(x, preset, _SHIFT)
         self._last = eps, reason
         return reason
 
+    def iterate(self) -> fd.Function:
+        return self.system.residual.w.copy(deepcopy=True)
+
     def failure(self) -> SolveError:
-        (eps, reason), vertices = self._last, self._system.grid.vertices
+        (eps, reason), vertices = self._last, self.system.grid.vertices
         if self._is_out_of_room:
             return SolveError(
                 f"the factorisation on {vertices} vertices ran out of room; raise the solver "
                 "option mat_mumps_icntl_14, or choose a lower level or more memory"
             )
+        equation, cure = self.system.equation, "try a larger ε, a larger Newton tolerance"
+        if equation.is_oblique:
+            cure = "try smoother densities, another level, a larger ε"
+        elif equation.has_slopes:
+            cure = "the problem may have no solution; try a smaller f or domain, a larger ε"
         return SolveError(
             f"Newton did not converge at ε = {eps:g} on {vertices} vertices "
-            f"({_REASONS.get(reason, reason)}); try a larger ε, a larger Newton tolerance or other "
-            "solver options"
+            f"({_REASONS.get(reason, reason)}); {cure} or other solver options"
         )
 
     def result(self) -> Gradient:
-        residual, maximiser = self._system.residual, self._system.residual.maximiser
+        residual, maximiser = self.system.residual, self.system.residual.maximiser
         w, F, on_edge = (
             f.copy(deepcopy=True) for f in (residual.w, maximiser.F, maximiser.on_edge)
         )
         counts = self._steps, self._krylov_steps
-        return Gradient(
-            w, F, on_edge, self._steering.rough, *counts, self._linear_solver, self.strength
-        )
+        doubts = residual.right_hand_side.doubts(residual.iterate)
+        rough = self._steering.rough
+        return Gradient(w, F, on_edge, rough, *counts, self._linear_solver, self.strength, doubts)
 
     def _has_stalled(self, reason: int) -> bool:
         return reason == _Reason.DIVERGED_LINEAR_SOLVE and self._linear_solver == "multigrid"
 
     def _iterate(self, x: PETSc.Vec, preset: presets.Options, shift: float) -> int:
-        steering, jacobian = self._steering, self._system.jacobian
+        steering, jacobian = self._steering, self.system.jacobian
         multigrid = self._linear_solver == "multigrid"
         steering.restart(shift, multigrid)
-        snes = PETSc.SNES().create(self._system.grid.comm)
+        snes = PETSc.SNES().create(self.system.grid.comm)
         snes.setFunction(steering.residual, x.duplicate())
-        snes.setJacobian(steering.jacobian, jacobian.matrix)
         linear = presets.JACOBIAN_MULTIGRID if multigrid else presets.LU
-        with options_for(snes, {**preset, **linear}, self._user), phase("linear solves"):
+        if (coupling := self.system.residual.coupling) and not multigrid:
+            linear = presets.LU_IN_GMRES
+        whole = coupling.matrix() if coupling else jacobian.matrix
+        snes.setJacobian(steering.jacobian, whole, jacobian.matrix)
+        options = options_for(snes, {**linear, **preset}, self._user)
+        with destroyed(snes), options, phase("linear solves"):
             if multigrid:
                 attach_levels(snes.ksp.pc, jacobian.chain())
             snes.setFromOptions()
@@ -196,6 +169,12 @@ class _Steering:
         travelled = (self._x - self._start).norm() if step else math.nan
         progress = Progress(self._x.size, size, change, travelled, residual)
         noise = self._system.residual.noise
+        if step == 0:
+            self._first_residual = residual
+        if not self._system.equation.is_the_papers and not (
+            residual <= _RUNAWAY * self._first_residual + noise < math.inf
+        ):
+            return _Reason.DIVERGED_DTOL
         if self.rough is None and progress.is_within(max(ROUGH, self._tolerance), self._eps, noise):
             self.rough = self._system.residual.w.copy(deepcopy=True)
         if progress.is_within(self._tolerance, self._eps, noise):

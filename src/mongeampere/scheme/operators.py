@@ -10,12 +10,17 @@ import numpy as np
 import scipy.sparse
 from firedrake.petsc import PETSc
 
+from mongeampere.base import parallel
 from mongeampere.base.arrays import Array
 from mongeampere.base.timing import phase
 from mongeampere.linear.constraints import Constraint
 from mongeampere.mesh import internals, transfer
 from mongeampere.mesh.grid import Grid
+from mongeampere.problem.geometry.nearest import Nearest
 from mongeampere.scheme import corners, forms
+from mongeampere.scheme.parts import Equation
+
+_HARDLY = 1e-10  # so much of the mass matrix lets LU factor a Neumann problem
 
 
 class Operator:
@@ -32,6 +37,7 @@ class Operator:
         self.matrix: PETSc.Mat = self._tensor.petscmat
 
     def assemble(self, boundary_rows: Array | None = None) -> None:
+        self._boundary_rows: Any = boundary_rows
         with phase("assembly"):
             self._assemble(tensor=self._tensor)
             self.constraint.on_matrix(self.matrix, boundary_rows)
@@ -40,36 +46,68 @@ class Operator:
         """From the coarsest to this one."""
         return [*(self.coarser.chain() if self.coarser else []), self]
 
-    @cached_property
+    @property
     def prolongation(self) -> PETSc.Mat:
-        """From the coarser operator's free directions to this one's."""
+        return self.restriction
+
+    @cached_property
+    def restriction(self) -> PETSc.Mat:
+        """Transposed: from the coarser operator's tested directions to this one's."""
         assert self.coarser is not None
         fine, coarse, block = self.grid, self.coarser.grid, self.constraint.block
         with phase("sparsity"):
-            nodal = scipy.sparse.kron(self._embedding, scipy.sparse.eye_array(block), format="csr")
-            nodal = self.constraint.projector(fine.owned) @ nodal
+            nodal = self.constraint.projector(fine.owned) @ self._nodal_embedding()
             free = self.coarser.constraint.projector(coarse.owned)
             return transfer.as_petsc(nodal, fine, coarse, block).matMult(
                 transfer.as_petsc(free, coarse, coarse, block)
             )
 
+    def _nodal_embedding(self) -> scipy.sparse.csr_array:
+        identity = scipy.sparse.eye_array(self.constraint.block)
+        return scipy.sparse.kron(self._embedding, identity, format="csr")
+
 
 class Laplacian(Operator):
-    def __init__(self, grid: Grid, coarser: Laplacian | None, embedding: Any) -> None:
+    def __init__(
+        self, grid: Grid, is_neumann: bool, coarser: Laplacian | None, embedding: Any
+    ) -> None:
         u, v = fd.TrialFunction(grid.V), fd.TestFunction(grid.V)
         form = forms.potential_form(fd.grad(u), v, grid.rule.dx)
-        super().__init__(grid, form, np.zeros((len(grid.boundary_nodes), 1, 1)), coarser, embedding)
+        if is_neumann:
+            form += fd.Constant(_HARDLY / grid.boundary.area) * u * v * grid.rule.dx
+        tested = np.full((len(grid.boundary_nodes), 1, 1), float(is_neumann))
+        super().__init__(grid, form, tested, coarser, embedding)
         self.assemble()
+        if is_neumann:
+            self.matrix.setNullSpace(PETSc.NullSpace().create(constant=True, comm=grid.comm))
 
 
 class Jacobian(Operator):
-    def __init__(self, grid: Grid, tested: Array, coarser: Jacobian | None, embedding: Any) -> None:
+    def __init__(
+        self,
+        grid: Grid,
+        equation: Equation,
+        tested: Array,
+        coarser: Jacobian | None,
+        embedding: Any,
+    ) -> None:
+        self._is_oblique = equation.is_oblique
         self.control, self.sigma = grid.rule.function(3), fd.Constant(1.0)
-        w, z = fd.TrialFunction(grid.W), fd.TestFunction(grid.W)
-        self.weight, self._strength = corners.weight(grid), 1.0
+        self.drift = grid.rule.function(2) if equation.uses_gradient else None
+        # With a weight, F would not come out constant in optimal transport.
+        self.weight, self._strength = None if self._is_oblique else corners.weight(grid), 1.0
         self.dx = grid.rule.dx if self.weight is None else forms.Weighted(self.weight, grid.rule.dx)
-        form = forms.linearised_form(self.control, self.sigma, w, z, self.dx)
+        w, z = fd.TrialFunction(grid.W), fd.TestFunction(grid.W)
+        form = forms.linearised_form(self.control, self.sigma, w, z, self.dx, self.drift)
         super().__init__(grid, form, tested, coarser, embedding)
+
+    @cached_property
+    def prolongation(self) -> PETSc.Mat:
+        """Under an oblique condition the coarse correction has other directions than the tests."""
+        if not self._is_oblique:
+            return self.restriction
+        assert self.coarser is not None
+        return transfer.as_petsc(self._nodal_embedding(), self.grid, self.coarser.grid, 2)
 
     def set_strength(self, strength: float) -> None:
         """Of the weight for blunt corners, here and on the coarser levels."""
@@ -98,9 +136,23 @@ class Jacobian(Operator):
         Their gradients are constant on each cell, so this is the Galerkin product, but cheaper.
         Each level has its own weight for blunt corners.
         """
-        if self.coarser is not None:
-            with phase("assembly"):
-                self.coarser.control.dat.data_wo[:] = self._average @ self.control.dat.data_ro
-            self.coarser.sigma.assign(self.sigma)
-            self.coarser.assemble()
-            self.coarser.assemble_coarser()
+        if (coarser := self.coarser) is None:
+            return
+        with phase("assembly"):
+            coarser.control.dat.data_wo[:] = self._average @ self.control.dat.data_ro
+            if self.drift is not None and coarser.drift is not None:
+                coarser.drift.dat.data_wo[:] = self._average @ self.drift.dat.data_ro
+        coarser.sigma.assign(self.sigma)
+        rows = None
+        if self._is_oblique:
+            rows = parallel.gather(self.grid.comm, self._boundary_rows)[self._same_boundary_nodes]
+            rows = (np.eye(2) - coarser.constraint.tested) @ rows
+        coarser.assemble(rows)
+        coarser.assemble_coarser()
+
+    @cached_property
+    def _same_boundary_nodes(self) -> Array:
+        """Where the coarser grid's are among those of all ranks on this one."""
+        assert self.coarser is not None
+        fine, coarse = (grid.nodes[grid.boundary_nodes] for grid in (self.grid, self.coarser.grid))
+        return Nearest(parallel.gather(self.grid.comm, fine)).to(coarse)[1]

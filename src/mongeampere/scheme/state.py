@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -10,8 +11,9 @@ import firedrake as fd
 from mongeampere.linear.options import UserOptions
 from mongeampere.mesh import transfer
 from mongeampere.mesh.grid import Grid
-from mongeampere.scheme.newton import Gradient, find_gradient
-from mongeampere.scheme.potential import find_potential
+from mongeampere.scheme.gradient import find_gradient
+from mongeampere.scheme.newton import Gradient
+from mongeampere.scheme.potential import Potential
 from mongeampere.scheme.system import System
 
 
@@ -53,7 +55,8 @@ class State:
 
     @cached_property
     def u(self) -> fd.Function:
-        u = find_potential(self.system, self.newton.w, self.direct)
+        with closing(Potential(self.system.laplacian, self.direct)) as potential:
+            u = potential(self.newton.w, self.system.conditions.values)
         u.dat.data[:] += self.system.conditions.plane.values(self.grid.nodes)
         u.rename("u")
         return u

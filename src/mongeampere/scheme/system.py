@@ -13,9 +13,12 @@ from mongeampere.base.timing import phase
 from mongeampere.mesh import internals, transfer
 from mongeampere.mesh.grid import Grid
 from mongeampere.scheme import constants, forms
+from mongeampere.scheme.coupling import Coupling
 from mongeampere.scheme.maximiser import Maximiser
 from mongeampere.scheme.operators import Jacobian, Laplacian
 from mongeampere.scheme.parts import BoundaryConditions, Equation, RightHandSide
+from mongeampere.scheme.parts.iterate import Iterate
+from mongeampere.scheme.potential import Potential
 
 _ROUNDING = 1e-14
 
@@ -58,29 +61,37 @@ class System:
     def jacobian(self) -> Jacobian:
         coarser, embedding = self._coarser
         chain = coarser.jacobian if coarser else None
-        return Jacobian(self.grid, self.conditions.tested, chain, embedding)
+        return Jacobian(self.grid, self.equation, self.conditions.tested, chain, embedding)
 
     @cached_property
     def laplacian(self) -> Laplacian:
         coarser, embedding = self._coarser
-        return Laplacian(self.grid, coarser.laplacian if coarser else None, embedding)
+        chain = coarser.laplacian if coarser else None
+        return Laplacian(self.grid, self.equation.is_oblique, chain, embedding)
 
     @cached_property
     def residual(self) -> Residual:
         with phase("data"):
             right_hand_side = self.equation.right_hand_side(self.grid)
-        return Residual(right_hand_side, self.conditions, self.jacobian)
+        potential = Potential(self.laplacian) if self.equation.uses_u else None
+        return Residual(right_hand_side, self.conditions, self.jacobian, potential)
 
 
 class Residual:
     """a(w, ·) with the boundary conditions. Newton's workspace: it follows the last iterate."""
 
     def __init__(
-        self, right_hand_side: RightHandSide, conditions: BoundaryConditions, jacobian: Jacobian
+        self,
+        right_hand_side: RightHandSide,
+        conditions: BoundaryConditions,
+        jacobian: Jacobian,
+        potential: Potential | None,
     ) -> None:
         grid = jacobian.grid
-        self._right_hand_side, self._conditions = right_hand_side, conditions
+        self.right_hand_side, self._conditions = right_hand_side, conditions
         self._jacobian, self._edge = jacobian, grid.boundary_nodes
+        self._potential = potential
+        self.coupling = Coupling(jacobian, potential) if potential else None
         self.w = fd.Function(grid.W)
         self.maximiser = Maximiser(grid.rule, self.w, right_hand_side.root_f, jacobian.control)
         z, dx = fd.TestFunction(grid.W), grid.rule.dx
@@ -101,7 +112,8 @@ class Residual:
     def evaluate(self, eps: float, x: PETSc.Vec, result: PETSc.Vec) -> None:
         self.w.dat.data_wo[:] = x.array_r.reshape(-1, 2)
         self._jacobian.sigma.assign(constants.sigma(eps))
-        self._right_hand_side.update(self.w)
+        self.iterate = Iterate(self._jacobian.grid, self._conditions.plane, self.w, self._step_2)
+        self.right_hand_side.update(self.iterate)
         self.maximiser.update(eps)
         with phase("assembly"):
             self._assemble(tensor=self._values)
@@ -110,7 +122,18 @@ class Residual:
         defect = self._conditions.defect(self.w.dat.data_ro[self._edge])
         self._jacobian.constraint.on_residual(values, defect)
 
+    def _step_2(self, w: fd.Function) -> fd.Function:
+        assert self._potential is not None
+        return self._potential(w, self._conditions.values)
+
     def linearise(self, shift: float = 0) -> None:
         """Assemble the Jacobian at the last iterate, with shift·I added to its control."""
+        if self._jacobian.drift is not None or self.coupling:
+            factor = self.maximiser.slope_in_root_f()
+            slopes = self.right_hand_side.slopes(self.iterate)
+            if self._jacobian.drift is not None:
+                self._jacobian.drift.dat.data_wo[:] = factor[:, None] * slopes.in_gradient
+            if self.coupling:
+                self.coupling.growth.dat.data_wo[:] = factor * slopes.in_u
         self._jacobian.control.dat.data[:, ::2] += shift
         self._jacobian.assemble(self._conditions.derivative(self.w.dat.data_ro[self._edge]))

@@ -20,3 +20,20 @@ def large_error(record: Record) -> list[str]:
         return [f"{found}, mostly from ε; lower eps, or give tol, which also rounds a thin domain"]
     finer = "max_vertices" if record["adapted"] else "the level"
     return [f"{found}, mostly from the mesh; raise {finer} or the degree, or give tol"]
+
+
+def about_a_map(record: Record, cells: int, diameter: float) -> list[str]:
+    """`diameter` is the target's."""
+    found = []
+    if record["folded"]:
+        found.append(
+            f"the map turns {record['folded']:,} of {cells:,} cells over, as it does where a "
+            "density jumps or vanishes; smooth the densities or raise the source's least value"
+        )
+    if (error := record.get("estimated_error", 0)) > _TOLERATED_SHARE * diameter:
+        cure = "lower eps" if record["eps_error"] > record["mesh_error"] else "raise the level"
+        found.append(
+            f"the map's estimated error is up to {error:.2g}, which is {error / diameter:.1%} of "
+            f"the target's size, and {record['rms_error']:.2g} in the mean; {cure}"
+        )
+    return found

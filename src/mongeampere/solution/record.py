@@ -3,13 +3,14 @@
 import math
 import time
 import warnings
+from collections.abc import Mapping
 from typing import Any
 
 import firedrake as fd
 import numpy as np
 
 from mongeampere.accuracy import norms
-from mongeampere.accuracy.indicators import indicators
+from mongeampere.accuracy.indicators import Indicators, indicators
 from mongeampere.base import parallel, records
 from mongeampere.base.errors import SolveError
 from mongeampere.linear.options import UserOptions
@@ -23,7 +24,7 @@ from mongeampere.solution.contents import Contents
 from mongeampere.solution.convexify import convexified
 from mongeampere.solution.solution import Solution
 
-_CALLER_OF_SOLVE = 6
+_CALLER_OF_SOLVE = 7
 
 
 def make_solution(
@@ -45,10 +46,33 @@ def make_solution(
     if settings.convexify:
         fields["u"] = convexified(fields["u"])
     u = fields["u"]
+    record = {
+        **common_keys(state, grid, u, problem.description, settings, cells),
+        **(norms.errors(u, problem.u, grid) if problem.u else {}),
+        "warnings": list(problem.warnings),
+        **more,
+    }
+    finish(record, [*newton.doubts, *doubts.large_error(record)])
+    solution = Solution(Contents(fields, record, grid.boundary))
+    record["probes"] = solution.probe(settings.probes).tolist()
+    record["seconds"] = parallel.maximum(grid.comm, np.array(time.perf_counter() - started))
+    return solution
+
+
+def common_keys(
+    state: State,
+    grid: Grid,
+    u: fd.Function,
+    description: Mapping[str, Any],
+    settings: Settings,
+    cells: Indicators | None = None,
+) -> records.Record:
+    """`u` is the result, on the `grid`."""
+    newton, cells = state.newton, cells or indicators(state)
     options = UserOptions(settings.solver_parameters).values
-    record: records.Record = {
+    return {
         "format": records.FORMAT,
-        "problem": dict(problem.description),
+        "problem": dict(description),
         "eps": state.eps,
         "level": settings.level,
         "degree": grid.degree,
@@ -66,20 +90,18 @@ def make_solution(
         "umax": parallel.maximum(grid.comm, u.dat.data_ro),
         "estimator": cells.estimator,
         "edge_share": cells.edge_share,
-        **(norms.errors(u, problem.u, grid) if problem.u else {}),
-        "warnings": list(problem.warnings),
+        "warnings": [],
         "ranks": grid.comm.size,
         "versions": records.versions(),
-        **more,
     }
+
+
+def finish(record: records.Record, doubts: list[str]) -> None:
+    """Refuse a number that is not finite, and warn of the doubts."""
     _require_finite(record)
-    for message in doubts.large_error(record):
+    for message in doubts:
         record["warnings"].append(message)
         warnings.warn(message, stacklevel=_CALLER_OF_SOLVE)
-    solution = Solution(Contents(fields, record, grid.boundary))
-    record["probes"] = solution.probe(settings.probes).tolist()
-    record["seconds"] = parallel.maximum(grid.comm, np.array(time.perf_counter() - started))
-    return solution
 
 
 def _copied_to(grid: Grid, field: fd.Function) -> fd.Function:

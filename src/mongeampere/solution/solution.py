@@ -50,9 +50,39 @@ class Solution:
         plot(self._contents, check_plot(Path(path)))
 
 
+class TransportSolution(Solution):
+    """`gradient` is the optimal map, and `u` its potential with mean 0."""
+
+    def map(self, points: Any) -> Array:
+        """The images of a list of points (x, y) of the source's domain; shape (n, 2)."""
+        checked = check_probes(points, self._contents.boundary)
+        return self._map(checked) if len(checked) else np.empty((0, 2))
+
+    @cached_property
+    def _map(self) -> Callable[[Array], Array]:
+        from mongeampere.mesh.cellwise import Cellwise
+
+        return Cellwise.of(self.gradient)
+
+    def plot(self, path: str | os.PathLike[str]) -> None:
+        """Draw both densities, and a grid that the map carries from one to the other."""
+        from mongeampere.solution.pictures.carried import plot
+
+        plot(self._contents, self._map, check_plot(Path(path)))
+
+
 class ToleranceNotReached(SolveError):
     """The accuracy asked for lies beyond the budget; `solution` is the last one computed."""
 
     def __init__(self, message: str, solution: Solution) -> None:
         super().__init__(message)
         self.solution = solution
+
+    @classmethod
+    def beyond(cls, budget: int, solution: Solution) -> "ToleranceNotReached":
+        found = (
+            "the tolerance {tol:g} was not reached: the estimated error is {estimated_error:.2g} "
+            "on {vertices} vertices at ε = {eps:.3g}".format(**solution.record)
+        )
+        cure = f"raise the vertex budget ({budget}), the degree or the tolerance"
+        return cls(f"{found}; {cure}", solution)

@@ -15,6 +15,7 @@ _NUMERICAL = (
     "problem/formula",
     "problem/geometry",
     "problem/data.py",
+    "problem/dependent.py",
     "problem/fields.py",
     "mesh",
     "linear",

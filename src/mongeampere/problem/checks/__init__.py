@@ -3,20 +3,21 @@
 import numpy as np
 
 from mongeampere.base.errors import located
-from mongeampere.problem.checks import boundary_values, density, exact_solution
+from mongeampere.problem.checks import boundary_values, density, exact_solution, solvability
 from mongeampere.problem.checks.sampling import require_finite
+from mongeampere.problem.dependent import Along, Dependent
 from mongeampere.problem.fields import Determinant, Field, Formula, Sampled
 from mongeampere.problem.geometry.boundary import Boundary
 
 _INNER_POINTS, _OUTLINE_POINTS = 4000, 512
 
 
-def check_data(boundary: Boundary, f: Field, g: Field, u: Field | None) -> list[str]:
+def check_data(boundary: Boundary, f: Field | Dependent, g: Field, u: Field | None) -> list[str]:
     """Raise InputError for impossible data, and return warnings about doubtful data."""
     inside, outline = boundary.scatter(_INNER_POINTS), boundary.sample(_OUTLINE_POINTS)
     everywhere = np.vstack([outline, inside[:_OUTLINE_POINTS]])
     for name, field, points in (("u", u, everywhere), ("f", f, everywhere), ("g", g, outline)):
-        if field is not None:
+        if isinstance(field, Field):
             with located(name):
                 field.require_known(boundary, points)
     if u is not None:
@@ -30,7 +31,11 @@ def check_data(boundary: Boundary, f: Field, g: Field, u: Field | None) -> list[
     if _is_quick(g):
         boundary_values.check_no_pole(g, boundary)
 
-    if isinstance(f, Determinant):
+    if isinstance(f, Dependent):
+        solvability.check_not_too_large(f, boundary)
+        if u is not None and not u.is_discrete:
+            exact_solution.check_determinant(Along(f, u), u, inside)
+    elif isinstance(f, Determinant):
         assert u is not None
         with located("u"):
             values = f.values(inside)

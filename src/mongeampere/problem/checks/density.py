@@ -14,7 +14,7 @@ _DEEP = 0.9  # a pole this far in is not hidden by the growth of f at the bounda
 _DIGITS_OF_A_POLE = 7
 
 
-def require_density(values: Array, points: Array, f: Field) -> None:
+def require_density(values: Array, points: Array, f: Field | None) -> None:
     derived = isinstance(f, Determinant)
     require_finite("f = det D²u" if derived else "f", values, points)
     if len(values) and values.min() < -_ROUNDING * np.abs(values).max():
@@ -24,11 +24,11 @@ def require_density(values: Array, points: Array, f: Field) -> None:
         raise InputError(f"f is negative: {found}; det D²u = f needs f ≥ 0, such as max(f, 0)")
 
 
-def _zoom(f: Field, boundary: Boundary, start: Array, sign: int) -> tuple[Array, list[float]]:
+def zoom(f: Field, boundary: Boundary, start: Array, sign: int) -> tuple[Array, list[float]]:
     """Follow the largest sign·f from `start`; returns the last point, and f after each zoom."""
     best, values_found = start, []
-    for zoom in range(ZOOMS):
-        points = best + _WINDOW * boundary.diameter / 2**zoom
+    for step in range(ZOOMS):
+        points = best + _WINDOW * boundary.diameter / 2**step
         points = points[boundary.gauge(points) <= INSIDE]
         values = f.values(points)
         index = np.where(np.isnan(values), -np.inf, sign * values).argmax()
@@ -42,7 +42,7 @@ def check_extremes(f: Field, boundary: Boundary, inside: Array) -> None:
     samples = f.values(inside)
     deep_samples = np.where(boundary.gauge(inside) < _DEEP, samples, -np.inf)
     for sign, start in ((-1, samples.argmin()), (1, samples.argmax()), (1, deep_samples.argmax())):
-        place, found = _zoom(f, boundary, inside[start], sign)
+        place, found = zoom(f, boundary, inside[start], sign)
         if sign > 0 and is_pole(found):
             rounded = np.round(place / boundary.diameter, _DIGITS_OF_A_POLE) * boundary.diameter
             raise InputError(

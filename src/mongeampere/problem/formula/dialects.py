@@ -15,6 +15,7 @@ _SYNONYMS = {
     **dict.fromkeys(("minimum", "min_value", "fmin"), "min"),
     **dict.fromkeys(("fabs", "absolute"), "abs"),
     **dict.fromkeys(("arctan2", "atan_2"), "atan2"),
+    **{"u_x": "ux", "u_y": "uy"},
     **{"power": "pow", "conditional": "if", "m_pi": "pi", "dolfin_pi": "pi", "sgn": "sign"},
     **{r"\cdot": "*", r"\times": "*", r"\div": "/", r"\lt": "<", r"\gt": ">"},
     **{r"\le": "<=", r"\leq": "<=", r"\ge": ">=", r"\geq": ">="},
@@ -88,6 +89,10 @@ def _refuse_ambiguous(tokens: list[Token]) -> None:
             cause = f"{text}(…) may be a coordinate or a product; {_XY}, or a product with *"
         elif re.fullmatch(r"x_?\d?", text) and text != "x":
             cause = f"{_XY}, and a power with ^"
+        elif text in ("grad", "∇", r"\nabla", "u_") or [text, ahead[0]] in (["u", "["], ["u", "."]):
+            cause = "write the derivatives of u as ux and uy"
+        elif text == "u" and ahead[0] == "(" and touching:
+            cause = "u(…) may be a value or a product; write u alone, or u*(…)"
         elif text == "e" and ahead[0] == "(" and touching:
             cause = "e(…) is ambiguous; write exp(…) or e*(…)"
         elif text == "1" and ahead[:2] == ["e", "^"] and touching:

@@ -11,6 +11,8 @@ from mongeampere.base.arrays import Array
 from mongeampere.base.errors import InputError
 
 X, Y = sympy.symbols("x y")
+#: The further names of a right-hand side.
+JET = {name: sympy.Symbol(name) for name in ("u", "ux", "uy")}
 
 
 class Where(sympy.Function):
@@ -106,9 +108,9 @@ _NUMPY: dict[Any, Callable[..., Any]] = {
 }
 
 
-def evaluate(expressions: list[sympy.Expr], x: Array, y: Array) -> list[Array]:
+def evaluate(expressions: list[sympy.Expr], x: Array, y: Array, *jet: Array) -> list[Array]:
     """The values at (x, y), with nan where undefined. Shared subexpressions are computed once."""
-    known: dict[sympy.Expr, Any] = {X: x, Y: y}
+    known: dict[sympy.Expr, Any] = {X: x, Y: y, **dict(zip(JET.values(), jet, strict=False))}
 
     def value(node: sympy.Expr) -> Any:
         if node not in known:

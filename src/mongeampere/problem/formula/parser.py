@@ -1,7 +1,7 @@
 """A recursive-descent parser from text to SymPy, for the names in `functions` and no others."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import reduce
 from typing import NoReturn
@@ -15,6 +15,7 @@ from mongeampere.problem.formula.dialects import translate
 from mongeampere.problem.formula.functions import (
     BINARY,
     FOLDED,
+    JET,
     NAMES,
     UNARY,
     Truth,
@@ -38,11 +39,11 @@ def words(text: str) -> list[Token]:
     return translate(tokenise(text))
 
 
-def parse(text: str) -> sympy.Expr:
+def parse(text: str, more_names: Mapping[str, sympy.Expr] | None = None) -> sympy.Expr:
     if len(text) > MAX_LENGTH:
         raise InputError(f"the formula has {len(text)} characters; shorten it to {MAX_LENGTH}")
     try:
-        parser = _Parser(text)
+        parser = _Parser(text, {**NAMES, **(more_names or {})})
         expression = parser.choice()
         parser.expect("", "an operator")
         if isinstance(expression, Truth) and parser.tokens[0].text != "(":
@@ -58,8 +59,8 @@ def parse(text: str) -> sympy.Expr:
 
 
 class _Parser:
-    def __init__(self, text: str) -> None:
-        self.text = text
+    def __init__(self, text: str, names: Mapping[str, sympy.Expr]) -> None:
+        self.text, self.names = text, names
         self.tokens = words(text)
         self.position = 0
         self.depth = 0
@@ -246,12 +247,14 @@ class _Parser:
         if token.kind != "name":
             self.unexpected("a number, a name or '('")
         self.position += 1
-        if token.text in NAMES:
-            return NAMES[token.text]
+        if token.text in self.names:
+            return self.names[token.text]
+        if token.text in JET:
+            self.fail(f"only the f of `solve` may use {token.text}", token)
         if token.text not in _FUNCTIONS:
             if token.text in ("xy", "yx"):
                 self.fail("write this product as x*y", token)
-            self.fail(unknown("name", token.text, [*NAMES, *_FUNCTIONS]), token)
+            self.fail(unknown("name", token.text, [*self.names, *_FUNCTIONS]), token)
         if caret := self.accept("^"):  # sin^2(x)
             exponent = self.atom()
             if not (exponent.is_number and exponent > 0):

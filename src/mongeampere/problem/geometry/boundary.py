@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from mongeampere.base.arrays import Array, cross, length
+from mongeampere.problem.geometry.nearest import Nearest
 
 STRAIGHT = 1e-6  # a turn below this many radians is rounding
 _ROUNDED_ANGLE = 1e-4  # a right angle between vertices typed with six digits
 INSIDE = 0.999  # data may blow up at the boundary, so samples keep this far in
 # The steps of the plastic-number sequence, which spreads points evenly over a square.
 _ALONG, _OUTWARD = 0.7548776662466927, 0.5698402909980532
+_GAUSS_POINTS, _POINTS_FOR_THE_AREA = 4, 10_000
 
 
 @dataclass(frozen=True)
@@ -86,6 +89,11 @@ class Boundary:
         """For each corner, whether it is wider than a right angle."""
         return self.corner_angles > np.pi / 2 + _ROUNDED_ANGLE
 
+    def is_at_corner(self, points: Array) -> Array:
+        if not self.is_corner.any():
+            return np.zeros(len(points), dtype=bool)
+        return Nearest(self.corners).to(points)[0] <= 100 * self.rounding
+
     def angle(self, points: Array) -> Array:
         """The angle in [0, 2π) about the centre, from the first knot. It orders the boundary."""
         first, rays = self.knots[0] - self.centre, points - self.centre
@@ -93,6 +101,13 @@ class Boundary:
 
     def project(self, points: Array) -> Array:
         """Where the rays from the centre through the points meet the boundary."""
+        return self.at(*self._hits(points))
+
+    def positions(self, points: Array) -> Array:
+        """The same places, as `along` takes them."""
+        return np.add(*self._hits(points))
+
+    def _hits(self, points: Array) -> tuple[Array, Array]:
         knot_angles = np.r_[0, self.angle(self.knots[1:])]
         arc = np.searchsorted(knot_angles, self.angle(points), side="right") - 1
         p0, p1, p2 = self._control_polygon(arc)
@@ -101,7 +116,7 @@ class Boundary:
         a, b, c = cross(p0, rays), self.weights[arc] * cross(p1, rays), cross(p2, rays)
         denominator = a - b + np.sqrt(np.maximum(b * b - a * c, 0))
         t = np.divide(a, denominator, out=np.zeros_like(a), where=denominator != 0)
-        return self.at(arc, t)
+        return arc, t
 
     def at(self, arc: Array, t: Array) -> Array:
         """The points of the arcs at parameters t in [0, 1]."""
@@ -113,6 +128,45 @@ class Boundary:
         """Points by their position along the chain of arcs: 2.5 is the middle of arc 2."""
         positions = positions % len(self.knots) % len(self.knots)  # -1e-17 % 4 is 4
         return self.at(positions.astype(int), positions % 1)
+
+    def velocities(self, positions: Array) -> Array:
+        """The derivative of `along`."""
+        positions = positions % len(self.knots) % len(self.knots)
+        arc, t = positions.astype(int), positions[:, None] % 1
+        (p0, p1, p2), weight = self._control_polygon(arc), self.weights[arc, None]
+        parts = weight * ((1 - t) ** 2 * (p1 - p0) + t**2 * (p2 - p1)) + t * (1 - t) * (p2 - p0)
+        return 2 * parts / (1 + 2 * t * (1 - t) * (weight - 1)) ** 2
+
+    def supporting_lines(self, positions: Array) -> Array:
+        """For each position the a with a·(y − centre) = 1 on the tangent there."""
+        velocities = self.velocities(positions)
+        heights = cross(self.along(positions) - self.centre, velocities)
+        return velocities[:, ::-1] * [1, -1] / heights[:, None]
+
+    def sides_at(self, positions: Array) -> tuple[Array, Array]:
+        """The positions of the corners before and after; infinite if there is none."""
+        corners, count = np.flatnonzero(self.is_corner), len(self.knots)
+        ends = np.r_[-np.inf, corners - count, corners, corners + count, np.inf]
+        after = np.searchsorted(ends, positions, side="right")
+        return ends[after - 1], ends[after]
+
+    def quadrature(self, count: int) -> tuple[Array, Array]:
+        """About so many points inside, with their weights: Gauss's rule along arcs and rays."""
+        panels = math.ceil(math.sqrt(count) / _GAUSS_POINTS)
+        each = -(-2 * panels // len(self.knots))
+        positions, along = _gauss(each * len(self.knots), len(self.knots))
+        radii, outward = _gauss(-(-panels // 2), 1)
+        rays = self.along(positions) - self.centre
+        weights = np.outer(radii * outward, along * cross(rays, self.velocities(positions)))
+        return (self.centre + radii[:, None, None] * rays).reshape(-1, 2), weights.ravel()
+
+    @cached_property
+    def area(self) -> float:
+        return float(self.quadrature(_POINTS_FOR_THE_AREA)[1].sum())
+
+    def clip(self, points: Array) -> Array:
+        """Points outside move along their rays onto the boundary."""
+        return self.centre + (points - self.centre) / np.maximum(self.gauge(points), 1)[:, None]
 
     def sample(self, count: int) -> Array:
         """At least `count` points in order, the knots among them."""
@@ -137,6 +191,12 @@ class Boundary:
     def _control_polygon(self, arc: Array) -> tuple[Array, Array, Array]:
         start, end = self.knots[arc], self.knots[(arc + 1) % len(self.knots)]
         return start - self.centre, self.controls[arc] - self.centre, end - self.centre
+
+
+def _gauss(panels: int, end: float) -> tuple[Array, Array]:
+    points, weights = np.polynomial.legendre.leggauss(_GAUSS_POINTS)
+    places = np.arange(panels)[:, None] + (points + 1) / 2
+    return places.ravel() * end / panels, np.tile(weights, panels) * end / panels / 2
 
 
 def turning_angles(loop: Array) -> Array:

@@ -1,15 +1,15 @@
 """A right-hand side f(x, y)."""
 
-import firedrake as fd
 import numpy as np
 
 from mongeampere.base import parallel
 from mongeampere.mesh.grid import Grid
 from mongeampere.problem.checks.density import require_density
 from mongeampere.problem.fields import Field
+from mongeampere.scheme.parts import RightHandSide
 
 
-class Density:
+class Density(RightHandSide):
     def __init__(self, f: Field, grid: Grid) -> None:
         self.root_f = grid.rule.function()
         for cells, points in grid.chunks(grid.rule.points):
@@ -17,6 +17,3 @@ class Density:
             with parallel.together(grid.comm):
                 require_density(values, points, f)
             self.root_f.dat.data[grid.rule.nodes[cells].ravel()] = np.sqrt(values.clip(0))
-
-    def update(self, w: fd.Function) -> None:
-        """It does not depend on w."""

@@ -67,6 +67,9 @@ class Dirichlet:
         part[corner] = np.linalg.solve(self._tangents[corner], slopes[corner, :, None])[..., 0]
         return part[self._outline.own]
 
+    def guess(self) -> None:
+        return None
+
     def impose(self, w: Array) -> Array:
         return times(self.tested, w) + self._fixed_part
 

@@ -6,6 +6,7 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import firedrake as fd
 import numpy as np
@@ -13,7 +14,7 @@ import numpy as np
 from mongeampere.base import records
 from mongeampere.base.errors import InputError
 from mongeampere.problem.geometry.boundary import Boundary
-from mongeampere.solution.contents import Contents
+from mongeampere.solution.contents import Contents, Ends
 
 FORMAT = 1
 _GROUP = "/mongeampere"
@@ -33,14 +34,16 @@ def _literal(path: Path) -> Iterator[str]:
 
 def write(solution: Contents, path: Path) -> None:
     mesh = solution.u.function_space().mesh()
-    boundary = {key: value.tolist() for key, value in dataclasses.asdict(solution.boundary).items()}
     contents = {
         "format": FORMAT,
         "mesh": mesh.name,
         "fields": list(solution.fields),
         "record": solution.record,
-        "boundary": boundary,
+        "boundary": _as_lists(solution.boundary),
     }
+    if ends := solution.ends:
+        shades = {"source": ends.source.tolist(), "target": ends.target.tolist()}
+        contents["transport"] = {"onto": _as_lists(ends.onto), **shades}
     text = mesh.comm.bcast(records.dumps(contents)).encode()
     with _literal(path) as literal, fd.CheckpointFile(literal, "w", comm=mesh.comm) as file:
         file.save_mesh(mesh)
@@ -68,5 +71,16 @@ def read(path: Path) -> Contents:
     with _literal(path) as literal, fd.CheckpointFile(literal, "r") as file:
         mesh = file.load_mesh(contents["mesh"])
         fields = {name: file.load_function(mesh, name) for name in contents["fields"]}
-    boundary = Boundary(**{key: np.array(value) for key, value in contents["boundary"].items()})
-    return Contents(fields, contents["record"], boundary)
+    ends = None
+    if stored := contents.get("transport"):
+        shades = (np.array(stored[name]) for name in ("source", "target"))
+        ends = Ends(_boundary(stored["onto"]), *shades)
+    return Contents(fields, contents["record"], _boundary(contents["boundary"]), ends)
+
+
+def _as_lists(boundary: Boundary) -> dict[str, Any]:
+    return {key: value.tolist() for key, value in dataclasses.asdict(boundary).items()}
+
+
+def _boundary(lists: dict[str, Any]) -> Boundary:
+    return Boundary(**{key: np.array(value) for key, value in lists.items()})

@@ -35,6 +35,6 @@ def _csv(solution: Contents, path: Path) -> None:
 
 def save(solution: Contents, path: Path) -> None:
     writer = {".pvd": _paraview, ".csv": _csv, ".h5": checkpoint.write}[path.suffix.lower()]
-    size = 500_000 + 600 * solution.u.function_space().dim() if writer is checkpoint.write else 0
+    size = 2_000_000 + 600 * solution.u.function_space().dim() if writer is checkpoint.write else 0
     with shared_draft(path, solution.u.comm, size) as draft:
         writer(solution, draft)

@@ -1,0 +1,76 @@
+"""Lagrange functions whole on every rank, to evaluate anywhere or to invert."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import firedrake as fd
+import numpy as np
+
+from mongeampere.base import parallel
+from mongeampere.base.arrays import Array, cross
+from mongeampere.mesh import internals
+from mongeampere.mesh.grid import node_positions
+from mongeampere.mesh.locate import cells_at
+
+_NEWTON_STEPS = 5
+_FURTHEST = 0.5  # a cell's polynomials are continued so far beyond it, in its own coordinates
+_AT_ONCE = 2**16
+
+
+@dataclass(frozen=True)
+class Cellwise:
+    """The positions of each cell's nodes and the values there; shapes (cells, nodes, …)."""
+
+    space: Any
+    positions: Array
+    values: Array
+
+    @classmethod
+    def of(cls, *functions: fd.Function) -> Cellwise:
+        """Of one degree on one mesh. Their components become the columns of the values."""
+        space = functions[0].function_space()
+        positions = node_positions(space.mesh(), space.ufl_element().degree())
+
+        def by_cell(function: fd.Function) -> Array:
+            nodal = function.dat.data_ro_with_halos[function.cell_node_map().values]
+            return parallel.gather(function.comm, np.atleast_3d(nodal))
+
+        return cls(space, by_cell(positions), np.concatenate([*map(by_cell, functions)], axis=2))
+
+    @property
+    def inverse(self) -> Cellwise:
+        """Of the map in the first two columns. Further columns stay with their nodes."""
+        values = np.concatenate([self.positions, self.values[..., 2:]], axis=2)
+        return replace(self, positions=self.values[..., :2], values=values)
+
+    def __call__(self, points: Array) -> Array:
+        corners = self.positions[:, internals.local_nodes(self.space, 0)]
+        cells = cells_at(corners, points)
+        runs = np.array_split(np.arange(len(points)), len(points) // _AT_ONCE + 1)
+        return np.concatenate([self._in_cells(cells[run], points[run]) for run in runs])
+
+    def _in_cells(self, cells: Array, points: Array) -> Array:
+        """Newton's method finds the points in the reference cell; at degree 1 in one step."""
+        if not len(points):
+            return np.empty((0, self.values.shape[2]))
+        nodes = self.positions[cells] - points[:, None]
+        reference = np.full((len(points), 2), 1 / 3)
+        for _ in range(1 if nodes.shape[1] == 3 else _NEWTON_STEPS):
+            miss, first, second = (
+                np.einsum("nb,nbx->nx", internals.tabulate(self.space, reference, order), nodes)
+                for order in ((0, 0), (1, 0), (0, 1))
+            )
+            area = cross(first, second)[:, None]
+            step = np.column_stack([cross(miss, second), cross(first, miss)])
+            reference -= np.divide(step, area, out=np.zeros_like(step), where=area != 0)
+            reference = _near_the_cell(reference)
+        weights = internals.tabulate(self.space, reference)
+        return np.einsum("nb,nbx->nx", weights, self.values[cells])
+
+
+def _near_the_cell(reference: Array) -> Array:
+    offsets = reference - 1 / 3
+    depth = np.maximum(-offsets.min(axis=1), offsets.sum(axis=1))
+    return 1 / 3 + offsets / np.maximum(depth / (1 / 3 + _FURTHEST), 1)[:, None]

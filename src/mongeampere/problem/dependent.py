@@ -1,0 +1,120 @@
+"""A right-hand side that depends on the solution: f(x, y, u, ux, uy)."""
+
+import inspect
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mongeampere.base.arrays import Array
+from mongeampere.base.errors import InputError
+from mongeampere.problem.callables import Evaluator
+from mongeampere.problem.fields import Field
+from mongeampere.problem.formula.functions import JET, evaluate
+from mongeampere.problem.formula.parser import parse
+from mongeampere.problem.geometry.boundary import Boundary
+
+_ARGUMENTS = ("x", "y", *JET)
+_TRIAL_POINTS = 64
+_STEP = 1e-6
+
+
+class Jet(NamedTuple):
+    points: Array
+    u: Array
+    gradient: Array
+
+    @property
+    def columns(self) -> Array:
+        return np.column_stack(self)
+
+
+class Dependent(ABC):
+    description: str
+    uses_u: bool
+    uses_gradient: bool
+
+    @abstractmethod
+    def values(self, jet: Jet) -> Array: ...
+
+    @abstractmethod
+    def slopes(self, jet: Jet) -> Array:
+        """The derivatives in u, ux and uy; shape (n, 3)."""
+
+
+class DependentFormula(Dependent):
+    def __init__(self, text: str) -> None:
+        self.description, self._expression = text, parse(text, JET)
+        u, ux, uy = (symbol in self._expression.free_symbols for symbol in JET.values())
+        self.uses_u, self.uses_gradient = u, ux or uy
+
+    @cached_property
+    def _slopes(self) -> list[Any]:
+        return [self._expression.diff(symbol) for symbol in JET.values()]
+
+    def values(self, jet: Jet) -> Array:
+        return np.array(evaluate([self._expression], *jet.columns.T)[0], dtype=float)
+
+    def slopes(self, jet: Jet) -> Array:
+        return np.column_stack(evaluate(self._slopes, *jet.columns.T))
+
+
+class DependentCallable(Dependent):
+    """With central differences for derivatives. `columns` are those of a Jet that it takes."""
+
+    def __init__(
+        self, function: Callable[..., Any], columns: list[int], boundary: Boundary
+    ) -> None:
+        self._columns = columns
+        self.uses_u, self.uses_gradient = 2 in columns, max(columns) > 2
+        others = np.random.default_rng(0).uniform(-1, 1, (_TRIAL_POINTS, len(JET)))
+        trial = np.hstack([boundary.scatter(_TRIAL_POINTS), others])
+        self._evaluate = Evaluator(function, trial[:, columns])
+        self.description = self._evaluate.name
+
+    def values(self, jet: Jet) -> Array:
+        return self._evaluate(jet.columns[:, self._columns])
+
+    def slopes(self, jet: Jet) -> Array:
+        columns, slopes = jet.columns, np.zeros((len(jet.u), len(JET)))
+        for column in set(self._columns) - {0, 1}:
+            scale = np.abs(jet.u if column == 2 else jet.gradient).max(initial=0) or 1
+            step = _STEP * scale * np.eye(len(_ARGUMENTS))[column]
+            ahead, behind = (self._evaluate((columns + s)[:, self._columns]) for s in (step, -step))
+            slopes[:, column - 2] = (ahead - behind) / (2 * _STEP * scale)
+        return slopes
+
+
+class Along(Field):
+    """f at the values and gradients of a known u."""
+
+    def __init__(self, f: Dependent, u: Field) -> None:
+        self._f, self._u, self.description = f, u, f.description
+
+    def values(self, points: Array) -> Array:
+        return self._f.values(Jet(points, self._u.values(points), self._u.gradient(points)))
+
+
+def as_dependent(value: object, boundary: Boundary) -> Dependent | None:
+    """None if it is no more than a function of x and y."""
+    if isinstance(value, str):
+        formula = DependentFormula(value)
+        return formula if formula.uses_u or formula.uses_gradient else None
+    if not callable(value) or len(names := _required_arguments(value)) <= 2:
+        return None
+    if set(names) <= set(_ARGUMENTS):
+        return DependentCallable(value, [*map(_ARGUMENTS.index, names)], boundary)
+    if len(names) == len(_ARGUMENTS):
+        return DependentCallable(value, [*range(len(names))], boundary)
+    raise InputError(f"a callable takes x, y or {', '.join(_ARGUMENTS)}, not {', '.join(names)}")
+
+
+def _required_arguments(function: Callable[..., Any]) -> list[str]:
+    try:
+        parameters = inspect.signature(getattr(function, "pyfunc", function)).parameters.values()
+    except (TypeError, ValueError):
+        return []
+    positional = (inspect.Parameter.POSITIONAL_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD)
+    return [p.name for p in parameters if p.kind in positional and p.default is p.empty]

@@ -1,0 +1,1 @@
+"""A problem of optimal transport: two densities on two convex domains."""

@@ -1,0 +1,76 @@
+"""A problem of optimal transport as a plain record of checked data."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from mongeampere.base.errors import InputError, located
+from mongeampere.problem import quantities
+from mongeampere.problem.data import plain_title
+from mongeampere.problem.geometry.domain import Domain, make_domain
+from mongeampere.problem.transport.density import Density
+from mongeampere.problem.transport.images import Image
+
+_MOST_VERTICES_FOR_AN_IMAGE = 100_000
+_PIXELS_A_VERTEX = 4
+
+
+@dataclass(frozen=True)
+class TransportData:
+    domain: Domain
+    onto: Domain
+    source: Density
+    target: Density
+    description: Mapping[str, Any]
+    comm: Any = None  # of the user's meshes, if it has any
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def reverse(self) -> "TransportData":
+        ends = self.onto, self.domain, self.target, self.source
+        return TransportData(*ends, self.description, self.comm)
+
+    @property
+    def ways(self) -> list[bool]:
+        """Whether to solve the reverse problem, in the order to try.
+
+        Newton's method takes any source, but only a smooth and positive target.
+        """
+        if not self.source.is_positive:
+            return [False]
+        is_better = self.target.roughness > max(self.source.roughness, 1)
+        return [is_better, not is_better]
+
+    @property
+    def vertices_for_images(self) -> int:
+        fields = self.source.field, self.target.field
+        pixels = max((field.pixels.size for field in fields if isinstance(field, Image)), default=0)
+        return min(pixels // _PIXELS_A_VERTEX, _MOST_VERTICES_FOR_AN_IMAGE)
+
+
+def make_transport(
+    *, source: Any, target: Any, domain: Any, onto: Any, floor: Any, title: Any, comm: Any
+) -> TransportData:
+    with located("domain"):
+        domain = make_domain("square" if domain is None else domain)
+    with located("onto"):
+        onto = domain if onto is None else make_domain(onto)
+    share = 0 if floor is None else quantities.positive("floor", floor)
+    if share >= 1:
+        raise InputError(
+            f"floor is a share of the target's largest value, such as 0.05, not {floor}"
+        )
+    source = Density("source", source, domain.boundary)
+    target = Density("target", target, onto.boundary, share)
+    target.require_positive(
+        "it must be positive, so give a floor, such as 0.05 of its largest value"
+    )
+    description = {
+        "domain": domain.description,
+        "onto": onto.description,
+        "source": source.field.description,
+        "target": target.field.description,
+        **({"floor": share} if share else {}),
+        **({"title": plain_title(title)} if title else {}),
+    }
+    return TransportData(domain, onto, source, target, description, comm)

@@ -1,0 +1,99 @@
+"""A density of mass 1 on a domain."""
+
+from functools import cached_property
+
+import numpy as np
+
+from mongeampere.base.arrays import Array
+from mongeampere.base.errors import InputError, format_point, located
+from mongeampere.problem.checks import density as checks
+from mongeampere.problem.checks.sampling import require_finite
+from mongeampere.problem.fields import Field, Formula, make_field
+from mongeampere.problem.geometry.boundary import Boundary
+from mongeampere.problem.transport.images import Image, as_image, bounding_box
+
+_SAMPLES, _SAMPLES_IF_SLOW, _SAMPLES_A_PIXEL = 300_000, 40_000, 4
+_OUTLINE_POINTS = 512
+_REACH = 1e-2  # in diameters; a curved cell may bulge past the boundary
+_ROUNDING = 1e-13
+_VANISHING = 1e-8  # of the mean
+# From one of so many points across the domain to the next, log(density) is smooth if it changes
+# and bends by less than this.
+_ACROSS, _SMOOTH_CHANGE, _SMOOTH_BEND = 192, 0.1, 0.02
+
+
+class Density:
+    """`floor` is a share of its largest value, which it is raised to where it is smaller."""
+
+    def __init__(self, name: str, value: object, boundary: Boundary, floor: float = 0) -> None:
+        self.name, self.boundary, self.area = name, boundary, boundary.area
+        with located(name):
+            self.field: Field = as_image(value, boundary) or make_field(value, boundary)
+            outline = boundary.sample(_OUTLINE_POINTS)
+            self.field.require_known(boundary, np.vstack([outline, boundary.scatter(len(outline))]))
+        self.mass, self.floor = 1.0, -np.inf
+        points, weights = boundary.quadrature(self.samples)
+        values = self.values(points)
+        self.require_valid(values, points)
+        self.floor = floor * values.max() if floor else -np.inf
+        self.mass = float(weights @ values.clip(self.floor))
+        if not self.mass > 0:
+            raise InputError(f"the {name} is 0 everywhere; give it some mass")
+        self.is_uniform = isinstance(self.field, Formula) and not np.ptp(values)
+        self._least = self._find_least(np.vstack([points[values.argmin()], outline]))
+
+    @property
+    def samples(self) -> int:
+        """How many points it takes to see all of it."""
+        if isinstance(self.field, Image):
+            return max(_SAMPLES_A_PIXEL * self.field.pixels.size, _SAMPLES)
+        return _SAMPLES if self.field.is_quick else _SAMPLES_IF_SLOW
+
+    def values(self, points: Array) -> Array:
+        return np.maximum(self.field.limits(points, self.boundary, _REACH), self.floor) / self.mass
+
+    def require_valid(self, values: Array, points: Array) -> None:
+        require_finite(f"the {self.name}", values, points)
+        if len(values) and values.min() < -_ROUNDING * np.abs(values).max():
+            raise InputError(
+                f"the {self.name} is negative at {format_point(points[values.argmin()])}; "
+                "a density needs a floor, such as max(…, 0.01)"
+            )
+
+    def _find_least(self, points: Array) -> tuple[Array, float]:
+        if self.field.is_quick:
+            start = self.boundary.centre + 0.99 * (points[0] - self.boundary.centre)
+            points = np.vstack([points, checks.zoom(self.field, self.boundary, start, -1)[0]])
+        values = np.nan_to_num(self.values(points), nan=np.inf)
+        return points[values.argmin()], float(values.min())
+
+    @property
+    def is_positive(self) -> bool:
+        return self._least[1] * self.area > _VANISHING
+
+    def require_positive(self, cure: str) -> None:
+        if not self.is_positive:
+            raise InputError(f"the {self.name} vanishes at {format_point(self._least[0])}; {cure}")
+
+    def raster(self, count: int) -> Array:
+        """At count² points of the bounding box, as [x, y]; continued outward along rays."""
+        return self.values(self.boundary.clip(self.raster_points(count))).reshape(count, count)
+
+    def raster_points(self, count: int) -> Array:
+        origin, size = bounding_box(self.boundary)
+        return origin + size * (np.indices((count, count)).reshape(2, -1).T + 0.5) / count
+
+    @cached_property
+    def roughness(self) -> float:
+        """Above 1 it is sharp or jumps, and Newton's method cannot follow it as a target."""
+        if self.is_uniform:
+            return 0
+        is_inside = self.boundary.contains(self.raster_points(_ACROSS)).reshape(_ACROSS, -1)
+        logs = np.log(self.raster(_ACROSS).clip(0) + _VANISHING / self.area)
+        logs[~is_inside] = np.nan
+        found = [
+            np.nan_to_num(np.abs(np.diff(logs, order, axis))).max() / smooth
+            for order, smooth in ((1, _SMOOTH_CHANGE), (2, _SMOOTH_BEND))
+            for axis in (0, 1)
+        ]
+        return float(max(found) + isinstance(self.field, Image))

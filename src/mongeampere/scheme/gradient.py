@@ -1,0 +1,91 @@
+"""Step 1: the gradient w, by Newton's method from the best start that there is."""
+
+import logging
+import math
+
+import firedrake as fd
+
+from mongeampere.linear import presets
+from mongeampere.linear.options import UserOptions
+from mongeampere.scheme import corners
+from mongeampere.scheme.newton import Gradient, Newton
+from mongeampere.scheme.stopping import ROUGH
+from mongeampere.scheme.system import System
+
+log = logging.getLogger(__name__)
+
+_CONTINUATION_FACTOR = 8
+_FIRST_STRIDE, _SHORTEST_STRIDE = 1 / 4, 1 / 100
+
+
+def find_gradient(
+    system: System,
+    eps: float,
+    start: fd.Function | None,
+    tolerance: float,
+    user: UserOptions,
+    strength: float = 1,
+) -> Gradient:
+    """Newton's method from `start`; failing that, continuation from an easy problem.
+
+    Where blunt corners have a weight of at most this `strength`, that is weakened first.
+    """
+    newton = Newton(system, user)
+    is_weighted = system.jacobian.weight is not None
+    strengths = corners.strengths(system.grid.boundary) if is_weighted else (1,)
+    for newton.strength in (each for each in strengths if each <= strength):
+        is_last = not is_weighted or newton.strength == 0
+        if start is not None and _converges(newton, eps, start, tolerance):
+            return newton.result()
+        if start is not None and not is_last:
+            continue
+        if start is not None:
+            log.info("Newton did not converge from its start; trying continuation")
+        guess = system.conditions.guess()
+        if guess is None and _follow_eps(newton, eps, tolerance, damped=is_last):
+            return newton.result()
+        if guess is not None and _follow_data(newton, eps, guess, tolerance):
+            return newton.result()
+    raise newton.failure()
+
+
+def _converges(
+    newton: Newton, eps: float, start: fd.Function, tolerance: float, damped: bool = False
+) -> bool:
+    kinds = [presets.NEWTON]
+    if not newton.system.equation.is_the_papers:
+        kinds = [presets.BRIEF_NEWTON, presets.CAUTIOUS_NEWTON]
+    elif damped:
+        kinds.append(presets.DAMPED_NEWTON)
+    return any(newton.run(eps, start, preset, tolerance) > 0 for preset in kinds)
+
+
+def _follow_eps(newton: Newton, eps: float, tolerance: float, damped: bool) -> bool:
+    """From ε = 1/2, where F is linear."""
+    w = fd.Function(newton.system.grid.W)
+    count = math.ceil(math.log(0.5 / eps, _CONTINUATION_FACTOR))
+    stages = [(0.5 / _CONTINUATION_FACTOR**k, ROUGH) for k in range(count)]
+    for stage, bound in [*stages, (eps, tolerance)]:
+        if not _converges(newton, stage, w, bound, damped):
+            return False
+        w = newton.iterate()
+    return True
+
+
+def _follow_data(newton: Newton, eps: float, w: fd.Function, tolerance: float) -> bool:
+    """From the problem that the guess nearly solves, with shorter strides where one fails."""
+    right_hand_side = newton.system.residual.right_hand_side
+    share, done, stride = 0.0, 0.0, _FIRST_STRIDE
+    try:
+        while stride >= _SHORTEST_STRIDE:
+            right_hand_side.blend(share)
+            if _converges(newton, eps, w, tolerance if share == 1 else ROUGH):
+                w, done, stride = newton.iterate(), share, 1.5 * stride
+            else:
+                stride = (share - done) / 3
+            if done == 1:
+                return True
+            share = min(done + stride, 1)
+        return False
+    finally:
+        right_hand_side.blend(1)

@@ -1,0 +1,62 @@
+"""From a solved map to a TransportSolution with its record."""
+
+import time
+from typing import Any
+
+import firedrake as fd
+import numpy as np
+
+from mongeampere.accuracy.maps import SolvedMap
+from mongeampere.base import parallel
+from mongeampere.mesh.grid import Grid
+from mongeampere.problem.settings import Settings
+from mongeampere.problem.transport.density import Density
+from mongeampere.solution import doubts, record
+from mongeampere.solution.contents import Contents, Ends
+from mongeampere.solution.solution import TransportSolution
+
+_PICTURE_PIXELS = 384
+_FLAT = 1e-9  # of the mean determinant: a cell that is squeezed to nothing is not turned over
+
+
+def make_transport_solution(
+    solved: SolvedMap,
+    grid: Grid,
+    fields: tuple[fd.Function, fd.Function],
+    settings: Settings,
+    started: float,
+    **more: Any,
+) -> TransportSolution:
+    """`fields` are u and its gradient on the grid; `more` are further keys for the record."""
+    problem, (u, gradient) = solved.problem, fields
+    folded = _folded_cells(gradient, grid, problem.target.area / problem.source.area)
+    keys = {
+        **record.common_keys(solved.state, grid, u, problem.description, settings),
+        "reversed": solved.is_reversed,
+        "cost": solved.cost,
+        "folded": int(parallel.total(grid.comm, folded.dat.data_ro)),
+        **more,
+    }
+    cells = grid.comm.allreduce(grid.cells)
+    record.finish(keys, doubts.about_a_map(keys, cells, problem.onto.boundary.diameter))
+    ends = Ends(problem.onto.boundary, _picture(problem.source), _picture(problem.target))
+    named = {"u": u, "gradient": gradient, "folded": folded}
+    solution = TransportSolution(Contents(named, keys, grid.boundary, ends))
+    keys["probes"] = solution.map(settings.probes).tolist()
+    keys["seconds"] = parallel.maximum(grid.comm, np.array(time.perf_counter() - started))
+    return solution
+
+
+def _folded_cells(gradient: fd.Function, grid: Grid, mean_determinant: float) -> fd.Function:
+    """1 where det Dw < 0 at a quadrature point."""
+    determinants = grid.rule.function().interpolate(fd.det(fd.grad(gradient)))
+    least = determinants.dat.data_ro[grid.rule.nodes].min(axis=1, initial=np.inf)
+    folded = fd.Function(fd.FunctionSpace(grid.mesh, "DG", 0), name="folded")
+    folded.dat.data[folded.cell_node_map().values[:, 0]] = least < -_FLAT * mean_determinant
+    return folded
+
+
+def _picture(density: Density) -> Any:
+    count = _PICTURE_PIXELS if density.field.is_quick else _PICTURE_PIXELS // 3
+    raster = np.nan_to_num(density.raster(1 if density.is_uniform else count), posinf=0)
+    return (255 * raster / (raster.max() or 1)).round().astype(int)
