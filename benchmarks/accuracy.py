@@ -108,7 +108,7 @@ def drawn_rows(seed: int, numbers: range, folder: Path) -> list[dict[str, Any]]:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*")
-    parser.add_argument("--seed", type=int, default=2026)
+    parser.add_argument("--seed", type=int, default=2027)
     parser.add_argument("--numbers", type=int, nargs="+", default=[42], help="as for range")
     parser.add_argument("--results", type=Path, default=Path("results/accuracy"))
     args = parser.parse_args()
