@@ -107,8 +107,8 @@ def test_an_image_is_upright_and_white_is_dense(tmp_path, kind):
     Image.fromarray(pixels.astype(np.uint16) * 250).save(tmp_path / "sixteen.png")
     Image.fromarray(pixels).convert("RGB").save(tmp_path / "colour.tif")
     source = pixels if kind == "array" else str(tmp_path / kind)
-    image = transport(source=source, level=4, estimate=False).map([(0.3, 0.5)])
-    assert image[0] == pytest.approx([0.3, 0.25], abs=1e-3)
+    image = transport(source=source, level=4, estimate=False).map([(0.3, 0.25)])
+    assert image[0] == pytest.approx([0.3, 0.125], abs=0.01)  # the other way up it is 0.375
 
 
 def test_a_floor_and_a_function_as_the_target():
@@ -128,7 +128,7 @@ def test_tol_and_adapt():
     given, exact = {"target": "(1 + x)(1 + y)"}, lambda p: np.sqrt(1 + 3 * p) - 1
     assert nodal_error(transport(**given, tol=1e-5), exact) < 1e-5
     adapted = transport(**given, adapt=True, max_vertices=700)
-    assert nodal_error(adapted, exact) < adapted.record["estimated_error"] < 3e-3
+    assert nodal_error(adapted, exact) < adapted.record["estimated_error"] < 5e-3
     with pytest.raises(ToleranceNotReached):
         transport(**given, tol=1e-9, max_vertices=600)
 

@@ -77,7 +77,7 @@ def lowered(state: State, user: UserOptions, tolerance: float = ROUGH) -> tuple[
 
 
 def require_solution_at_smaller_eps(state: State) -> None:
-    """An f that grows with ∇u may leave the regularised problem a solution, and the true one none."""
+    """If f grows with ∇u, the regularised problem may have a solution and the true one none."""
     if edge_share(state) > 0:
         coarse = state.coarser or state
         solve(coarse.system, coarse.eps / EPS_STEP, ROUGH, UserOptions(), coarse)

@@ -10,6 +10,7 @@ from collections.abc import Callable
 from typing import NoReturn
 
 from mongeampere.base import runtime
+from mongeampere.base.ending import without_teardown
 from mongeampere.base.errors import InputError, SolveError
 from mongeampere.base.interruption import INTERRUPTED, supervised, unwrapped
 
@@ -33,9 +34,14 @@ def show_progress(quiet: bool = False) -> None:
 
 
 def guarded(command: Callable[[], int], supervise: bool = False) -> int:
-    """Run the command, and turn a failure into one message and an exit status."""
+    """Run the command, and turn a failure into one message and an exit status.
+
+    `supervise` is for a process that does nothing else.
+    """
     try:
-        return supervised(lambda: _reported(command)) if supervise else _reported(command)
+        if not supervise:
+            return _reported(command)
+        return supervised(lambda: without_teardown(lambda: _reported(command)))
     except KeyboardInterrupt:
         return _fail("mongeampere: interrupted", INTERRUPTED)
 

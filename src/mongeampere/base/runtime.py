@@ -1,5 +1,6 @@
 """Start Firedrake, and know this process's place in an MPI run before that."""
 
+import gc
 import importlib
 import itertools
 import logging
@@ -140,10 +141,14 @@ def load_firedrake() -> None:
     os.environ.setdefault("LOOPY_NO_CACHE", "1")
     # Firedrake would hand our flags to PETSc.
     arguments, sys.argv = sys.argv, sys.argv[:1]
+    was_collecting = gc.isenabled()
+    gc.disable()  # it would find nothing, in a fifth of the import's time
     try:
         firedrake = importlib.import_module("firedrake")
     except ImportError as error:
         raise InputError(f"importing Firedrake fails ({error}); {_CURE}") from error
     finally:
         sys.argv = arguments
+        if was_collecting:
+            gc.enable()
     _announce_compiling(firedrake.parameters["pyop2_options"])

@@ -58,12 +58,12 @@ def summarise(record: Record, probes: list[str]) -> str:
         if record["adapted"]
         else f"level {record['level']}"
     )
+    is_a_map = "cost" in record
+    effort = "time" if is_a_map else "cost"
     lines = {
         "solved": f"ε = {record['eps']:.4g}, degree {record['degree']}, {mesh}, "
         f"{record['vertices']:,} vertices, h = {record['h']:.4g}",
-        "time"
-        if "cost" in record
-        else "cost": f"{record['seconds']:.1f} s; {_counted(record['newton_steps'], 'Newton step')} "
+        effort: f"{record['seconds']:.1f} s; {_counted(record['newton_steps'], 'Newton step')} "
         f"on the last mesh, with {record['linear_solver']}",
     }
     if "mesh" in record["problem"]["domain"]:
@@ -74,7 +74,7 @@ def summarise(record: Record, probes: list[str]) -> str:
             f"{len(corners)}: {shown}{more}" if corners else "none; the boundary is smooth"
         )
     error = record.get("estimated_error")
-    lines |= (_of_a_map if "cost" in record else _of_u)(record, probes)
+    lines |= (_of_a_map if is_a_map else _of_u)(record, probes)
     if "Linferr" in record:
         lines["errors"] = (
             "{Linferr:.4e} at vertices, {superr:.4e} inside cells too, "
