@@ -72,13 +72,18 @@ def test_python_gets_its_own_error_and_can_go_on(monkeypatch, error, options):
     assert solve(Problem(u="x^2 + y^2"), level=2).record["Linferr"] < 0.05
 
 
-def test_a_limit_on_memory():
+def test_a_limit_on_the_address_space():
+    words = run(["bash", "-c", 'ulimit -v 1500000; exec "$@"', "-", *LONG_SOLVE], status=2).stderr
+    assert "level 9 needs" in words and words.count("\n") == 1
+
+
+def test_an_allocation_that_fails_inside_newton():
     script = """
-import resource, sys, psutil
-from mongeampere import Problem, cli, solve
-solve(Problem.example("ex3"), level=5)
-resource.setrlimit(resource.RLIMIT_AS, (psutil.Process().memory_info().vms + 10**8, -1))
-sys.exit(cli.main(["solve", "--example=ex3", "--level=9", "--quiet"]))
+import sys, numpy
+from mongeampere import cli
+from mongeampere.scheme.maximiser import Maximiser
+Maximiser.update = lambda *_: numpy.ones(2**55)
+sys.exit(cli.main(["solve", "--example=ex3", "--level=2", "--quiet"]))
 """
     words = run([sys.executable, "-c", script], status=1).stderr
     assert "memory" in words and "Traceback" not in words

@@ -13,4 +13,5 @@ def require_memory(domain: Domain, settings: Settings, comm: Any) -> None:
     direct = settings.adapt or settings.solver_parameters.get("pc_type") == "lu"
     ranks, machines = runtime.ranks_and_machines(comm)
     needed = cost.memory_mb(vertices, settings.degree, ranks, direct)
-    cost.require_memory(what, needed, machines * cost.machine_memory_mb())
+    available = min(machines * cost.machine_memory_mb(), ranks * cost.address_space_mb())
+    cost.require_memory(what, needed, available)

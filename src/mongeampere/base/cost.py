@@ -5,6 +5,7 @@ benchmarks/run.py makes the fit. The constants are a little higher, for jobs wit
 
 import math
 import os
+import resource
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -44,6 +45,12 @@ def solve_seconds(vertices: int, degree: int) -> float:
 def machine_memory_mb() -> float:
     """The machine's memory, or less if a control group or SLURM limits this process."""
     return min(psutil.virtual_memory().total / 1e6, *_slurm_limits(), *cgroup_limits())
+
+
+def address_space_mb() -> float:
+    """What `ulimit -v` lets this process fill. Some libraries crash when they meet that limit."""
+    limit, used = resource.getrlimit(resource.RLIMIT_AS)[0], psutil.Process().memory_info()
+    return math.inf if limit == resource.RLIM_INFINITY else (limit - used.vms + used.rss) / 1e6
 
 
 def _slurm_limits() -> Iterator[float]:
