@@ -5,9 +5,12 @@ benchmarks/run.py makes the fit. The constants are a little higher, for jobs wit
 
 import math
 import os
+import re
 import resource
+import subprocess
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
 import psutil
@@ -59,8 +62,22 @@ def _slurm_limits() -> Iterator[float]:
         return int(value) if value.isdigit() else 0
 
     cpus = number("SLURM_CPUS_ON_NODE") or number("SLURM_CPUS_PER_TASK") or 1
-    for mebibytes in (number("SLURM_MEM_PER_NODE"), number("SLURM_MEM_PER_CPU") * cpus):
+    stated = number("SLURM_MEM_PER_NODE"), number("SLURM_MEM_PER_CPU") * cpus
+    job = number("SLURM_JOB_ID")
+    for mebibytes in [_allocated_mebibytes(job)] if job and not any(stated) else stated:
         yield mebibytes * 2**20 / 1e6 or math.inf  # 0 is all of the node
+
+
+@cache
+def _allocated_mebibytes(job: int) -> float:
+    """On each node, or 0 if SLURM does not say. A plain srun puts it in no variable."""
+    command = ["squeue", "--noheader", f"--jobs={job}", "--Format=tres-alloc:500"]
+    try:
+        listing = subprocess.run(command, capture_output=True, text=True, timeout=10).stdout
+    except (OSError, subprocess.TimeoutExpired):
+        return 0
+    found = re.search(r"\bmem=([\d.]+)([MGT]),.*?\bnode=(\d+)", listing)
+    return float(found[1]) * 1024 ** "MGT".index(found[2]) / int(found[3]) if found else 0
 
 
 def cgroup_limits(root: Path = Path("/")) -> Iterator[float]:
