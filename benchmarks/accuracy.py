@@ -2,6 +2,7 @@
 
 scripts/env python benchmarks/accuracy.py [NAME…]     the problems of references.py, at 0.1%
 scripts/env python benchmarks/accuracy.py polygons    the default solve on regular polygons
+scripts/env python benchmarks/accuracy.py overhead    what the estimate adds to the default solve
 scripts/env python benchmarks/accuracy.py drawn       problems from a seed; resumes if interrupted
 """
 
@@ -65,6 +66,19 @@ def polygon_row(sides: int) -> dict[str, Any]:
     return {"sides": sides, "error at the centre": f"{max(abs(value / j - 1) for j in judges):.2%}"}
 
 
+def overhead_row(name: str) -> dict[str, Any]:
+    """The least of three times each, without start-up."""
+    f, domain, *_ = REFERENCES[name]
+
+    def seconds(estimate: bool) -> float:
+        started = time.process_time()
+        solve(Problem(f=f, g=0, domain=domain), estimate=estimate)
+        return time.process_time() - started
+
+    without, with_it = np.min([[seconds(False), seconds(True)] for _ in range(3)], axis=0)
+    return {"problem": name, "seconds": without, "added": f"{with_it / without - 1:.0%}"}
+
+
 def drawn_row(seed: int, number: int) -> dict[str, Any]:
     name, domain, data, points = draw(seed, number)
     if "u" in data:  # the solver is not told u
@@ -115,6 +129,8 @@ def main() -> int:
     warnings.simplefilter("ignore")
     if args.names == ["drawn"]:
         rows = drawn_rows(args.seed, range(*args.numbers), args.results)
+    elif args.names == ["overhead"]:
+        rows = [overhead_row(name) for name in REFERENCES]
     elif args.names == ["polygons"]:
         rows = [polygon_row(sides) for sides in (*range(5, 41), 300, 3000)]
     else:

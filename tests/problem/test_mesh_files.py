@@ -93,7 +93,7 @@ def test_second_order_nodes_make_a_circle_of_seven_edges(tmp_path):
         tmp_path / "a.vtu", mesh.points, {"triangle6": mesh.cells_dict["triangle6"]}
     )
     for file in (path, tmp_path / "a.vtu"):
-        record = solve(Problem(f=1, g=0, domain=file), probes=[(0, 0)], level=3).record
+        record = solve(Problem(f=1, g=0, domain=file), probes=[(0, 0)]).record
         assert record["corners"] == [] and record["probes"] == pytest.approx([-0.5], abs=3e-3)
 
 

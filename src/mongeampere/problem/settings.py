@@ -92,8 +92,9 @@ def check_settings(
         raise InputError("solver_parameters must map PETSc's option names to values")
 
     if degree is None:
-        # Degree 2 reaches an accuracy far sooner, but a convex envelope is piecewise linear.
-        degree = 2 if tol is not None and not convexify else 1
+        # Degree 2 reaches an accuracy far sooner and keeps a file's curved cells, but a convex
+        # envelope is piecewise linear.
+        degree = 2 if (tol is not None or domain.has_curved_cells) and not convexify else 1
     if tol is not None and convexify and check_degree(degree) > 1:
         raise InputError("tol holds for a convex envelope at degree 1 only; leave out the degree")
 

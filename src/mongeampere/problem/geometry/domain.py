@@ -33,6 +33,7 @@ class Domain:
     triangles: Array
     from_mesh: bool = False
     firedrake_mesh: Any = None
+    has_curved_cells: bool = False  # in its file
 
     def vertex_count(self, level: int) -> int:
         cells = len(self.triangles)
@@ -166,7 +167,10 @@ def _mesh(source: Any, rule: dict[str, Any], folder: Path) -> Domain:
     else:
         raise InputError(f"expected the name of a mesh file, found {source!r}")
     mark, rule = _corner_rule(rule)
-    return Domain({"mesh": name, **rule}, *shape_of(given, mark), True, given.mesh)
+    boundary, vertices, triangles = shape_of(given, mark)
+    is_curved = given.mesh is None and len(given.edge_nodes) > 0 and bool(boundary.curved)
+    description = {"mesh": name, **rule}
+    return Domain(description, boundary, vertices, triangles, True, given.mesh, is_curved)
 
 
 def _corner_rule(rule: dict[str, Any]) -> tuple[Callable[[Array], Array] | None, dict[str, Any]]:
