@@ -17,7 +17,7 @@ from collections import Counter
 from contextlib import suppress
 from pathlib import Path
 
-CONFIG = "finest: 6\nexamples: [ex4]\neps: [0.1, 0.01, 0.001]\neps_table: [2^-3, 2^-8]\n"
+CONFIG = "finest: 7\nexamples: [ex4]\neps: [0.1, 0.01, 0.001]\neps_table: [2^-3, 2^-8]\n"
 WAYS = {
     "SIGKILL to all": (os.killpg, signal.SIGKILL),
     "SIGKILL to Snakemake alone": (os.kill, signal.SIGKILL),
@@ -62,17 +62,20 @@ def new_study(folder: Path) -> None:
 
 def kill_often(folder: Path, kills: int, rng: random.Random) -> None:
     new_study(folder)
-    started = time.perf_counter()
+    started = time.time()
     require(start(folder).wait() == 0, "the undisturbed run failed", folder)
-    seconds, expected = time.perf_counter() - started, numbers(folder)
+    expected = numbers(folder)
+    seconds = max(path.stat().st_mtime for path in folder.glob("results/solves/*.json")) - started
     new_study(folder)
     moments: Counter[str] = Counter()
     kept: dict[str, bytes] = {}
-    finished = 0
+    finished, is_solved = 0, False
     while True:
         process, (send, number) = start(folder), WAYS[rng.choice(list(WAYS))]
+        # One kill while it publishes is enough for a study, or most would fall there.
+        is_spared = is_solved or moments.total() >= kills
         try:
-            status = process.wait(rng.uniform(0, seconds) if moments.total() < kills else None)
+            status = process.wait(None if is_spared else rng.uniform(0, seconds))
         except subprocess.TimeoutExpired:
             with suppress(ProcessLookupError):
                 send(process.pid, number)
@@ -81,8 +84,9 @@ def kill_often(folder: Path, kills: int, rng: random.Random) -> None:
         before, kept = kept, files(folder, "solves/*.json")
         require(before.items() <= kept.items(), "a record was lost or changed", folder)
         if status is None:
-            solved = len(kept) == len(expected[0])
-            moments["publishing" if solved else "solving" if kept else "starting"] += 1
+            is_solved = len(kept) == len(expected[0])
+            moments["publishing" if is_solved else "solving" if kept else "starting"] += 1
+            print(dict(moments), file=sys.stderr)
             continue
         require(status == 0, f"a run that was left alone ended with status {status}", folder)
         require(numbers(folder) == expected, "the numbers are not the undisturbed run's", folder)
@@ -93,7 +97,7 @@ def kill_often(folder: Path, kills: int, rng: random.Random) -> None:
         with suppress(ProcessLookupError):
             os.killpg(process.pid, signal.SIGKILL)
         new_study(folder)
-        kept = {}
+        kept, is_solved = {}, False
 
 
 def main() -> None:
