@@ -121,7 +121,7 @@ def main() -> None:
     tables = {"images": image_rows, "pot": pot_rows, "drawn": drawn_rows}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("table", choices=tables)
-    parser.add_argument("--seed", type=int, default=2026)
+    parser.add_argument("--seed", type=int, default=2027)
     args = parser.parse_args()
     warnings.simplefilter("ignore")
     table = pd.DataFrame(tables[args.table](args.seed))

@@ -91,6 +91,14 @@ def test_a_target_with_a_jump_of_100():
     assert np.diff(result.probe([(0.4, 0.5), (0.6, 0.5)])) == pytest.approx(0.2 * 0.7475, abs=1e-3)
 
 
+def test_a_smooth_peak_as_the_target_is_hardly_blurred():
+    ends = np.linspace(0, 1, 4001)
+    masses = np.cumsum(0.05 + np.exp(-(((ends - 0.4) / 0.06) ** 2)))
+    result = transport(source="if(x < 1/2, 1, 2)", target="0.05 + exp(-((x - 0.4)/0.06)^2)")
+    exact = in_x(np.interp(masses / masses[-1], [0, 1 / 3, 1], [0, 0.5, 1]), ends)
+    assert not result.record["reversed"] and rms(result, exact) < 4e-3
+
+
 def test_a_source_that_vanishes_onto_a_target_that_jumps():
     with pytest.warns(UserWarning, match="turns .* cells over"):
         result = transport(source="if(abs(x - 1/2) < 0.1, 0, 1)", target="if(x < 1/2, 1, 3)")

@@ -20,6 +20,7 @@ _VANISHING = 1e-8  # of the mean
 # From one of so many points across the domain to the next, log(density) is smooth if it changes
 # and bends by less than this.
 _ACROSS, _SMOOTH_CHANGE, _SMOOTH_BEND = 192, 0.1, 0.02
+_ROUGHNESS_OF_A_JUMP = 15  # by a third
 
 
 class Density:
@@ -97,3 +98,10 @@ class Density:
             for axis in (0, 1)
         ]
         return float(max(found) + isinstance(self.field, Image))
+
+    def sharpness(self, spacing: float) -> float:
+        """1 for a jump or an image. For a smooth peak it falls with the mesh's spacing."""
+        if isinstance(self.field, Image):
+            return 1
+        steps = max(spacing * _ACROSS / np.sqrt(self.area), 1)
+        return float(min(self.roughness * steps / _ROUGHNESS_OF_A_JUMP, 1))

@@ -26,7 +26,7 @@ class Profile(Protocol):
 def profile_of(target: Density, spacing: float) -> Profile:
     """A sharp density is blurred over the `spacing` of the mesh, which could not follow it."""
     if target.roughness > 1:
-        return _Spline(target, _BLUR * spacing)
+        return _Spline(target, _BLUR * spacing * target.sharpness(spacing))
     is_exact = isinstance(target.field, Formula | Sampled) and target.field.is_quick
     return _Exact(target) if is_exact else _Spline(target, 0)
 
