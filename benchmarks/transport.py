@@ -31,7 +31,7 @@ PROBLEMS = {
     ),
     "jump of 100": lambda: maps.product("1", "1", "if(x < 0.5, 1, 100)", "1"),
 }
-ENTROPY = 1  # Sinkhorn's regularisation, in squares of the grid's spacing
+ENTROPY = 1e-3  # Sinkhorn's regularisation; at a quarter of this it underflows
 
 
 def centres(count: int) -> np.ndarray:
@@ -69,7 +69,7 @@ def by_pot(known: maps.Known, count: int, entropic: bool) -> tuple[float, np.nda
     a, b = (density(*points.T) for density in (known.source, known.target))
     a, b, costs = a / a.sum(), b / b.sum(), ot.dist(points, points)
     if entropic:
-        plan = ot.sinkhorn(a, b, costs, ENTROPY / count**2, numItermax=20_000, stopThr=1e-7)
+        plan = ot.sinkhorn(a, b, costs, ENTROPY, numItermax=20_000, stopThr=1e-7)
     else:
         plan = ot.emd(a, b, costs, numItermax=10**9)
     return float((plan * costs).sum()), plan @ points / plan.sum(axis=1, keepdims=True)
@@ -121,7 +121,7 @@ def main() -> None:
     tables = {"images": image_rows, "pot": pot_rows, "drawn": drawn_rows}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("table", choices=tables)
-    parser.add_argument("--seed", type=int, default=2027)
+    parser.add_argument("--seed", type=int, default=2028)
     args = parser.parse_args()
     warnings.simplefilter("ignore")
     table = pd.DataFrame(tables[args.table](args.seed))

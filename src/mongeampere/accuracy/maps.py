@@ -105,13 +105,20 @@ def map_error(
         mean_square = np.average(errors[weighed] ** 2, weights=masses[weighed] + 1e-300)
         return np.array([errors[counts].max(initial=0), np.sqrt(mean_square)])
 
+    def cost_of(images: Array) -> float:
+        return float(norms(length(images - points))[1] ** 2)
+
     result = Cellwise.of(gradient)(points)
     other = solved.with_state(coarser[-1] if coarser else _refined(solved.state))
     images = other(points)
     differences = length(result - images)
     ratio = np.full(2, _FIRST_ORDER)
+    change_of_cost = abs(cost_of(result) - cost_of(images))
     if len(coarser) > 1:
-        before = norms(length(images - solved.with_state(coarser[-2])(points)))
+        coarsest = solved.with_state(coarser[-2])(points)
+        before = norms(length(images - coarsest))
+        # Two costs can agree by chance.
+        change_of_cost = max(change_of_cost, abs(cost_of(images) - cost_of(coarsest)) / 4)
         ratio = np.minimum(norms(differences) / (before + 1e-300), SLOWEST_RATIO)
     # The rest of a geometric series, which for a finer solve begins with the difference itself.
     factor = np.maximum(SAFETY * (ratio if coarser else 1) / (1 - ratio), 1)
@@ -123,9 +130,8 @@ def map_error(
     rounding = _ROUNDING * np.abs(result).max()
     rms = float(mesh_rms + eps_rms + rounding)
     at_probes = np.maximum(factor[0] * differences + from_eps, rms)[: len(probes)]
-    before = np.average(length(images - points)[weighed] ** 2, weights=masses[weighed] + 1e-300)
-    now = np.average(length(result - points)[weighed] ** 2, weights=masses[weighed] + 1e-300)
-    cost = 2 * factor[1] * abs(now - before) + 2 * np.sqrt(now) * (eps_rms + rounding) + rms**2
+    cost = 2 * factor[1] * change_of_cost + rms**2
+    cost += 2 * np.sqrt(cost_of(result)) * (eps_rms + rounding)
     mesh = min(mesh, problem.onto.boundary.diameter)
     return MapError(float(mesh + rounding), float(eps), rms, float(cost), at_probes.tolist())
 
