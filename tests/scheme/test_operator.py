@@ -6,24 +6,28 @@ import pytest
 from conftest import reals
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.linalg import block_diag
 
 from mongeampere.api.solver import equation_of
 from mongeampere.mesh import hierarchy
 from mongeampere.mesh.quadrature import Rule
 from mongeampere.problem.data import make_data
 from mongeampere.scheme import constants
-from mongeampere.scheme.maximiser import maximise
+from mongeampere.scheme.maximiser import Maximiser
 from mongeampere.scheme.system import System
 
-RULE = Rule(fd.UnitTriangleMesh(), 1)
-FUNCTIONS = [RULE.function(*shape) for shape in ((3,), (), (), (2, 2), ())]
+MESH = fd.UnitTriangleMesh()
+MESH.coordinates.dat.data[:] = MESH.coordinates.dat.data_ro @ [[2, 1], [0, 1]]
+RULE, W = Rule(MESH, 1), fd.Function(fd.VectorFunctionSpace(MESH, "CG", 1))
+ROOT_F = RULE.function()
+MAXIMISER = Maximiser(RULE, W, ROOT_F, RULE.function(3))
 TRIANGLE = {"polygon": [[0, 0], [1, 0.3], [0.2, 1]]}
 
 
 def kernel(M, f, eps):
-    control, F, on_edge, matrix, root_f = FUNCTIONS
-    matrix.dat.data[:], root_f.dat.data[:] = M, np.sqrt(f)
-    maximise(*FUNCTIONS, eps)
+    W.dat.data[:], ROOT_F.dat.data[:] = MESH.coordinates.dat.data_ro @ np.transpose(M), np.sqrt(f)
+    MAXIMISER.update(eps)
+    control, F, on_edge = MAXIMISER.control, MAXIMISER.F, MAXIMISER.on_edge
     xx, xy, yy = control.dat.data_ro[0]
     return np.array([[xx, xy], [xy, yy]]), F.dat.data_ro[0], on_edge.dat.data_ro[0]
 
@@ -122,5 +126,7 @@ def test_coarse_jacobian_is_the_galerkin_product():
         matrix.convert("dense", out=type(matrix)()).getDenseArray().copy()
         for matrix in (jacobian.prolongation, jacobian.matrix, jacobian.coarser.matrix)
     )
-    free = jacobian.coarser.constraint.projector(coarse.owned).toarray()
+    blocks = np.tile(np.eye(2), (coarse.owned, 1, 1))
+    blocks[coarse.boundary_nodes] = jacobian.coarser.constraint.tested
+    free = block_diag(*blocks)
     np.testing.assert_allclose(P.T @ fine @ P, free @ averaged @ free, atol=1e-12)

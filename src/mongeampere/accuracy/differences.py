@@ -14,8 +14,8 @@ from mongeampere.scheme.state import State
 
 
 def largest_difference(coarse: State, fine: State) -> float:
-    """The maximum over the fine nodes; the grids are the same, or parent and child."""
-    u = coarse.u if coarse.grid is fine.grid else transfer.prolong(coarse.u, coarse.grid, fine.grid)
+    """The maximum over the fine nodes."""
+    u = fine.system.carried(coarse.u, coarse.grid)
     return parallel.maximum(fine.grid.comm, np.abs(u.dat.data_ro - fine.u.dat.data_ro))
 
 

@@ -12,10 +12,10 @@ from mongeampere.base import parallel
 from mongeampere.base.errors import InputError, SolveError
 from mongeampere.base.timing import phase
 from mongeampere.linear.options import UserOptions
-from mongeampere.mesh import internals, transfer
+from mongeampere.mesh import internals
 from mongeampere.mesh.foreign import given_mesh
 from mongeampere.mesh.hierarchy import BASE_VERTICES, Hierarchy
-from mongeampere.problem.geometry.coarsening import coarsened
+from mongeampere.mesh.transfer.cellwise import Cellwise
 from mongeampere.problem.geometry.domain import Domain
 from mongeampere.problem.geometry.outline import clean_triangulation
 from mongeampere.scheme.nested import NestedSolver
@@ -124,11 +124,9 @@ def _solved_on_each_rank(state: State, domain: Domain, refine: bool) -> State:
 
 
 def _from_coarsened(state: State, domain: Domain) -> Estimate:
-    grid, own = state.grid, _own_mesh(state, domain)
-    vertices, triangles = coarsened(own.vertices, own.triangles, domain.boundary)
-    coarse_domain = replace(domain, vertices=vertices, triangles=triangles)
-    coarse = _solved_on_each_rank(state, coarse_domain, refine=False)
-    values = transfer.values_at(coarse.u, coarse.grid, grid.nodes)
+    grid = state.grid
+    coarse = _solved_on_each_rank(state, _own_mesh(state, domain).coarsened(), refine=False)
+    values = Cellwise.of(coarse.u)(grid.nodes).ravel()
     difference = parallel.maximum(grid.comm, np.abs(values - state.u.dat.data_ro))
     return _from_pair(difference, coarse, state)
 
@@ -137,7 +135,7 @@ def _from_refined(state: State, domain: Domain) -> Estimate:
     grid, fine = state.grid, _solved_on_each_rank(state, _own_mesh(state, domain), refine=True)
     lattice = norms.lattice(2 * grid.degree)
     own = state.u.dat.data_ro_with_halos[grid.cell_nodes] @ internals.tabulate(grid.V, lattice).T
-    values = transfer.values_at(fine.u, fine.grid, grid.points_in(slice(None), lattice))
+    values = Cellwise.of(fine.u)(grid.points_in(slice(None), lattice)).ravel()
     difference = parallel.maximum(grid.comm, np.abs(values - own.ravel()))
     rest = estimate(fine, domain)
     return Estimate(_BETWEEN_SAMPLES * difference + rest.mesh_error, rest.eps_error)

@@ -14,8 +14,8 @@ from mongeampere.base.errors import SolveError
 from mongeampere.base.timing import phase
 from mongeampere.linear.options import UserOptions
 from mongeampere.mesh import hierarchy
-from mongeampere.mesh.cellwise import Cellwise
 from mongeampere.mesh.grid import Grid
+from mongeampere.mesh.transfer.cellwise import Cellwise
 from mongeampere.problem.transport.data import TransportData
 from mongeampere.scheme.state import State, solve
 from mongeampere.scheme.stopping import ROUGH

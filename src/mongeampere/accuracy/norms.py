@@ -5,6 +5,7 @@ points for Firedrake to integrate would take more memory than the solve.
 """
 
 import math
+from functools import reduce
 
 import firedrake as fd
 import numpy as np
@@ -50,26 +51,30 @@ def errors(u_h: fd.Function, u: Field, grid: Grid) -> dict[str, float]:
             require_finite("u", values, points)
         return values
 
-    def error(cells: slice | Array, reference_points: Array) -> Array:
+    def exact_with_gradient(points: Array) -> Array:
+        rows = u.with_gradient(points)
+        if any(grid.comm.allgather(not np.isfinite(rows).all())):
+            return np.vstack([exact(points), u.limits(points, grid.boundary, _BULGE, True).T])
+        return rows
+
+    def error(cells: slice | Array, reference_points: Array, values: Array) -> Array:
         nodal = u_h.dat.data_ro_with_halos[grid.cell_nodes[cells]]
         computed = nodal @ tabulate(grid.V, reference_points).T
-        return np.abs(
-            exact(grid.points_in(cells, reference_points)).reshape(computed.shape) - computed
-        )
+        return np.abs(values.reshape(computed.shape) - computed)
 
     rule, worst, l2, h1 = Rule(grid.mesh, 2 * grid.degree + 2), np.empty(grid.cells), 0.0, 0.0
-    count = len(rule.points)
     for cells, points in grid.chunks(rule.points):
-        sampled = error(cells, rule.points)
-        worst[cells] = sampled.max(axis=1)
-        ux, uy = (c.reshape(-1, count) for c in u.limits(points, grid.boundary, _BULGE, True).T)
+        values, ux, uy = (row.reshape(-1, len(rule.points)) for row in exact_with_gradient(points))
+        sampled = error(cells, rule.points, values)
+        worst[cells] = reduce(np.maximum, sampled.T)
         ux_h, uy_h, determinant = _gradient(u_h, grid, cells, rule.points)
         dx = np.abs(determinant) * rule.weights / 2
         l2 += np.sum(sampled**2 * dx)
         h1 += np.sum(((ux - ux_h) ** 2 + (uy - uy_h) ** 2) * dx)
 
     suspects = np.argpartition(-worst, min(_CELLS_SEARCHED, grid.cells) - 1)[:_CELLS_SEARCHED]
-    searched = error(suspects, lattice(4 * grid.degree + 4)).ravel()
+    samples = lattice(4 * grid.degree + 4)
+    searched = error(suspects, samples, exact(grid.points_in(suspects, samples))).ravel()
     vertices = grid.vertex_nodes
     at_vertices = np.abs(exact(grid.nodes[vertices]) - u_h.dat.data_ro[vertices])
     return {

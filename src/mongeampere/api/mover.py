@@ -12,9 +12,9 @@ import numpy as np
 from mongeampere.base import parallel
 from mongeampere.base.arrays import Array
 from mongeampere.linear.options import UserOptions
-from mongeampere.mesh.cellwise import Cellwise
 from mongeampere.mesh.hierarchy import Hierarchy
 from mongeampere.mesh.movement import moved_mesh
+from mongeampere.mesh.transfer.cellwise import Cellwise
 from mongeampere.problem.geometry.domain import Domain
 from mongeampere.problem.settings import DEFAULT_EPS
 from mongeampere.problem.transport.density import Density

@@ -53,8 +53,7 @@ class Solver:
         comm = problem.comm or COMM_WORLD
         boundary = problem.domain.boundary
         require_one_problem([(problem.f, boundary), (problem.g, boundary)], settings, comm)
-        make = Hierarchy.in_place if in_place else Hierarchy
-        self.hierarchy = make(problem.domain, settings.degree, comm)
+        self.hierarchy = Hierarchy(problem.domain, settings.degree, comm, in_place)
         user = UserOptions(settings.solver_parameters)
         self.nested = NestedSolver(
             equation_of(problem), self.hierarchy, settings.newton_tol, user, settings.level

@@ -1,7 +1,8 @@
 """Boundary conditions that take the place of some of a node's equations."""
 
+from typing import NamedTuple
+
 import numpy as np
-import scipy.sparse
 from firedrake.petsc import PETSc
 
 from mongeampere.base.arrays import Array, times
@@ -18,7 +19,7 @@ class Constraint:
     def __init__(self, nodes: Array, tested: Array) -> None:
         self.nodes, self.tested = nodes, tested
         self.block = tested.shape[1]
-        self._rows: list[tuple[Array, Array, int]] = []
+        self._pattern: _Pattern | None = None
 
     def on_residual(self, residual: Array, defect: Array) -> None:
         """`defect` is N(x)."""
@@ -29,26 +30,39 @@ class Constraint:
         """`derivative` is N′(x); by default that of fixed values, I − Π."""
         if derivative is None:
             derivative = np.eye(self.block) - self.tested
-        if not self._rows:
-            first = matrix.getOwnershipRange()[0]
-            for row in first + self.block * self.nodes:
-                columns = matrix.getRow(row)[0]
-                rows = np.arange(row, row + self.block, dtype=PETSc.IntType)
-                self._rows.append((rows, columns, int(np.flatnonzero(columns == row)[0])))
-        entries = [matrix.getValues(rows, columns) for rows, columns, _ in self._rows]
-        for (rows, columns, diagonal), old, tested, condition in zip(
-            self._rows, entries, self.tested, derivative, strict=True
-        ):
-            new = tested @ old
-            new[:, diagonal : diagonal + self.block] += condition
-            matrix.setValues(rows, columns, new)
+        if self._pattern is None:
+            self._pattern = _Pattern.of(matrix, self.nodes, self.block)
+        rows, columns, owners, diagonal, places = self._pattern
+        if len(rows):
+            old = np.hstack([matrix.getValues(*each) for each in zip(rows, columns, strict=True)])
+            new = times(self.tested[owners], old.T)
+            new[diagonal] += derivative.transpose(0, 2, 1).reshape(-1, self.block)
+            matrix.setValuesRCV(*places, new.reshape(-1, 1))
         matrix.assemble()
 
-    def projector(self, nodes: int) -> scipy.sparse.csr_array:
-        """Π on all own nodes, as a matrix."""
-        blocks = np.tile(np.eye(self.block), (nodes, 1, 1))
-        blocks[self.nodes] = self.tested
-        structure = (blocks, np.arange(nodes), np.arange(nodes + 1))
-        matrix = scipy.sparse.bsr_array(structure, shape=(nodes * self.block,) * 2).tocsr()
-        matrix.eliminate_zeros()
-        return matrix
+    def project(self, blocks: Array, nodes: Array) -> None:
+        """Multiply each block from the left by its node's Π."""
+        constrained = np.flatnonzero(np.isin(nodes, self.nodes))
+        order = np.argsort(self.nodes)
+        places = order[np.searchsorted(self.nodes, nodes[constrained], sorter=order)]
+        blocks[constrained] = self.tested[places] @ blocks[constrained]
+
+
+class _Pattern(NamedTuple):
+    """The entries in the constrained nodes' rows, with the columns of all nodes in one run."""
+
+    rows: Array  # of each node
+    columns: list[Array]  # of each node
+    owners: Array  # each column's node
+    diagonal: Array  # whether a column is one of that node's own
+    places: tuple[Array, Array]  # each entry's row and column
+
+    @classmethod
+    def of(cls, matrix: PETSc.Mat, nodes: Array, block: int) -> "_Pattern":
+        first = matrix.getOwnershipRange()[0]
+        rows = (first + block * nodes[:, None] + np.arange(block)).astype(PETSc.IntType)
+        columns = [matrix.getRow(row)[0] for row in rows[:, 0]]
+        owners = np.repeat(np.arange(len(nodes)), np.array([*map(len, columns)], dtype=int))
+        run = np.concatenate([rows[:0, 0], *columns])
+        places = rows[owners].reshape(-1, 1), np.repeat(run, block)[:, None]
+        return cls(rows, columns, owners, run // block == rows[owners, 0] // block, places)

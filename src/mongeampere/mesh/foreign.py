@@ -9,7 +9,7 @@ from mongeampere.base.arrays import Array, cross, length
 from mongeampere.base.errors import InputError, format_point
 from mongeampere.mesh import internals
 from mongeampere.mesh.grid import node_positions
-from mongeampere.mesh.locate import cells_at
+from mongeampere.mesh.transfer.locate import cells_at
 from mongeampere.problem.geometry.boundary import Boundary
 from mongeampere.problem.geometry.meshes.given import GivenMesh, as_triangles
 from mongeampere.problem.geometry.nearest import Nearest

@@ -12,6 +12,7 @@ import numpy as np
 from mongeampere.base import parallel
 from mongeampere.base.arrays import Array, length
 from mongeampere.mesh import internals
+from mongeampere.mesh.internals import topology
 from mongeampere.mesh.plex import Triangulation
 from mongeampere.mesh.quadrature import Rule
 from mongeampere.problem.geometry.boundary import Boundary
@@ -32,9 +33,9 @@ def nodes_of(function: fd.Function) -> Array:
 
 
 class Grid:
-    """`parents` gives each cell's parent in the grid that this one refines.
+    """`parents` gives each cell's parent in the grid that this one refines, if there is one.
 
-    `coarser` is that grid, if multigrid is to use it.
+    `coarser` is multigrid's next grid: that one, or any other of the same domain.
     """
 
     def __init__(
@@ -50,16 +51,18 @@ class Grid:
         self.coarser, self.parents = coarser, parents
         self.comm = affine_mesh.comm
         self.cells = internals.own_cells(affine_mesh)
-        positions = node_positions(affine_mesh, degree)
-        self.affine_nodes = positions.dat.data_ro_with_halos.copy()
+        is_ours = triangulation.plex is not None  # a user's mesh may move, or have other spaces
+        is_plain, is_curved = degree == 1 and is_ours, degree > 1 and boundary.curved
+        positions = affine_mesh.coordinates if is_plain else node_positions(affine_mesh, degree)
+        self.affine_nodes = positions.dat.data_ro_with_halos
         self.cell_nodes = positions.cell_node_map().values
         self.owned = len(positions.dat.data_ro)
-        scalars = fd.FunctionSpace(affine_mesh, "CG", degree, variant="equispaced")
-        outer = internals.boundary_nodes(scalars)
+        outer = internals.boundary_nodes(positions.function_space())
         self.boundary_nodes = np.sort(outer[outer < self.owned])
-        is_curved = boundary.curved and degree > 1
         self._make_spaces(self._curved_mesh(positions) if is_curved else affine_mesh)
         self.nodes = positions.dat.data_ro
+        if is_plain:
+            topology.forget_tables(self.V, self.rule.function().function_space())
 
     def _make_spaces(self, mesh: fd.MeshGeometry) -> None:
         self.mesh, degree = mesh, self.degree
@@ -70,7 +73,7 @@ class Grid:
 
     def _curved_mesh(self, positions: fd.Function) -> fd.MeshGeometry:
         """Isoparametric cells, with every boundary node on the curve."""
-        nodes = self.boundary_nodes
+        nodes, self.affine_nodes = self.boundary_nodes, self.affine_nodes.copy()
         positions.dat.data[nodes] = self.boundary.project(positions.dat.data_ro[nodes])
         if self.degree == 3:
             # The inner node keeps the map quadratic where the edges allow, or the rate drops.
@@ -103,6 +106,8 @@ class Grid:
     @cached_property
     def cell_vertices(self) -> Array:
         """The nodes at each cell's three vertices."""
+        if self.degree == 1:
+            return self.cell_nodes
         return self.cell_nodes[:, internals.local_nodes(self.V, 0)]
 
     @cached_property

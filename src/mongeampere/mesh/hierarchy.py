@@ -1,9 +1,12 @@
 """Grids from grids, and the uniform levels of a domain."""
 
+from contextlib import suppress
+
 import firedrake as fd
 import numpy as np
 
 from mongeampere.base.arrays import Array
+from mongeampere.base.errors import InputError
 from mongeampere.base.parallel import Comm
 from mongeampere.base.timing import phase
 from mongeampere.mesh import plex as plexes
@@ -11,19 +14,23 @@ from mongeampere.mesh.grid import Grid
 from mongeampere.problem.geometry.domain import Domain
 
 BASE_VERTICES = 500
+_TOO_MANY_FOR_LU = 10_000  # vertices of level 0
+_LEAST_COARSENING = 2.5
 
 
 @phase("meshes")
-def standalone(domain: Domain, level: int, degree: int, comm: Comm = fd.COMM_WORLD) -> Grid:
+def standalone(
+    domain: Domain, level: int, degree: int, comm: Comm = fd.COMM_WORLD, coarser: Grid | None = None
+) -> Grid:
     plex = plexes.distributed_plex(domain, level, comm)
-    return Grid(plexes.sorted_mesh(plex, degree), degree, domain.boundary)
+    return Grid(plexes.sorted_mesh(plex, degree), degree, domain.boundary, coarser)
 
 
 @phase("meshes")
 def refined(grid: Grid, multigrid: bool = True) -> Grid:
     _, plex, cells = grid.triangulation
     fine = plexes.sorted_mesh(plexes.refine_uniformly(plex, grid.boundary), grid.degree)
-    parents = np.argsort(cells)[fine.plex_cells // 4]
+    parents = np.argsort(cells).astype(cells.dtype)[fine.plex_cells // 4]
     return Grid(fine, grid.degree, grid.boundary, grid if multigrid else None, parents)
 
 
@@ -35,30 +42,54 @@ def bisected(grid: Grid, marked: Array) -> Grid:
     return Grid(fine, grid.degree, grid.boundary, None, np.argsort(cells)[origins[fine.plex_cells]])
 
 
-class Hierarchy:
-    """Each level is built once, when it is needed. Levels up to `base` stand alone.
+@phase("meshes")
+def _coarser_domains(domain: Domain) -> list[Domain]:
+    """With ever coarser meshes, if its own is large, for as long as they can be made."""
+    chain = [domain]
+    least = _TOO_MANY_FOR_LU
+    with suppress(InputError):
+        while len(chain[-1].vertices) >= least:
+            coarser = chain[-1].coarsened()
+            if _LEAST_COARSENING * len(coarser.vertices) > len(chain[-1].vertices):
+                break  # most vertices are corners
+            chain.append(coarser)
+            least = 4 * BASE_VERTICES
+    return chain[1:]
 
-    The base is large enough to share out evenly, and small enough for LU inside multigrid.
+
+class Hierarchy:
+    """Each level is built once, when it is needed. Levels up to `base` are not refinements.
+
+    The base is large enough to share out evenly. Multigrid and nested iteration begin at `lowest`,
+    which is small enough for LU: the base, or a negative level under a large mesh of the user's.
     """
 
-    @classmethod
-    def in_place(cls, domain: Domain, degree: int, comm: Comm) -> "Hierarchy":
-        """Level 0 on the user's own Firedrake mesh, so that their Functions and ours combine."""
-        hierarchy, mesh = cls(domain, degree, comm), domain.firedrake_mesh
-        if mesh.coordinates.ufl_element().degree() == 1 and mesh.ufl_cell() == fd.triangle:
-            unrefinable = plexes.Triangulation(mesh, None, np.empty(0))
-            hierarchy._grids[0] = Grid(unrefinable, degree, domain.boundary)
-        return hierarchy
-
-    def __init__(self, domain: Domain, degree: int, comm: Comm = fd.COMM_WORLD) -> None:
-        self.domain, self.degree, self.comm = domain, degree, comm
+    def __init__(
+        self, domain: Domain, degree: int, comm: Comm = fd.COMM_WORLD, in_place: bool = False
+    ) -> None:
+        """`in_place` puts level 0 on the user's Firedrake mesh, so that our Functions combine."""
+        self.domain, self.degree, self.comm, self._in_place = domain, degree, comm, in_place
         self.base = domain.level_with(BASE_VERTICES)
+        self._domains_below = _coarser_domains(domain)
+        self.lowest = self.base - len(self._domains_below)
         self._grids: dict[int, Grid] = {}
 
     def __getitem__(self, level: int) -> Grid:
         if level not in self._grids:
-            if level > self.base:
-                self._grids[level] = refined(self[level - 1])
-            else:
-                self._grids[level] = standalone(self.domain, level, self.degree, self.comm)
+            self._grids[level] = self._build(level)
         return self._grids[level]
+
+    def _build(self, level: int) -> Grid:
+        if level > self.base:
+            return refined(self[level - 1])
+        coarser = self[level - 1] if level > self.lowest else None
+        mesh = self.domain.firedrake_mesh
+        if self._in_place and level == 0 and _has_straight_triangles(mesh):
+            unrefinable = plexes.Triangulation(mesh, None, np.empty(0))
+            return Grid(unrefinable, self.degree, self.domain.boundary, coarser)
+        domain = self._domains_below[-1 - level] if level < 0 else self.domain
+        return standalone(domain, max(level, 0), self.degree, self.comm, coarser)
+
+
+def _has_straight_triangles(mesh: fd.MeshGeometry) -> bool:
+    return mesh.coordinates.ufl_element().degree() == 1 and mesh.ufl_cell() == fd.triangle

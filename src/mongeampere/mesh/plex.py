@@ -12,6 +12,7 @@ from firedrake.petsc import PETSc
 from mongeampere.base.arrays import Array
 from mongeampere.base.parallel import Comm
 from mongeampere.mesh import internals
+from mongeampere.mesh.internals import topology
 from mongeampere.problem.geometry.boundary import Boundary
 from mongeampere.problem.geometry.domain import Domain
 
@@ -27,7 +28,7 @@ class Triangulation(NamedTuple):
 
 def distributed_plex(domain: Domain, level: int, comm: Comm) -> PETSc.DMPlex:
     """A small level, built on one rank and then shared out."""
-    plex = internals.plex_from_cells(domain.vertices, domain.triangles, comm)
+    plex = topology.plex_from_cells(domain.vertices, domain.triangles, comm)
     plex.distributeSetDefault(False)
     plex.reorderSetDefault(PETSc.DMPlex.ReorderDefaultFlag.FALSE)
     for _ in range(level):
@@ -89,18 +90,24 @@ def _snap(plex: PETSc.DMPlex, boundary: Boundary) -> None:
 def sorted_mesh(bare: PETSc.DMPlex, degree: int) -> Triangulation:
     """A Firedrake mesh on which the nodes of this degree are numbered by y, then x.
 
-    Incomplete LU smooths well only in such an order when the control is strongly anisotropic.
+    Incomplete LU smooths well only in such an order when the control is strongly anisotropic. The
+    cells follow it too, so that a loop over them runs through memory in order.
     """
     plex = bare.clone()
     plex.setName("mesh_topology")
-    positions = np.full((plex.getChart()[1], 2), np.nan)
-    positions[slice(*plex.getDepthStratum(0))] = _vertex_coordinates(plex)
-    for depth in range(1, degree):  # edges carry nodes from degree 2, and cells from degree 3
-        points = range(*plex.getDepthStratum(depth))
-        if points:
-            positions[points] = positions[np.array([plex.getCone(p) for p in points])].mean(axis=1)
-    order = np.arange(len(positions), dtype=PETSc.IntType)
-    with_nodes = np.flatnonzero(~np.isnan(positions[:, 0]))
-    order[with_nodes] = with_nodes[np.lexsort(positions[with_nodes].T)]
-    mesh, order = internals.mesh_from_plex(plex, order)
+    mesh, order = topology.mesh_from_plex(plex, _order(plex, degree))
     return Triangulation(mesh, bare, order[order < plex.getHeightStratum(0)[1]])
+
+
+def _order(plex: PETSc.DMPlex, degree: int) -> Array:
+    vertices, edges, cells = (slice(*plex.getDepthStratum(depth)) for depth in range(3))
+    positions = np.empty(plex.getChart()[1], dtype=complex)  # these sort by y, then x
+    positions[vertices].imag, positions[vertices].real = _vertex_coordinates(plex).T
+    for depth, points in ((1, edges), (2, cells)):
+        below = topology.cones(plex, depth).T
+        positions[points] = sum(positions[each] for each in below) / len(below)
+    order = np.arange(len(positions), dtype=PETSc.IntType)
+    with_nodes = np.r_[(vertices, edges, cells)[:degree]]
+    for points in (with_nodes, *([np.r_[cells]] if degree < 3 else [])):
+        order[np.sort(points)] = points[np.argsort(positions[points], kind="stable")]
+    return order

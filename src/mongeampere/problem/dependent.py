@@ -55,10 +55,10 @@ class DependentFormula(Dependent):
         return [self._expression.diff(symbol) for symbol in JET.values()]
 
     def values(self, jet: Jet) -> Array:
-        return np.array(evaluate([self._expression], *jet.columns.T)[0], dtype=float)
+        return evaluate([self._expression], *jet.columns.T)[0]
 
     def slopes(self, jet: Jet) -> Array:
-        return np.column_stack(evaluate(self._slopes, *jet.columns.T))
+        return evaluate(self._slopes, *jet.columns.T).T
 
 
 class DependentCallable(Dependent):

@@ -37,6 +37,10 @@ class Field(ABC):
         """Shape (n, 2)."""
         raise NotImplementedError
 
+    def with_gradient(self, points: Array) -> Array:
+        """The value and its two derivatives; shape (3, n)."""
+        return np.vstack([self.values(points), self.gradient(points).T])
+
     def hessian(self, points: Array) -> Array:
         """The entries xx, xy and yy; shape (3, n)."""
         raise NotImplementedError
@@ -89,13 +93,16 @@ class Formula(Field):
         return [dx.diff(X), dx.diff(Y), dy.diff(Y)]
 
     def values(self, points: Array) -> Array:
-        return np.array(evaluate([self.expression], *points.T)[0], dtype=float)
+        return evaluate([self.expression], *points.T)[0]
 
     def gradient(self, points: Array) -> Array:
-        return np.column_stack(evaluate(self._first, *points.T))
+        return evaluate(self._first, *points.T).T
+
+    def with_gradient(self, points: Array) -> Array:
+        return evaluate([self.expression, *self._first], *points.T)
 
     def hessian(self, points: Array) -> Array:
-        return np.array(evaluate(self._second, *points.T))
+        return evaluate(self._second, *points.T)
 
 
 class Sampled(Field):

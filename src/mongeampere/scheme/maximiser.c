@@ -47,3 +47,29 @@ static void maximise(double *control, double *F, double *on_edge,
     F[0] = 2 * half_gamma * (-m + s * d + q * c);
     on_edge[0] = t == t_max;
 }
+
+/* The derivative in the reference cell of the vector field with these values at its nodes. */
+static inline void differentiate(double *D, int nodes, const double *values, const double *basis)
+{
+    for (int entry = 0; entry < 4; entry++) {
+        int i = entry / 2, j = entry % 2;
+        D[entry] = 0;
+        for (int a = 1; a < nodes; a++) D[entry] += (values[2 * a + i] - values[i]) * basis[2 * a + j];
+    }
+}
+
+/* At a cell's POINTS, with M = Dw. The tables are the gradients of the bases of w and of x there. */
+static void maximise_in_cell(double *control, double *F, double *on_edge, const double *root_f,
+                             const double *w, const double *x, const double *w_table,
+                             const double *x_table, const double *eps)
+{
+    for (int p = 0; p < POINTS; p++) {
+        double G[4], J[4];
+        differentiate(G, W_NODES, w, w_table + 2 * W_NODES * p);
+        differentiate(J, X_NODES, x, x_table + 2 * X_NODES * p);
+        double scale = 1 / (J[0] * J[3] - J[1] * J[2]);
+        double M[4] = {scale * (G[0] * J[3] - G[1] * J[2]), scale * (G[1] * J[0] - G[0] * J[1]),
+                       scale * (G[2] * J[3] - G[3] * J[2]), scale * (G[3] * J[0] - G[2] * J[1])};
+        maximise(control + 3 * p, F + p, on_edge + p, M, root_f + p, eps);
+    }
+}

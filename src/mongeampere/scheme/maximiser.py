@@ -11,42 +11,45 @@ from mongeampere.base.timing import phase
 from mongeampere.mesh import internals
 from mongeampere.mesh.quadrature import Rule
 
-_KERNEL = op2.Kernel(Path(__file__).with_suffix(".c").read_text(), "maximise")
-
-
-def maximise(
-    control: fd.Function,
-    F: fd.Function,
-    on_edge: fd.Function,
-    M: fd.Function,
-    root_f: fd.Function,
-    eps: float,
-) -> None:
-    """F = max over S(ε) of γ(A) (−A:M + 2√(f det A)), and control = γ(A) A at the maximum."""
-    results = (result.dat(op2.WRITE) for result in (control, F, on_edge))
-    inputs = (given.dat(op2.READ) for given in (M, root_f))
-    parameter = op2.Global(1, eps, float, comm=F.comm)
-    op2.par_loop(_KERNEL, F.node_set, *results, *inputs, parameter(op2.READ))
+_SOURCE = Path(__file__).with_suffix(".c").read_text()
 
 
 class Maximiser:
-    """Keeps `control`, `F` and `on_edge` in step with w."""
+    """Keeps `control`, `F` and `on_edge` in step with w.
+
+    F = max over S(ε) of γ(A) (−A:Dw + 2√(f det A)), and control = γ(A) A at the maximum.
+    """
 
     def __init__(
         self, rule: Rule, w: fd.Function, root_f: fd.Function, control: fd.Function
     ) -> None:
         self.control, self.F, self.on_edge = control, rule.function(), rule.function()
-        self._root_f, self._Dw = root_f, rule.function(2, 2)
-        self._differentiate = internals.assembler(
-            fd.interpolate(fd.grad(w), self._Dw.function_space())
+        x, points = w.function_space().mesh().coordinates, control.cell_node_map()
+        sizes = {"POINTS": points, "W_NODES": w.cell_node_map(), "X_NODES": x.cell_node_map()}
+        header = "".join(f"#define {name} {nodes.arity}\n" for name, nodes in sizes.items())
+        self._eps = op2.Global(1, 0.5, float, comm=w.comm)
+        self._loop = op2.ParLoop(
+            op2.Kernel(header + _SOURCE, "maximise_in_cell"),
+            points.iterset,
+            *(result.dat(op2.WRITE, points) for result in (control, self.F, self.on_edge)),
+            *(given.dat(op2.READ, given.cell_node_map()) for given in (root_f, w, x)),
+            *(_basis_gradients(field, rule)(op2.READ) for field in (w, x)),
+            self._eps(op2.READ),
         )
 
+    @phase("maximiser")
     def update(self, eps: float) -> None:
-        with phase("maximiser"):
-            self._differentiate(tensor=self._Dw)
-            maximise(self.control, self.F, self.on_edge, self._Dw, self._root_f, eps)
+        self._eps.data[:] = eps
+        self._loop.compute()
 
     def slope_in_root_f(self) -> Array:
         """∂F/∂√f = 2 γ(A) √(det A)"""
         xx, xy, yy = self.control.dat.data_ro.T
         return 2 * np.sqrt((xx * yy - xy**2).clip(0))
+
+
+def _basis_gradients(field: fd.Function, rule: Rule) -> op2.Global:
+    """In the reference cell; shape (points, basis, 2)."""
+    space = field.function_space()
+    table = np.stack([internals.tabulate(space, rule.points, d) for d in ((1, 0), (0, 1))], axis=2)
+    return op2.Global(table.size, table.ravel(), float, comm=field.comm)

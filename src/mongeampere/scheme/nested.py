@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Collection, Iterator
 
+from mongeampere.base.errors import SolveError
 from mongeampere.linear.options import UserOptions
 from mongeampere.mesh.hierarchy import Hierarchy
 from mongeampere.scheme.parts import Equation
@@ -33,20 +34,26 @@ class NestedSolver:
 
     def system(self, level: int) -> System:
         if level not in self._systems:
-            below = self.system(level - 1) if level > self.hierarchy.base else None
+            below = self.system(level - 1) if level > self.hierarchy.lowest else None
             self._systems[level] = System(self.equation, self.hierarchy[level], below)
         return self._systems[level]
 
     def states(self, eps: float, levels: Collection[int]) -> Iterator[tuple[int, State]]:
         """The solutions on the given levels, from coarse to fine."""
-        base, finest, state = self.hierarchy.base, max(levels), None
-        for level in sorted({*levels, *range(base, finest + 1)}):
+        lowest, finest, state = self.hierarchy.lowest, max(levels), None
+        for level in sorted({*levels, *range(lowest, finest + 1)}):
             tolerance = self.tolerance if level in levels else max(ROUGH, self.tolerance)
-            previous = state if level > base else None
-            state = solve(self.system(level), eps, tolerance, self.user, previous)
+            previous = state if level > lowest else None
+            try:
+                state = solve(self.system(level), eps, tolerance, self.user, previous)
+            except SolveError:
+                if level >= 0:
+                    raise
+                state = None  # this mesh is none of the user's, and was only to give a start
+                continue
             steps = state.newton.steps
             self._say("level %d: %d vertices; Newton steps: %d", level, state.grid.vertices, steps)
-            if level == min(base + 1, max(finest, self.finest)):
+            if level == max(min(lowest + 1, max(finest, self.finest)), 0):
                 self.user.check_used()  # every solver has run by now
             if level in levels:
                 yield level, state

@@ -7,15 +7,16 @@ from typing import Any, Self
 
 import firedrake as fd
 import numpy as np
-import scipy.sparse
 from firedrake.petsc import PETSc
 
 from mongeampere.base import parallel
 from mongeampere.base.arrays import Array
 from mongeampere.base.timing import phase
 from mongeampere.linear.constraints import Constraint
-from mongeampere.mesh import internals, transfer
+from mongeampere.mesh import internals
 from mongeampere.mesh.grid import Grid
+from mongeampere.mesh.transfer import Interpolation
+from mongeampere.mesh.transfer.averages import Average
 from mongeampere.problem.geometry.nearest import Nearest
 from mongeampere.scheme import corners, forms
 from mongeampere.scheme.parts import Equation
@@ -25,7 +26,12 @@ _HARDLY = 1e-10  # so much of the mass matrix lets LU factor a Neumann problem
 
 class Operator:
     def __init__(
-        self, grid: Grid, form: Any, tested: Array, coarser: Self | None, embedding: Any
+        self,
+        grid: Grid,
+        form: Any,
+        tested: Array,
+        coarser: Self | None,
+        embedding: Interpolation | None,
     ) -> None:
         """`embedding` interpolates scalar functions from the coarser operator's grid."""
         self.grid, self.coarser, self._embedding = grid, coarser, embedding
@@ -54,22 +60,28 @@ class Operator:
     def restriction(self) -> PETSc.Mat:
         """Transposed: from the coarser operator's tested directions to this one's."""
         assert self.coarser is not None
-        fine, coarse, block = self.grid, self.coarser.grid, self.constraint.block
+        assert self._embedding is not None
+        coarse = self.coarser.grid
         with phase("sparsity"):
-            nodal = self.constraint.projector(fine.owned) @ self._nodal_embedding()
-            free = self.coarser.constraint.projector(coarse.owned)
-            return transfer.as_petsc(nodal, fine, coarse, block).matMult(
-                transfer.as_petsc(free, coarse, coarse, block)
+            blocks, rows, columns = self._embedding.entries(self.constraint.block)
+            self.constraint.project(blocks, rows)
+            everywhere = Constraint(
+                parallel.gather(
+                    coarse.comm, internals.global_numbers(coarse.V)[coarse.boundary_nodes]
+                ),
+                parallel.gather(coarse.comm, self.coarser.constraint.tested),
             )
-
-    def _nodal_embedding(self) -> scipy.sparse.csr_array:
-        identity = scipy.sparse.eye_array(self.constraint.block)
-        return scipy.sparse.kron(self._embedding, identity, format="csr")
+            everywhere.project(blocks.transpose(0, 2, 1), columns)  # Π is symmetric
+            return self._embedding.as_petsc(blocks, columns)
 
 
 class Laplacian(Operator):
     def __init__(
-        self, grid: Grid, is_neumann: bool, coarser: Laplacian | None, embedding: Any
+        self,
+        grid: Grid,
+        is_neumann: bool,
+        coarser: Laplacian | None,
+        embedding: Interpolation | None,
     ) -> None:
         u, v = fd.TrialFunction(grid.V), fd.TestFunction(grid.V)
         form = forms.potential_form(fd.grad(u), v, grid.rule.dx)
@@ -89,7 +101,7 @@ class Jacobian(Operator):
         equation: Equation,
         tested: Array,
         coarser: Jacobian | None,
-        embedding: Any,
+        embedding: Interpolation | None,
     ) -> None:
         self._is_oblique = equation.is_oblique
         self.control, self.sigma = grid.rule.function(3), fd.Constant(1.0)
@@ -106,8 +118,9 @@ class Jacobian(Operator):
         """Under an oblique condition the coarse correction has other directions than the tests."""
         if not self._is_oblique:
             return self.restriction
-        assert self.coarser is not None
-        return transfer.as_petsc(self._nodal_embedding(), self.grid, self.coarser.grid, 2)
+        assert self._embedding is not None
+        blocks, _, columns = self._embedding.entries(2)
+        return self._embedding.as_petsc(blocks, columns)
 
     def set_strength(self, strength: float) -> None:
         """Of the weight for blunt corners, here and on the coarser levels."""
@@ -119,29 +132,22 @@ class Jacobian(Operator):
             self.coarser.set_strength(strength)
 
     @cached_property
-    def _average(self) -> scipy.sparse.csr_array:
+    def _average(self) -> Average:
         assert self.coarser is not None
-        weights, coarse = self.grid.rule.weights, self.coarser.grid
-        rows = np.repeat(transfer.parent_cells(coarse, self.grid), len(weights))
-        shares = np.tile(weights, self.grid.cells)
-        if self.weight is not None:
-            shares *= self.weight.dat.data_ro[self.grid.rule.nodes.ravel()]
-        shares /= np.bincount(rows, shares)[rows]
-        entries = (shares, (rows, self.grid.rule.nodes.ravel()))
-        return scipy.sparse.csr_array(entries, shape=(coarse.cells, len(rows)))
+        return Average(self.coarser.grid, self.grid, self.weight)
 
     def assemble_coarser(self) -> None:
         """Assemble the coarser levels with the control averaged over their cells.
 
-        Their gradients are constant on each cell, so this is the Galerkin product, but cheaper.
-        Each level has its own weight for blunt corners.
+        Their gradients are constant on each cell, so on nested grids this is the Galerkin product,
+        but cheaper. Each level has its own weight for blunt corners.
         """
         if (coarser := self.coarser) is None:
             return
         with phase("assembly"):
-            coarser.control.dat.data_wo[:] = self._average @ self.control.dat.data_ro
+            coarser.control.dat.data_wo[:] = self._average(self.control)
             if self.drift is not None and coarser.drift is not None:
-                coarser.drift.dat.data_wo[:] = self._average @ self.drift.dat.data_ro
+                coarser.drift.dat.data_wo[:] = self._average(self.drift)
         coarser.sigma.assign(self.sigma)
         rows = None
         if self._is_oblique:

@@ -9,7 +9,6 @@ from functools import cached_property
 import firedrake as fd
 
 from mongeampere.linear.options import UserOptions
-from mongeampere.mesh import transfer
 from mongeampere.mesh.grid import Grid
 from mongeampere.scheme.gradient import find_gradient
 from mongeampere.scheme.newton import Gradient
@@ -21,7 +20,7 @@ def solve(
     system: System, eps: float, tolerance: float, user: UserOptions, previous: State | None = None
 ) -> State:
     """`previous` is a solution to start from, on this grid or on the one that it refines."""
-    start = None if previous is None else _carried_over(previous, system)
+    start = None if previous is None else system.carried(previous.newton.rough, previous.grid)
     strength = 1 if previous is None else previous.newton.strength
     step_1 = find_gradient(system, eps, start, tolerance, user, strength)
     coarser = None
@@ -29,14 +28,6 @@ def solve(
         rough = replace(previous.newton, w=previous.newton.rough)
         coarser = State(previous.system, previous.eps, rough, previous.direct)
     return State(system, eps, step_1, user.values.get("pc_type") == "lu", coarser)
-
-
-def _carried_over(previous: State, system: System) -> fd.Function:
-    w = previous.newton.rough
-    if previous.grid is system.grid:
-        return w
-    known = system.from_below if previous.system is system.below else None
-    return transfer.prolong(w, previous.grid, system.grid, known)
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,6 @@ import math
 from functools import cached_property
 
 import firedrake as fd
-import scipy.sparse
 from firedrake.petsc import PETSc
 
 from mongeampere.base.timing import phase
@@ -38,9 +37,17 @@ class System:
         return self.equation.boundary_conditions(self.grid)
 
     @cached_property
-    def from_below(self) -> scipy.sparse.csr_array:
+    def _from_below(self) -> transfer.Interpolation:
         assert self.below is not None
         return transfer.interpolation(self.below.grid, self.grid)
+
+    def carried(self, function: fd.Function, grid: Grid) -> fd.Function:
+        """The function on this system's grid, from the `grid`: the same or a coarser one."""
+        if grid is self.grid:
+            return function
+        if grid is self.grid.coarser:
+            return self._from_below(function)
+        return transfer.prolong(function, grid, self.grid)
 
     @cached_property
     def _linear(self) -> System:
@@ -49,12 +56,12 @@ class System:
         return System(self.equation, self.grid.linear, self.below and self.below._linear)
 
     @cached_property
-    def _coarser(self) -> tuple[System | None, scipy.sparse.csr_array | None]:
+    def _coarser(self) -> tuple[System | None, transfer.Interpolation | None]:
         """Multigrid's next level, and the way up from it: first to degree 1, then down in h."""
         if self.below is None:
             return None, None
         if self.grid.degree == 1:
-            return self.below, self.from_below
+            return self.below, self._from_below
         return self._linear, transfer.interpolation(self._linear.grid, self.grid)
 
     @cached_property

@@ -60,7 +60,7 @@ class TransportSolution(Solution):
 
     @cached_property
     def _map(self) -> Callable[[Array], Array]:
-        from mongeampere.mesh.cellwise import Cellwise
+        from mongeampere.mesh.transfer.cellwise import Cellwise
 
         return Cellwise.of(self.gradient)
 

@@ -1,8 +1,8 @@
 """What a formula may contain, and how NumPy evaluates it."""
 
 from collections.abc import Callable
-from functools import reduce
-from typing import Any
+from functools import lru_cache, reduce
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy
@@ -13,6 +13,7 @@ from mongeampere.base.errors import InputError
 X, Y = sympy.symbols("x y")
 #: The further names of a right-hand side.
 JET = {name: sympy.Symbol(name) for name in ("u", "ux", "uy")}
+_AT_ONCE = 2**12  # points, so that all intermediate values stay in the processor's cache
 
 
 class Where(sympy.Function):
@@ -108,22 +109,50 @@ _NUMPY: dict[Any, Callable[..., Any]] = {
 }
 
 
-def evaluate(expressions: list[sympy.Expr], x: Array, y: Array, *jet: Array) -> list[Array]:
-    """The values at (x, y), with nan where undefined. Shared subexpressions are computed once."""
-    known: dict[sympy.Expr, Any] = {X: x, Y: y, **dict(zip(JET.values(), jet, strict=False))}
-
-    def value(node: sympy.Expr) -> Any:
-        if node not in known:
-            if not node.args:
-                known[node] = np.float64(node if node.is_extended_real else np.nan)
-            elif node.func in _NUMPY:
-                known[node] = _NUMPY[node.func](*map(value, node.args))
-            else:
-                raise InputError(f"cannot evaluate {node.func}; write the formula in another way")
-        return known[node]
-
+def evaluate(expressions: list[sympy.Expr], x: Array, y: Array, *jet: Array) -> Array:
+    """A row of values for each, with nan where it is undefined."""
+    constants, steps, outputs = _program(tuple(expressions))
+    results = np.empty((len(expressions), len(x)))
     with np.errstate(all="ignore"):
-        return [np.broadcast_to(value(expression), x.shape) for expression in expressions]
+        for start in range(0, len(x), _AT_ONCE):
+            run = slice(start, start + _AT_ONCE)
+            slots = {**constants, **{k: column[run] for k, column in enumerate((x, y, *jet))}}
+            for slot, function, arguments in steps:
+                slots[slot] = function(*(slots[k] for k in arguments))
+            for row, slot in zip(results, outputs, strict=True):
+                row[run] = slots[slot]
+    return results
+
+
+class _Program(NamedTuple):
+    """Steps that each fill a numbered slot from earlier ones. The variables come first."""
+
+    constants: dict[int, Any]
+    steps: list[tuple[int, Callable[..., Any], list[int]]]
+    outputs: list[int]
+
+
+@lru_cache
+def _program(expressions: tuple[sympy.Expr, ...]) -> _Program:
+    """A shared subexpression is one step."""
+    slots = {variable: k for k, variable in enumerate((X, Y, *JET.values()))}
+    program = _Program({}, [], [])
+
+    def slot_of(node: sympy.Expr) -> int:
+        if node in slots:
+            return slots[node]
+        if node.args and node.func not in _NUMPY:
+            raise InputError(f"cannot evaluate {node.func}; write the formula in another way")
+        arguments = [slot_of(argument) for argument in node.args]
+        slots[node] = slot = len(slots)
+        if arguments:
+            program.steps.append((slot, _NUMPY[node.func], arguments))
+        else:
+            program.constants[slot] = np.float64(node if node.is_extended_real else np.nan)
+        return slot
+
+    program.outputs.extend(map(slot_of, expressions))
+    return program
 
 
 def size(expression: sympy.Expr) -> int:

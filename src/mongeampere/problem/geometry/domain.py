@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 import os
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -16,7 +16,7 @@ from mongeampere.base.arrays import Array, cross, length
 from mongeampere.base.errors import InputError, located, unknown
 from mongeampere.base.yamlfile import known_keys, parse_yaml
 from mongeampere.problem import quantities
-from mongeampere.problem.geometry import meshing, outline, rounding
+from mongeampere.problem.geometry import coarsening, meshing, outline, rounding
 from mongeampere.problem.geometry.boundary import STRAIGHT, Boundary, turning_angles
 from mongeampere.problem.geometry.meshes.files import is_mesh_name, read_mesh
 from mongeampere.problem.geometry.meshes.given import GivenMesh
@@ -43,6 +43,11 @@ class Domain:
     def level_with(self, vertices: int) -> int:
         """The first level that has at least so many vertices."""
         return next(level for level in range(99) if self.vertex_count(level) >= vertices)
+
+    def coarsened(self) -> Domain:
+        """With cells twice as large. Raises InputError if the cells are too irregular for that."""
+        vertices, triangles = coarsening.coarsened(self.vertices, self.triangles, self.boundary)
+        return replace(self, vertices=vertices, triangles=triangles)
 
     @cached_property
     def digest(self) -> str:

@@ -6,22 +6,20 @@ in force only while we build, and only on the releases that we have tested them 
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
+from functools import lru_cache
 from typing import Any
 
 import firedrake as fd
 import numpy as np
 from finat.quadrature import make_quadrature
-from firedrake import mesh as firedrake_mesh
-from firedrake.cython import dmcommon
 from firedrake.petsc import PETSc
 
 from mongeampere.base import compatibility
 from mongeampere.base.arrays import Array
-from mongeampere.base.parallel import Comm
 
 TESTED_RELEASES = {(2026, 10)}
 _RELEASE = compatibility.release()
-_AS_IT_IS = {"partition": False, "overlap_type": (fd.DistributedMeshOverlapType.NONE, 0)}
+_FEW_POINTS = 32
 
 
 def takes_shortcuts() -> bool:
@@ -35,7 +33,14 @@ def _scalar_element(space: Any) -> Any:
 def tabulate(space: Any, reference_points: Array, derivative: tuple[int, int] = (0, 0)) -> Array:
     """The space's scalar basis at points of the reference triangle; shape (points, basis)."""
     element = _scalar_element(space).fiat_equivalent
-    return element.tabulate(sum(derivative), reference_points)[derivative].T
+    if len(reference_points) > _FEW_POINTS:
+        return _table.__wrapped__(element, reference_points, derivative)
+    return _table(element, tuple(map(tuple, reference_points)), derivative).copy()
+
+
+@lru_cache
+def _table(element: Any, points: Any, derivative: tuple[int, int]) -> Array:
+    return element.tabulate(sum(derivative), np.reshape(points, (-1, 2)))[derivative].T
 
 
 def local_nodes(space: Any, dimension: int) -> Array:
@@ -59,9 +64,9 @@ def global_numbers(space: Any) -> Array:
 
 
 def boundary_nodes(space: Any) -> Array:
-    """The shortcut reads the plex's label; Firedrake first classifies every facet of the mesh."""
+    """Of a space of vectors. The shortcut reads the plex's label, and classifies no facets."""
     if not takes_shortcuts():
-        return fd.DirichletBC(space, 0, "on_boundary").nodes
+        return fd.DirichletBC(space, (0, 0), "on_boundary").nodes
     plex, section = space.mesh().topology_dm, space.dm.getLocalSection()
     points = stratum(plex, "exterior_facets")
     spans = ((section.getOffset(p), section.getDof(p)) for p in points)
@@ -87,34 +92,9 @@ def allocate(form: Any, mat_type: str, row_lengths: Array | None) -> fd.Matrix:
     counting: Any = nullcontext()
     if row_lengths is not None:
         lengths = row_lengths.astype(PETSc.IntType)
-        counting = _replaced(sparsity, build_sparsity=lambda _: (lengths, 0 * lengths))
+        counting = replaced(sparsity, build_sparsity=lambda _: (lengths, 0 * lengths))
     with counting:
         return get_assembler(form, mat_type=mat_type).allocate()
-
-
-def plex_from_cells(vertices: Array, triangles: Array, comm: Comm) -> PETSc.DMPlex:
-    return firedrake_mesh.plex_from_cell_list(2, triangles, vertices, comm)
-
-
-def mesh_from_plex(plex: PETSc.DMPlex, order: Array) -> tuple[fd.MeshGeometry, Array]:
-    """A mesh with the plex's points in this order, as far as ranks allow; and the order taken."""
-    comm = plex.comm.tompi4py()
-    if takes_shortcuts() and comm.size == 1:
-        _mark_all_as_core(plex)
-    else:
-        dmcommon.mark_entity_classes(plex)
-    if comm.size > 1:
-        order = order[np.argsort(_point_classes(plex)[order], kind="stable")]
-    with _quick_topology() if takes_shortcuts() else nullcontext():
-        topology = fd.MeshTopology(
-            plex,
-            name=plex.getName(),
-            reorder=False,
-            distribution_parameters=_AS_IT_IS,
-            perm_is=PETSc.IS().createGeneral(order, comm=comm),
-            comm=comm,
-        )
-    return firedrake_mesh.make_mesh_from_mesh_topology(topology, "mesh"), order
 
 
 def stratum(plex: PETSc.DMPlex, label: str, value: int = 1) -> Array:
@@ -125,58 +105,10 @@ def stratum(plex: PETSc.DMPlex, label: str, value: int = 1) -> Array:
 
 
 @contextmanager
-def _replaced(module: Any, **stand_ins: Any) -> Iterator[None]:
+def replaced(module: Any, **stand_ins: Any) -> Iterator[None]:
     originals = {name: getattr(module, name) for name in stand_ins}
     vars(module).update(stand_ins)
     try:
         yield
     finally:
         vars(module).update(originals)
-
-
-def _quick_topology() -> Any:
-    """Our meshes have no stray vertices to look for: `geometry.outline` has dropped them."""
-    return _replaced(
-        dmcommon,
-        get_entity_classes=_count_entity_classes,
-        label_facets=_label_facets,
-        complete_facet_labels=lambda plex: None,
-        validate_mesh=lambda plex: None,
-    )
-
-
-def _point_classes(plex: PETSc.DMPlex) -> Array:
-    """The order that Firedrake needs: 0 far from other ranks, 1 next to them, 2 owned by them."""
-    classes = np.zeros(plex.getChart()[1], dtype=np.int8)
-    classes[stratum(plex, "pyop2_owned")] = 1
-    classes[stratum(plex, "pyop2_ghost")] = 2
-    return classes
-
-
-def _count_entity_classes(plex: PETSc.DMPlex) -> Array:
-    classes = _point_classes(plex)
-    strata = (classes[slice(*plex.getDepthStratum(depth))] for depth in range(3))
-    return np.array([np.bincount(points, minlength=3).cumsum() for points in strata])
-
-
-def _label(plex: PETSc.DMPlex, name: str, points: Array) -> None:
-    plex.createLabel(name)
-    if len(points):
-        members = PETSc.IS().createGeneral(points.astype(PETSc.IntType), comm=PETSc.COMM_SELF)
-        plex.getLabel(name).setStratumIS(1, members)
-
-
-def _label_facets(plex: PETSc.DMPlex) -> None:
-    """All at once, and only once. Only exterior facets get their closure, for boundary nodes."""
-    if plex.hasLabel("interior_facets"):
-        return
-    exterior = plex.markBoundaryFaces("exterior_facets", 1)
-    facets = np.arange(*plex.getHeightStratum(1))
-    _label(plex, "interior_facets", facets[~np.isin(facets, stratum(plex, "exterior_facets"))])
-    plex.labelComplete(exterior)
-
-
-def _mark_all_as_core(plex: PETSc.DMPlex) -> None:
-    _label(plex, "pyop2_core", np.arange(*plex.getChart()))
-    plex.createLabel("pyop2_owned")
-    plex.createLabel("pyop2_ghost")

@@ -12,7 +12,7 @@ from mongeampere.base import parallel
 from mongeampere.base.arrays import Array, cross
 from mongeampere.mesh import internals
 from mongeampere.mesh.grid import node_positions
-from mongeampere.mesh.locate import cells_at
+from mongeampere.mesh.transfer.locate import cells_at
 
 _NEWTON_STEPS = 5
 _FURTHEST = 0.5  # a cell's polynomials are continued so far beyond it, in its own coordinates
@@ -46,15 +46,19 @@ class Cellwise:
         return replace(self, positions=self.values[..., :2], values=values)
 
     def __call__(self, points: Array) -> Array:
-        corners = self.positions[:, internals.local_nodes(self.space, 0)]
-        cells = cells_at(corners, points)
-        runs = np.array_split(np.arange(len(points)), len(points) // _AT_ONCE + 1)
-        return np.concatenate([self._in_cells(cells[run], points[run]) for run in runs])
+        cells, weights = self.basis_at(points)
+        return np.einsum("nb,nbx->nx", weights, self.values[cells])
 
-    def _in_cells(self, cells: Array, points: Array) -> Array:
+    def basis_at(self, points: Array) -> tuple[Array, Array]:
+        """Each point's cell, and the values of that cell's basis functions there."""
+        cells = cells_at(self.positions[:, internals.local_nodes(self.space, 0)], points)
+        runs = np.array_split(np.arange(len(points)), len(points) // _AT_ONCE + 1)
+        return cells, np.concatenate([self._basis_in(cells[run], points[run]) for run in runs])
+
+    def _basis_in(self, cells: Array, points: Array) -> Array:
         """Newton's method finds the points in the reference cell; at degree 1 in one step."""
         if not len(points):
-            return np.empty((0, self.values.shape[2]))
+            return np.empty((0, self.positions.shape[1]))
         nodes = self.positions[cells] - points[:, None]
         reference = np.full((len(points), 2), 1 / 3)
         for _ in range(1 if nodes.shape[1] == 3 else _NEWTON_STEPS):
@@ -66,8 +70,7 @@ class Cellwise:
             step = np.column_stack([cross(miss, second), cross(first, miss)])
             reference -= np.divide(step, area, out=np.zeros_like(step), where=area != 0)
             reference = _near_the_cell(reference)
-        weights = internals.tabulate(self.space, reference)
-        return np.einsum("nb,nbx->nx", weights, self.values[cells])
+        return internals.tabulate(self.space, reference)
 
 
 def _near_the_cell(reference: Array) -> Array:
