@@ -19,8 +19,8 @@ from mongeampere.mesh.transfer.cellwise import Cellwise
 from mongeampere.problem.geometry.domain import Domain
 from mongeampere.problem.geometry.outline import clean_triangulation
 from mongeampere.scheme.nested import NestedSolver
+from mongeampere.scheme.newton.stopping import ROUGH
 from mongeampere.scheme.state import State, solve
-from mongeampere.scheme.stopping import ROUGH
 
 EPS_STEP, _SHORT_EPS_STEP = 16, 2
 SAFETY = 1.5

@@ -23,12 +23,12 @@ from mongeampere.problem.dependent import Dependent
 from mongeampere.problem.geometry.frame import Frame
 from mongeampere.problem.settings import Settings
 from mongeampere.scheme.nested import NestedSolver
+from mongeampere.scheme.newton.stopping import ROUGH
 from mongeampere.scheme.parts import Equation
 from mongeampere.scheme.parts.density import Density
 from mongeampere.scheme.parts.dependent import DependentDensity
 from mongeampere.scheme.parts.dirichlet import Dirichlet
 from mongeampere.scheme.state import State
-from mongeampere.scheme.stopping import ROUGH
 from mongeampere.solution.record import make_solution
 from mongeampere.solution.solution import Solution, ToleranceNotReached
 

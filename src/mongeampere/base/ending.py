@@ -11,10 +11,13 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import NoReturn
 
+from mongeampere.base import runtime
+
 
 def without_teardown(command: Callable[[], int]) -> int:
     """Run the command. The handlers that it registers with `atexit` still run, before ours."""
     statuses: list[int] = []
+    runtime.owns_process = True
     atexit.register(lambda: _exit(*statuses) if statuses else None)
     statuses.append(command())
     gc.freeze()

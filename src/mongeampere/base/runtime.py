@@ -22,6 +22,8 @@ _CURE = (
 )
 
 log = logging.getLogger(__name__)
+#: Whether this process runs one command of ours and nothing else.
+owns_process = False
 
 
 def has_firedrake() -> bool:
@@ -149,6 +151,8 @@ def load_firedrake() -> None:
         raise InputError(f"importing Firedrake fails ({error}); {_CURE}") from error
     finally:
         sys.argv = arguments
+        if owns_process:
+            gc.freeze()  # nor need it ever look at what is loaded by now
         if was_collecting:
             gc.enable()
     _announce_compiling(firedrake.parameters["pyop2_options"])

@@ -29,6 +29,9 @@ def _lu(prefix: str = "") -> Options:
 
 LU = _lu()
 
+# On a large grid a factorisation costs as much as ten solves with it, so it serves several steps.
+AGEING_LU: Options = {**LU, "ksp_type": "fgmres", "ksp_rtol": 0.03, "ksp_max_it": 15}
+
 # For an operator of which the matrix is only the main part.
 LU_IN_GMRES: Options = {**LU, "ksp_type": "gmres", "ksp_rtol": 1e-3, "ksp_max_it": 50}
 
@@ -46,6 +49,23 @@ JACOBIAN_MULTIGRID: Options = {
     "mg_levels_sub_pc_type": "ilu",
     "mg_levels_sub_pc_factor_levels": 1,
     **_lu("mg_coarse_"),
+}
+
+# The same iterates from GCR, which keeps half as many vectors, if a few steps are enough.
+LEAN_MULTIGRID: Options = {
+    **{key: value for key, value in JACOBIAN_MULTIGRID.items() if "gmres" not in key},
+    "ksp_type": "gcr",
+    "ksp_gcr_restart": 3,
+    "mg_levels_ksp_type": "gcr",
+    "mg_levels_ksp_gcr_restart": 2,
+}
+
+# PETSc's own LU on each rank's part of a patch. Those are thin, and MUMPS is slow on small fronts.
+PATCH_LU: Options = {
+    "ksp_type": "preonly",
+    "pc_type": "bjacobi",
+    "sub_pc_type": "lu",
+    "sub_pc_factor_mat_ordering_type": "amd",
 }
 
 # Solved to rounding, since errors of 1e-7 are reported to four digits.

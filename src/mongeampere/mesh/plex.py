@@ -17,6 +17,7 @@ from mongeampere.problem.geometry.boundary import Boundary
 from mongeampere.problem.geometry.domain import Domain
 
 _OUTLINE, _MARKED = "outline", "marked"
+_LARGE = 10_000  # vertices
 _REFINE = 1  # DM_ADAPT_REFINE
 
 
@@ -28,7 +29,7 @@ class Triangulation(NamedTuple):
 
 def distributed_plex(domain: Domain, level: int, comm: Comm) -> PETSc.DMPlex:
     """A small level, built on one rank and then shared out."""
-    plex = topology.plex_from_cells(domain.vertices, domain.triangles, comm)
+    plex = topology.plex_from_cells(*_in_rows(domain.vertices, domain.triangles), comm)
     plex.distributeSetDefault(False)
     plex.reorderSetDefault(PETSc.DMPlex.ReorderDefaultFlag.FALSE)
     for _ in range(level):
@@ -37,6 +38,15 @@ def distributed_plex(domain: Domain, level: int, comm: Comm) -> PETSc.DMPlex:
         plex.getPartitioner().setFromOptions()
         plex.distribute(overlap=0)
     return plex
+
+
+def _in_rows(vertices: Array, triangles: Array) -> tuple[Array, Array]:
+    """A large mesh numbered by y, so that PETSc finds neighbours close by in memory."""
+    if len(vertices) < _LARGE:
+        return vertices, triangles
+    order = np.argsort(vertices[:, 1], kind="stable")
+    triangles = np.argsort(order)[triangles]
+    return vertices[order], triangles[np.argsort(triangles.min(axis=1), kind="stable")]
 
 
 def refine_uniformly(plex: PETSc.DMPlex, boundary: Boundary) -> PETSc.DMPlex:

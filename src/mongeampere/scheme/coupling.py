@@ -30,7 +30,7 @@ class Coupling:
         change_of_F = self.growth * self._potential(self._change, 0.0)
         z = fd.TestFunction(jacobian.grid.W)
         values = fd.assemble(
-            forms.operator_term(change_of_F, z) * jacobian.dx
+            forms.operator_term(change_of_F, z) * jacobian.measure()
         ).dat.data_ro.flatten()
         jacobian.constraint.on_residual(values, np.zeros(2))
         jacobian.matrix.mult(x, y)

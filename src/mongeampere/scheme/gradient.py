@@ -9,7 +9,7 @@ from mongeampere.linear import presets
 from mongeampere.linear.options import UserOptions
 from mongeampere.scheme import corners
 from mongeampere.scheme.newton import Gradient, Newton
-from mongeampere.scheme.stopping import ROUGH
+from mongeampere.scheme.newton.stopping import ROUGH
 from mongeampere.scheme.system import System
 
 log = logging.getLogger(__name__)

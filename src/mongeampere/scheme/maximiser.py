@@ -28,9 +28,8 @@ class Maximiser:
         sizes = {"POINTS": points, "W_NODES": w.cell_node_map(), "X_NODES": x.cell_node_map()}
         header = "".join(f"#define {name} {nodes.arity}\n" for name, nodes in sizes.items())
         self._eps = op2.Global(1, 0.5, float, comm=w.comm)
-        self._loop = op2.ParLoop(
-            op2.Kernel(header + _SOURCE, "maximise_in_cell"),
-            points.iterset,
+        self._kernel, self._cells = op2.Kernel(header + _SOURCE, "maximise_in_cell"), points.iterset
+        self._arguments = (
             *(result.dat(op2.WRITE, points) for result in (control, self.F, self.on_edge)),
             *(given.dat(op2.READ, given.cell_node_map()) for given in (root_f, w, x)),
             *(_basis_gradients(field, rule)(op2.READ) for field in (w, x)),
@@ -38,9 +37,9 @@ class Maximiser:
         )
 
     @phase("maximiser")
-    def update(self, eps: float) -> None:
+    def update(self, eps: float, cells: op2.Subset | None = None) -> None:
         self._eps.data[:] = eps
-        self._loop.compute()
+        op2.par_loop(self._kernel, self._cells if cells is None else cells, *self._arguments)
 
     def slope_in_root_f(self) -> Array:
         """∂F/∂√f = 2 γ(A) √(det A)"""

@@ -6,9 +6,9 @@ from collections.abc import Collection, Iterator
 from mongeampere.base.errors import SolveError
 from mongeampere.linear.options import UserOptions
 from mongeampere.mesh.hierarchy import Hierarchy
+from mongeampere.scheme.newton.stopping import ROUGH
 from mongeampere.scheme.parts import Equation
 from mongeampere.scheme.state import State, solve
-from mongeampere.scheme.stopping import ROUGH
 from mongeampere.scheme.system import System
 
 log = logging.getLogger(__name__)

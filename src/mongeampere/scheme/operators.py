@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any, Self
 
@@ -36,16 +37,20 @@ class Operator:
         """`embedding` interpolates scalar functions from the coarser operator's grid."""
         self.grid, self.coarser, self._embedding = grid, coarser, embedding
         self.constraint = Constraint(grid.boundary_nodes, tested)
-        mat_type = "baij" if self.constraint.block > 1 else "aij"
+        self._mat_type = "baij" if self.constraint.block > 1 else "aij"
         with phase("sparsity"):
-            self._assemble = internals.assembler(form, mat_type=mat_type)
-            self._tensor = internals.allocate(form, mat_type, grid.row_lengths())
+            self._assemble = self.assembler(form)
+            self._tensor = internals.allocate(form, self._mat_type, grid.row_lengths())
         self.matrix: PETSc.Mat = self._tensor.petscmat
 
-    def assemble(self, boundary_rows: Array | None = None) -> None:
+    def assembler(self, form: Any) -> Callable[..., Any]:
+        return internals.assembler(form, mat_type=self._mat_type)
+
+    def assemble(self, boundary_rows: Array | None = None, assembler: Any = None) -> None:
+        """`assembler` is that of another form with the same entries, or fewer."""
         self._boundary_rows: Any = boundary_rows
         with phase("assembly"):
-            self._assemble(tensor=self._tensor)
+            (assembler or self._assemble)(tensor=self._tensor)
             self.constraint.on_matrix(self.matrix, boundary_rows)
 
     def chain(self) -> list[Self]:
@@ -108,10 +113,17 @@ class Jacobian(Operator):
         self.drift = grid.rule.function(2) if equation.uses_gradient else None
         # With a weight, F would not come out constant in optimal transport.
         self.weight, self._strength = None if self._is_oblique else corners.weight(grid), 1.0
-        self.dx = grid.rule.dx if self.weight is None else forms.Weighted(self.weight, grid.rule.dx)
-        w, z = fd.TrialFunction(grid.W), fd.TestFunction(grid.W)
-        form = forms.linearised_form(self.control, self.sigma, w, z, self.dx, self.drift)
-        super().__init__(grid, form, tested, coarser, embedding)
+        self.grid = grid
+        super().__init__(grid, self.form(self.measure()), tested, coarser, embedding)
+
+    def measure(self, cells: Any = None) -> Any:
+        """Over a subset of the cells, by default over all."""
+        dx = self.grid.rule.dx if cells is None else self.grid.rule.dx(subdomain_data=cells)
+        return dx if self.weight is None else forms.Weighted(self.weight, dx)
+
+    def form(self, dx: Any) -> Any:
+        w, z = fd.TrialFunction(self.grid.W), fd.TestFunction(self.grid.W)
+        return forms.linearised_form(self.control, self.sigma, w, z, dx, self.drift)
 
     @cached_property
     def prolongation(self) -> PETSc.Mat:

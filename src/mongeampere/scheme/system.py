@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from functools import cached_property
+from typing import Any, NamedTuple
 
 import firedrake as fd
 from firedrake.petsc import PETSc
 
+from mongeampere.base.arrays import Array
 from mongeampere.base.timing import phase
 from mongeampere.mesh import internals, transfer
 from mongeampere.mesh.grid import Grid
@@ -84,6 +87,14 @@ class System:
         return Residual(right_hand_side, self.conditions, self.jacobian, potential)
 
 
+class Part(NamedTuple):
+    """Some of the cells, with their assemblers. Rows of nodes inside them come out right."""
+
+    cells: Any
+    residual: Callable[..., Any]
+    jacobian: Callable[..., Any] | None
+
+
 class Residual:
     """a(w, ·) with the boundary conditions. Newton's workspace: it follows the last iterate."""
 
@@ -101,12 +112,20 @@ class Residual:
         self.coupling = Coupling(jacobian, potential) if potential else None
         self.w = fd.Function(grid.W)
         self.maximiser = Maximiser(grid.rule, self.w, right_hand_side.root_f, jacobian.control)
-        z, dx = fd.TestFunction(grid.W), grid.rule.dx
-        form = forms.semilinear_form(self.maximiser.F, jacobian.sigma, self.w, z, jacobian.dx)
-        self._assemble, self._values = internals.assembler(form), fd.Cofunction(grid.W.dual())
+        self._values, dx = fd.Cofunction(grid.W.dual()), grid.rule.dx
+        self._whole = self.part(None)
         #: What rounding in g and f leaves of it.
         self.noise = conditions.plane.noise * math.sqrt(grid.W.dim())
         self.noise += _ROUNDING * math.sqrt(fd.assemble(right_hand_side.root_f**2 * dx))
+
+    def part(self, cells: Array | None) -> Part:
+        """None is all of them."""
+        grid, jacobian = self._jacobian.grid, self._jacobian
+        subset = None if cells is None else internals.subset(grid.mesh, cells)
+        z, dx = fd.TestFunction(grid.W), jacobian.measure(subset)
+        form = forms.semilinear_form(self.maximiser.F, jacobian.sigma, self.w, z, dx)
+        linearised = None if subset is None else jacobian.assembler(jacobian.form(dx))
+        return Part(subset, internals.assembler(form), linearised)
 
     def admissible(self, w: fd.Function) -> PETSc.Vec:
         """w as a vector, with the boundary conditions imposed."""
@@ -116,14 +135,17 @@ class Residual:
         x.array_w[:] = values.ravel()
         return x
 
-    def evaluate(self, eps: float, x: PETSc.Vec, result: PETSc.Vec) -> None:
+    def evaluate(
+        self, eps: float, x: PETSc.Vec, result: PETSc.Vec, part: Part | None = None
+    ) -> None:
+        part = part or self._whole
         self.w.dat.data_wo[:] = x.array_r.reshape(-1, 2)
         self._jacobian.sigma.assign(constants.sigma(eps))
         self.iterate = Iterate(self._jacobian.grid, self._conditions.plane, self.w, self._step_2)
         self.right_hand_side.update(self.iterate)
-        self.maximiser.update(eps)
+        self.maximiser.update(eps, part.cells)
         with phase("assembly"):
-            self._assemble(tensor=self._values)
+            part.residual(tensor=self._values)
         values = result.array_w
         values[:] = self._values.dat.data_ro.ravel()
         defect = self._conditions.defect(self.w.dat.data_ro[self._edge])
@@ -133,7 +155,7 @@ class Residual:
         assert self._potential is not None
         return self._potential(w, self._conditions.values)
 
-    def linearise(self, shift: float = 0) -> None:
+    def linearise(self, shift: float = 0, part: Part | None = None) -> None:
         """Assemble the Jacobian at the last iterate, with shift·I added to its control."""
         if self._jacobian.drift is not None or self.coupling:
             factor = self.maximiser.slope_in_root_f()
@@ -142,5 +164,10 @@ class Residual:
                 self._jacobian.drift.dat.data_wo[:] = factor[:, None] * slopes.in_gradient
             if self.coupling:
                 self.coupling.growth.dat.data_wo[:] = factor * slopes.in_u
-        self._jacobian.control.dat.data[:, ::2] += shift
-        self._jacobian.assemble(self._conditions.derivative(self.w.dat.data_ro[self._edge]))
+        part = part or self._whole
+        rule = self._jacobian.grid.rule
+        points = slice(None) if part.cells is None else rule.nodes[part.cells.indices].ravel()
+        for entry in (0, 2):
+            self._jacobian.control.dat.data[points, entry] += shift
+        rows = self._conditions.derivative(self.w.dat.data_ro[self._edge])
+        self._jacobian.assemble(rows, part.jacobian)

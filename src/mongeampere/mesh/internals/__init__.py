@@ -13,6 +13,7 @@ import firedrake as fd
 import numpy as np
 from finat.quadrature import make_quadrature
 from firedrake.petsc import PETSc
+from pyop2 import op2
 
 from mongeampere.base import compatibility
 from mongeampere.base.arrays import Array
@@ -56,6 +57,11 @@ def quadrature(mesh: fd.MeshGeometry, degree: int) -> tuple[Array, Array]:
 
 def own_cells(mesh: fd.MeshGeometry) -> int:
     return mesh.cell_set.size
+
+
+def subset(mesh: fd.MeshGeometry, cells: Array) -> op2.Subset:
+    """For `dx(subdomain_data=…)` and for PyOP2's loops."""
+    return op2.Subset(mesh.cell_set, cells)
 
 
 def global_numbers(space: Any) -> Array:

@@ -13,7 +13,7 @@ def coarsened(vertices: Array, triangles: Array, boundary: Boundary) -> meshing.
     joined = meshing.adjacency(len(vertices), triangles)
     # Inside, a vertex has as many neighbours as cells.
     on_boundary = np.diff(joined.indptr) > np.bincount(triangles.ravel())
-    corners = Nearest(vertices).to(boundary.corners)[1]
+    corners = np.flatnonzero(on_boundary)[Nearest(vertices[on_boundary]).to(boundary.corners)[1]]
     # By position and not by number, so that it is the same on any number of ranks.
     order = np.lexsort([*vertices.round(12).T, ~on_boundary])
 

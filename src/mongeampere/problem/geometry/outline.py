@@ -1,6 +1,7 @@
 """From a triangulation or a polygon to its outline, with the checks on the way."""
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from mongeampere.base.arrays import Array, cross, length
 from mongeampere.base.errors import InputError, format_point
@@ -9,9 +10,12 @@ from mongeampere.problem.geometry.boundary import STRAIGHT, turning_angles
 
 def clean_triangulation(vertices: Array, triangles: Array) -> tuple[Array, Array]:
     """Drop unused vertices and repeated cells, and turn every cell anticlockwise."""
-    _, first = np.unique(np.sort(triangles, axis=1), axis=0, return_index=True)
-    used, triangles = np.unique(triangles[np.sort(first)], return_inverse=True)
-    vertices, triangles = vertices[used], triangles.reshape(-1, 3)
+    low, middle, high = np.sort(triangles, axis=1).astype(np.int64).T
+    order = np.lexsort([high, low * len(vertices) + middle])
+    is_first = np.full(len(triangles), True)
+    is_first[order[1:]] = np.any([np.diff(each[order]) for each in (low, middle, high)], axis=0)
+    is_used = np.bincount(triangles.ravel(), minlength=len(vertices)) > 0
+    vertices, triangles = vertices[is_used], (is_used.cumsum() - 1)[triangles[is_first]]
     if not np.isfinite(vertices).all():
         raise InputError("a vertex has no finite coordinates; mesh the domain again")
     a, b, c = vertices[triangles.T]
@@ -24,13 +28,12 @@ def clean_triangulation(vertices: Array, triangles: Array) -> tuple[Array, Array
 
 def outline_of(vertices: Array, triangles: Array) -> Array:
     """The numbers of the boundary vertices of an anticlockwise triangulation, in order."""
-    edges = triangles[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2).astype(np.int64)
-    keys, reverses = edges @ [len(vertices), 1], edges @ [1, len(vertices)]
-    _, first, counts = np.unique(keys, return_index=True, return_counts=True)
+    ends = triangles.ravel(), np.roll(triangles, -1, axis=1).ravel()
+    counts = csr_array((np.ones(triangles.size, np.int32), ends), shape=(len(vertices),) * 2)
     if counts.max() > 1:
-        place = format_point(vertices[edges[first[counts.argmax()], 0]])
+        place = format_point(vertices[(counts > 1).nonzero()[0][0]])
         raise InputError(f"cells overlap at {place}; mesh the domain again")
-    outer = edges[~np.isin(keys, reverses)]
+    outer = np.column_stack((counts > counts.T).nonzero())  # edges that no cell has the other way
     successor = dict(outer.tolist())
     loop = [min(successor, key=lambda vertex: tuple(vertices[vertex]))]
     while (vertex := successor.pop(loop[-1], loop[0])) != loop[0]:

@@ -1,9 +1,9 @@
 """Semismooth Newton for step 1."""
 
 import logging
-import math
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import firedrake as fd
 from firedrake.petsc import PETSc
@@ -13,22 +13,19 @@ from mongeampere.base.timing import phase
 from mongeampere.linear import presets
 from mongeampere.linear.multigrid import attach_levels
 from mongeampere.linear.options import UserOptions, destroyed, options_for
-from mongeampere.scheme.stopping import ROUGH, Progress
+from mongeampere.scheme.newton.steering import Reason, Steering
 from mongeampere.scheme.system import System
 
 log = logging.getLogger(__name__)
-_Reason = PETSc.SNES.ConvergedReason
 _OUT_OF_ROOM = PETSc.PC.FailedReason.FACTOR_OUTMEMORY
-_REASONS = {value: name for name, value in vars(_Reason).items() if name.startswith("DIVERGED")}
+_REASONS = {value: name for name, value in vars(Reason).items() if name.startswith("DIVERGED")}
 
 # Far from the solution the control is noise, and a Jacobian built on it sends Newton astray and
 # breaks ILU. So it gets μI added, with μ a multiple of the relative residual. The residual, and
 # with it the solution, is untouched.
 _SHIFT = 0.02
 _STRONG_SHIFT = 15 * _SHIFT  # for a second try with multigrid
-_LARGEST_RELATIVE_RESIDUAL = 3
-_FAST_DECREASE = 8  # while the residual falls by this factor, the last Jacobian still serves
-_RUNAWAY = 1e4  # times the first residual
+_LARGE_FOR_MULTIGRID, _LARGE_FOR_LU = 200_000, 10_000  # unknowns
 
 
 @dataclass(frozen=True)
@@ -48,8 +45,15 @@ class Gradient:
     doubts: list[str]
 
 
+class _Attempt(NamedTuple):
+    linear: presets.Options
+    shift: float = _SHIFT
+    uses_patch: bool = False
+    keeps_factors: bool = False
+
+
 class Newton:
-    """Runs PETSc's SNES, counts its steps, and gives up multigrid if that stalls."""
+    """Runs PETSc's SNES, counts its steps, and gives up a linear solver that stalls."""
 
     def __init__(self, system: System, user: UserOptions) -> None:
         self.system, self._user = system, user
@@ -63,14 +67,11 @@ class Newton:
         """Returns PETSc's reason for stopping, which is positive for success."""
         self.system.jacobian.set_strength(self.strength)
         x = self.system.residual.admissible(w)
-        self._steering = _Steering(self.system, eps, tolerance, x)
-        reason = self._iterate(x, preset, _SHIFT)
-        if self._has_stalled(reason):
-            reason = self._iterate(x, preset, _STRONG_SHIFT)
-        if self._has_stalled(reason):
-            log.warning("multigrid stalled on %d vertices; using LU", self.system.grid.vertices)
-            self._linear_solver = "lu, after multigrid stalled"
-            reason = self._iterate(x, preset, _SHIFT)
+        self._steering = Steering(self.system, eps, tolerance, x)
+        for attempt in self._attempts():
+            reason = self._iterate(x, preset, attempt)
+            if reason != Reason.DIVERGED_LINEAR_SOLVE:
+                break
         self._last = eps, reason
         return reason
 
@@ -104,21 +105,34 @@ class Newton:
         rough = self._steering.rough
         return Gradient(w, F, on_edge, rough, *counts, self._linear_solver, self.strength, doubts)
 
-    def _has_stalled(self, reason: int) -> bool:
-        return reason == _Reason.DIVERGED_LINEAR_SOLVE and self._linear_solver == "multigrid"
+    def _attempts(self) -> Iterator[_Attempt]:
+        """Each takes over where the linear solver of the one before it has failed."""
+        system, unknowns = self.system, self.system.grid.W.dim()
+        may_economise = not self._user.values and system.equation.is_the_papers
+        if self._linear_solver == "multigrid":
+            if may_economise and unknowns > _LARGE_FOR_MULTIGRID:
+                yield _Attempt(presets.LEAN_MULTIGRID, uses_patch=True)
+            yield _Attempt(presets.JACOBIAN_MULTIGRID)
+            yield _Attempt(presets.JACOBIAN_MULTIGRID, _STRONG_SHIFT)
+            log.warning("multigrid stalled on %d vertices; using LU", system.grid.vertices)
+            self._linear_solver = "lu, after multigrid stalled"
+        if may_economise and unknowns > _LARGE_FOR_LU:
+            yield _Attempt(presets.AGEING_LU, uses_patch=True, keeps_factors=True)
+        yield _Attempt(presets.LU_IN_GMRES if system.residual.coupling else presets.LU)
 
-    def _iterate(self, x: PETSc.Vec, preset: presets.Options, shift: float) -> int:
+    def _iterate(self, x: PETSc.Vec, preset: presets.Options, attempt: _Attempt) -> int:
         steering, jacobian = self._steering, self.system.jacobian
-        multigrid = self._linear_solver == "multigrid"
-        steering.restart(shift, multigrid)
+        multigrid, coupling = self._linear_solver == "multigrid", self.system.residual.coupling
+        steering.restart(attempt.shift, multigrid)
+        if attempt.uses_patch:
+            steering.settle()
         snes = PETSc.SNES().create(self.system.grid.comm)
         snes.setFunction(steering.residual, x.duplicate())
-        linear = presets.JACOBIAN_MULTIGRID if multigrid else presets.LU
-        if (coupling := self.system.residual.coupling) and not multigrid:
-            linear = presets.LU_IN_GMRES
         whole = coupling.matrix() if coupling else jacobian.matrix
-        snes.setJacobian(steering.jacobian, whole, jacobian.matrix)
-        options = options_for(snes, {**linear, **preset}, self._user)
+        # PETSc factors a matrix again when it changes, so a copy decides how old the factors get.
+        factored = jacobian.matrix.duplicate() if attempt.keeps_factors else jacobian.matrix
+        snes.setJacobian(steering.jacobian, whole, factored)
+        options = options_for(snes, {**attempt.linear, **preset}, self._user)
         with destroyed(snes), options, phase("linear solves"):
             if multigrid:
                 attach_levels(snes.ksp.pc, jacobian.chain())
@@ -130,53 +144,6 @@ class Newton:
             reason = snes.getConvergedReason()
             self._is_out_of_room = snes.ksp.pc.getFailedReason() == _OUT_OF_ROOM
         # Some SNES types report success by their own rule, or none; only ours counts.
-        if reason > 0 and (reason != _Reason.CONVERGED_SNORM_RELATIVE or steering.rough is None):
-            return _Reason.DIVERGED_MAX_IT
+        if reason > 0 and (reason != Reason.CONVERGED_SNORM_RELATIVE or steering.rough is None):
+            return Reason.DIVERGED_MAX_IT
         return reason
-
-
-class _Steering:
-    """The three functions that SNES calls while it moves the vector x."""
-
-    def __init__(self, system: System, eps: float, tolerance: float, x: PETSc.Vec) -> None:
-        self._system, self._eps, self._tolerance = system, eps, tolerance
-        self._x, self._start = x, x.copy()
-        self.rough: fd.Function | None = None
-
-    def restart(self, shift: float, multigrid: bool) -> None:
-        self._shift, self._multigrid = shift, multigrid
-        self._last_residual = 0.0
-
-    def residual(self, _: PETSc.SNES, at: PETSc.Vec, result: PETSc.Vec) -> None:
-        self._system.residual.evaluate(self._eps, at, result)
-
-    def jacobian(self, snes: PETSc.SNES, at: PETSc.Vec, *_: Any) -> None:
-        """PETSc has just evaluated the residual here, so the control is up to date."""
-        before, residual = self._last_residual, snes.getFunctionNorm()
-        self._last_residual = residual
-        if self.rough is not None and residual < before / _FAST_DECREASE:
-            return
-        relative = min(
-            residual * math.sqrt(at.size) / (at.norm() or math.inf), _LARGEST_RELATIVE_RESIDUAL
-        )
-        self._system.residual.linearise(self._shift * relative * (1 - 2 * self._eps))
-        if self._multigrid:
-            self._system.jacobian.assemble_coarser()
-
-    def converged(self, snes: PETSc.SNES, step: int, norms: tuple[float, float, float]) -> int:
-        size, change, residual = norms
-        log.debug("step %d: change %.1e, residual %.1e", step, change / (size or 1), residual)
-        travelled = (self._x - self._start).norm() if step else math.nan
-        progress = Progress(self._x.size, size, change, travelled, residual)
-        noise = self._system.residual.noise
-        if step == 0:
-            self._first_residual = residual
-        if not self._system.equation.is_the_papers and not (
-            residual <= _RUNAWAY * self._first_residual + noise < math.inf
-        ):
-            return _Reason.DIVERGED_DTOL
-        if self.rough is None and progress.is_within(max(ROUGH, self._tolerance), self._eps, noise):
-            self.rough = self._system.residual.w.copy(deepcopy=True)
-        if progress.is_within(self._tolerance, self._eps, noise):
-            return _Reason.CONVERGED_SNORM_RELATIVE
-        return _Reason.DIVERGED_MAX_IT if step >= snes.max_it else _Reason.CONVERGED_ITERATING
