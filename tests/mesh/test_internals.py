@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 import firedrake as fd
+import numpy as np
 import pytest
 from conftest import mpiexec, run
 from firedrake.cython import dmcommon
@@ -13,6 +14,8 @@ from firedrake.cython import dmcommon
 import mongeampere
 from mongeampere import Problem, solve
 from mongeampere.mesh import hierarchy, internals
+from mongeampere.mesh import plex as plexes
+from mongeampere.mesh.internals import cones
 from mongeampere.problem.geometry.domain import make_domain
 
 NUMBERS = ("vertices", "Linferr", "H1err", "estimator", "newton_steps", "krylov_steps")
@@ -32,6 +35,36 @@ def test_an_untested_release_runs_firedrakes_code_to_the_same_result(monkeypatch
     plain = solve(problem, **options).record
     assert calls
     assert [plain[key] for key in NUMBERS] == pytest.approx([quick[key] for key in NUMBERS], 1e-10)
+
+
+def tables(domain, degree):
+    """Of a plex that is refined uniformly, locally, and uniformly again."""
+    plex = plexes.distributed_plex(domain, 1, fd.COMM_WORLD)
+    plex, _ = plexes.refine_locally(plex, [0, 5], domain.boundary)
+    plex = plexes.refine_uniformly(plex, domain.boundary)
+    topology = plexes.sorted_mesh(plex, degree).mesh.topology
+    points = range(*plex.getChart())
+    found = [[read(p) for p in points] for read in (plex.getCone, plex.getConeOrientation)]
+    found += [[[plex.getCellType(p)] for p in points], [plex.getCoordinatesLocal().array]]
+    return [*map(np.concatenate, found), topology.cell_closure, topology.entity_orientations]
+
+
+@pytest.mark.parametrize(("domain", "degree"), [("square", 1), ("disc", 2), ("disc", 3)])
+def test_the_shortcuts_make_the_same_tables(monkeypatch, domain, degree):
+    monkeypatch.setattr(internals, "TESTED_RELEASES", {internals._RELEASE})
+    quick = tables(make_domain(domain), degree)
+    monkeypatch.setattr(internals, "TESTED_RELEASES", set())
+    for ours, theirs in zip(quick, tables(make_domain(domain), degree), strict=True):
+        np.testing.assert_array_equal(ours, theirs)
+
+
+def test_a_large_plex_has_the_given_cells_the_right_way_round(monkeypatch):
+    monkeypatch.setattr(cones, "_LARGE", 0)
+    disc = make_domain("disc")
+    plex = cones.plex_from_cells(disc.vertices, disc.triangles, fd.COMM_WORLD)
+    positions, cells = plex.getCoordinatesLocal().array.reshape(-1, 2), len(disc.triangles)
+    made = [positions[plex.getTransitiveClosure(c)[0][4:] - cells].tolist() for c in range(cells)]
+    assert sorted(made) == sorted(disc.vertices[disc.triangles].tolist())
 
 
 def test_both_ways_agree_on_two_ranks():
@@ -57,10 +90,10 @@ def test_facet_labels_serve_firedrakes_integrals():
         assert fd.assemble(1 * measure(ours)) == pytest.approx(fd.assemble(1 * measure(theirs)))
 
 
-def test_private_names_stay_in_one_module():
+def test_private_names_stay_in_one_folder():
     private = re.compile(
         r"from firedrake\.(?!petsc)|from pyop2 import (?!op2)|finat|topology_dm|dof_dset|cell_set"
     )
-    sources = {p.name: p.read_text() for p in Path(mongeampere.__file__).parent.rglob("*.py")}
-    assert [name for name, text in sources.items() if private.search(text)] == ["internals.py"]
+    sources = {p: p.read_text() for p in Path(mongeampere.__file__).parent.rglob("*.py")}
+    assert {p.parent.name for p, text in sources.items() if private.search(text)} == {"internals"}
     assert not any("unittest" in text for text in sources.values())

@@ -12,12 +12,11 @@ from firedrake.petsc import PETSc
 from mongeampere.base.arrays import Array
 from mongeampere.base.parallel import Comm
 from mongeampere.mesh import internals
-from mongeampere.mesh.internals import topology
+from mongeampere.mesh.internals import cones, topology
 from mongeampere.problem.geometry.boundary import Boundary
 from mongeampere.problem.geometry.domain import Domain
 
 _OUTLINE, _MARKED = "outline", "marked"
-_LARGE = 10_000  # vertices
 _REFINE = 1  # DM_ADAPT_REFINE
 
 
@@ -29,7 +28,7 @@ class Triangulation(NamedTuple):
 
 def distributed_plex(domain: Domain, level: int, comm: Comm) -> PETSc.DMPlex:
     """A small level, built on one rank and then shared out."""
-    plex = topology.plex_from_cells(*_in_rows(domain.vertices, domain.triangles), comm)
+    plex = cones.plex_from_cells(domain.vertices, domain.triangles, comm)
     plex.distributeSetDefault(False)
     plex.reorderSetDefault(PETSc.DMPlex.ReorderDefaultFlag.FALSE)
     for _ in range(level):
@@ -40,19 +39,9 @@ def distributed_plex(domain: Domain, level: int, comm: Comm) -> PETSc.DMPlex:
     return plex
 
 
-def _in_rows(vertices: Array, triangles: Array) -> tuple[Array, Array]:
-    """A large mesh numbered by y, so that PETSc finds neighbours close by in memory."""
-    if len(vertices) < _LARGE:
-        return vertices, triangles
-    order = np.argsort(vertices[:, 1], kind="stable")
-    triangles = np.argsort(order)[triangles]
-    return vertices[order], triangles[np.argsort(triangles.min(axis=1), kind="stable")]
-
-
 def refine_uniformly(plex: PETSc.DMPlex, boundary: Boundary) -> PETSc.DMPlex:
     """Red refinement. Cell c becomes cells 4c to 4c + 3, on the same rank."""
-    plex.setRefinementUniform(True)
-    fine = plex.refine()
+    fine = cones.refined(plex)
     _snap(fine, boundary)
     return fine
 
@@ -110,14 +99,17 @@ def sorted_mesh(bare: PETSc.DMPlex, degree: int) -> Triangulation:
 
 
 def _order(plex: PETSc.DMPlex, degree: int) -> Array:
-    vertices, edges, cells = (slice(*plex.getDepthStratum(depth)) for depth in range(3))
+    vertices, edges, cells = strata = [slice(*plex.getDepthStratum(depth)) for depth in range(3)]
     positions = np.empty(plex.getChart()[1], dtype=complex)  # these sort by y, then x
     positions[vertices].imag, positions[vertices].real = _vertex_coordinates(plex).T
-    for depth, points in ((1, edges), (2, cells)):
-        below = topology.cones(plex, depth).T
-        positions[points] = sum(positions[each] for each in below) / len(below)
-    order = np.arange(len(positions), dtype=PETSc.IntType)
-    with_nodes = np.r_[(vertices, edges, cells)[:degree]]
-    for points in (with_nodes, *([np.r_[cells]] if degree < 3 else [])):
-        order[np.sort(points)] = points[np.argsort(positions[points], kind="stable")]
-    return order
+    for depth in range(1, degree):  # edges carry nodes from degree 2, and cells from degree 3
+        positions[strata[depth]] = positions[cones.cones(plex, depth)].mean(axis=1)
+    order, places = np.tile(np.arange(len(positions), dtype=PETSc.IntType), (2, 1))
+    with_nodes = np.sort(np.r_[tuple(strata[:degree])])
+    order[with_nodes] = with_nodes[np.argsort(positions[with_nodes], kind="stable")]
+    if degree < 3:  # each cell by its first vertex
+        places[order[with_nodes]] = with_nodes
+        for depth, points in ((1, edges), (2, cells)):
+            places[points] = np.minimum(*places.take(cones.cones(plex, depth).T[:2]))
+        order[cells] = np.argsort(places[cells], kind="stable")
+    return order.copy()

@@ -1,6 +1,5 @@
 """From a plex to a Firedrake mesh, with whole arrays where Firedrake goes point by point."""
 
-import ctypes
 from contextlib import nullcontext
 from typing import Any
 
@@ -11,15 +10,10 @@ from firedrake.cython import dmcommon
 from firedrake.petsc import PETSc
 
 from mongeampere.base.arrays import Array
-from mongeampere.base.parallel import Comm
 from mongeampere.mesh.internals import replaced, stratum, takes_shortcuts
+from mongeampere.mesh.internals.cones import cones
 
 _AS_IT_IS = {"partition": False, "overlap_type": (fd.DistributedMeshOverlapType.NONE, 0)}
-_CONE_SIZES = (0, 2, 3)  # of a vertex, an edge and a triangle
-
-
-def plex_from_cells(vertices: Array, triangles: Array, comm: Comm) -> PETSc.DMPlex:
-    return firedrake_mesh.plex_from_cell_list(2, triangles, vertices, comm)
 
 
 def mesh_from_plex(plex: PETSc.DMPlex, order: Array) -> tuple[fd.MeshGeometry, Array]:
@@ -31,7 +25,7 @@ def mesh_from_plex(plex: PETSc.DMPlex, order: Array) -> tuple[fd.MeshGeometry, A
         dmcommon.mark_entity_classes(plex)
     if comm.size > 1:
         order = order[np.argsort(_point_classes(plex)[order], kind="stable")]
-    with _quick_topology() if takes_shortcuts() else nullcontext():
+    with _quick_topology(order) if takes_shortcuts() else nullcontext():
         topology = fd.MeshTopology(
             plex,
             name=plex.getName(),
@@ -52,21 +46,7 @@ def forget_tables(*spaces: Any) -> None:
             vars(spaces[0].mesh().topology).pop(name, None)
 
 
-def cones(plex: PETSc.DMPlex, depth: int) -> Array:
-    """Each edge's vertices (1) or each cell's edges (2). The shortcut shares the plex's memory."""
-    points, size = range(*plex.getDepthStratum(depth)), _CONE_SIZES[depth]
-    if not takes_shortcuts() or not points:
-        return np.array([plex.getCone(p) for p in points], dtype=PETSc.IntType).reshape(-1, size)
-    # petsc4py does not wrap this function of PETSc's.
-    address = ctypes.POINTER(np.ctypeslib.as_ctypes_type(PETSc.IntType))()
-    ctypes.CDLL(PETSc.__file__).DMPlexGetCones(ctypes.c_void_p(plex.handle), ctypes.byref(address))
-    strata = zip(map(plex.getDepthStratum, range(3)), _CONE_SIZES, strict=True)
-    before = sum(each * (end - start) for (start, end), each in strata if start < points.start)
-    everything = np.ctypeslib.as_array(address, (before + size * len(points),))
-    return everything[before:].reshape(-1, size)
-
-
-def _quick_topology() -> Any:
+def _quick_topology(order: Array) -> Any:
     """Our meshes have no stray vertices to look for: `geometry.outline` has dropped them."""
     return replaced(
         dmcommon,
@@ -74,7 +54,10 @@ def _quick_topology() -> Any:
         label_facets=_label_facets,
         complete_facet_labels=lambda plex: None,
         validate_mesh=lambda plex: None,
-        closure_ordering=_closures,
+        get_dm_cell_types=lambda plex: (PETSc.DM.PolytopeType.TRIANGLE,),
+        closure_ordering=lambda plex, vertex_numbering, *_: _closures(
+            plex, vertex_numbering, order
+        ),
         entity_orientations=_orientations,
     )
 
@@ -117,25 +100,23 @@ def _mark_all_as_core(plex: PETSc.DMPlex) -> None:
     plex.getLabel("pyop2_core").setStratumIS(1, everything)
 
 
-def _offsets(section: PETSc.Section, points: tuple[int, int]) -> Array:
-    return np.fromiter(map(section.getOffset, range(*points)), PETSc.IntType)
-
-
-def _closures(
-    plex: PETSc.DMPlex, vertex_numbering: PETSc.Section, cell_numbering: PETSc.Section, _: Array
-) -> Array:
-    """For each cell its vertices by rising number, the edges opposite them, and itself."""
-    vertices, edges, cells = map(plex.getDepthStratum, range(3))
-    numbers = _offsets(vertex_numbering, vertices)
+def _closures(plex: PETSc.DMPlex, vertex_numbering: PETSc.Section, order: Array) -> Array:
+    """For each cell: its vertices by rising number, the edges opposite them, and itself."""
+    vertices, edges, cells = (range(*plex.getDepthStratum(depth)) for depth in range(3))
+    numbers = np.fromiter(map(vertex_numbering.getOffset, vertices), PETSc.IntType)
     numbers = np.where(numbers < 0, -1 - numbers, numbers)  # those of other ranks are negative
-    places = np.argsort(_offsets(cell_numbering, cells))
-    sides, ends = cones(plex, 2)[places], cones(plex, 1) - vertices[0]
+    closures = np.empty((len(cells), 7), dtype=PETSc.IntType)
+    closures[:, 6] = in_order = order[order < cells.stop]
+    sides, ends = cones(plex, 2).take(in_order, axis=0).T, cones(plex, 1).T - vertices.start
     # A cell's edges count each of its vertices twice.
-    sums = (ends[:, 0] + ends[:, 1])[sides - edges[0]]
-    opposite = ((sums[:, 0] + sums[:, 1] + sums[:, 2]) // 2)[:, None] - sums
-    order = np.argsort(numbers[opposite], axis=1)
-    parts = [np.take_along_axis(part, order, 1) for part in (opposite + vertices[0], sides)]
-    return np.hstack([*parts, cells[0] + places[:, None]], dtype=PETSc.IntType)
+    sums = (ends[0] + ends[1]).take(sides - edges.start)
+    opposite = sums.sum(axis=0) // 2 - sums
+    numbers, starts = numbers.take(opposite), np.arange(0, closures.size, 7)
+    for k in range(3):
+        places = starts + (numbers[k] > numbers[k - 1]) + (numbers[k] > numbers[k - 2])
+        closures.put(places, opposite[k] + vertices.start)
+        closures.put(places + 3, sides[k])
+    return closures
 
 
 def _orientations(topology: fd.MeshTopology, closures: Array) -> Array:

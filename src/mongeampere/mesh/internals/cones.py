@@ -1,0 +1,124 @@
+"""A plex's cones as arrays, and a plex from them: each cell's edges, and each edge's vertices.
+
+petsc4py does not wrap the functions of PETSc's that do this. Where shortcuts are off, or the plex
+is shared out, PETSc's general routines take their place, and take several times as long.
+"""
+
+import ctypes
+
+import numpy as np
+from firedrake import mesh as firedrake_mesh
+from firedrake.petsc import PETSc
+
+from mongeampere.base.arrays import Array
+from mongeampere.base.parallel import Comm
+from mongeampere.mesh.internals import takes_shortcuts
+
+_CONE_SIZES = (0, 2, 3)  # of a vertex, an edge and a triangle
+_REVERSED = -1  # the orientation of an edge that runs against its cell
+_LARGE = 10_000  # vertices
+
+
+def _call(function: str, plex: PETSc.DMPlex, *arguments: object) -> None:
+    if code := getattr(ctypes.CDLL(PETSc.__file__), function)(
+        ctypes.c_void_p(plex.handle), *arguments
+    ):
+        raise PETSc.Error(code)
+
+
+def _part(function: str, plex: PETSc.DMPlex, depth: int) -> Array:
+    """Of an array of PETSc's that has a row for each point, and lives as long as the plex."""
+    address = ctypes.POINTER(np.ctypeslib.as_ctypes_type(PETSc.IntType))()
+    _call(function, plex, ctypes.byref(address))
+    strata = [range(*plex.getDepthStratum(each)) for each in range(3)]
+    lengths = [size * len(points) for size, points in zip(_CONE_SIZES, strata, strict=True)]
+    start = sum(lengths[each] for each in range(3) if strata[each].start < strata[depth].start)
+    everything = np.ctypeslib.as_array(address, (sum(lengths),))
+    return everything[start : start + lengths[depth]].reshape(-1, _CONE_SIZES[depth])
+
+
+def cones(plex: PETSc.DMPlex, depth: int) -> Array:
+    """Of the edges (1) or of the cells (2)."""
+    points = range(*plex.getDepthStratum(depth))
+    if takes_shortcuts() and points:
+        return _part("DMPlexGetCones", plex, depth)
+    rows = np.array([plex.getCone(p) for p in points], dtype=PETSc.IntType)
+    return rows.reshape(-1, _CONE_SIZES[depth])
+
+
+def _plex_with(
+    sides: Array, turns: Array, ends: Array, positions: Array, comm: PETSc.Comm
+) -> PETSc.DMPlex:
+    """From the cells' edges and their orientations, and the edges' vertices, counted from 0."""
+    cells, vertices, edges = len(sides), len(positions), len(ends)
+    whole_numbers = (
+        [vertices, edges, cells],
+        np.repeat(np.array([3, 0, 2], PETSc.IntType), [cells, vertices, edges]),
+        np.concatenate([sides.ravel() + (cells + vertices), ends.ravel() + cells]),
+        np.pad(turns.ravel(), (0, ends.size)),
+    )
+    arrays = [np.asarray(each, PETSc.IntType) for each in whole_numbers]
+    arrays.append(np.ascontiguousarray(positions, PETSc.RealType))
+    plex = PETSc.DMPlex().create(comm)
+    plex.setDimension(2)
+    plex.setCoordinateDim(2)
+    depth = np.ctypeslib.as_ctypes_type(PETSc.IntType)(2)
+    _call("DMPlexCreateFromDAG", plex, depth, *(array.ctypes for array in arrays))
+    plex.createLabel("celltype")
+    kinds = PETSc.DM.PolytopeType
+    for depth, kind in enumerate((kinds.POINT, kinds.SEGMENT, kinds.TRIANGLE)):
+        start, end = plex.getDepthStratum(depth)
+        points = PETSc.IS().createStride(end - start, start, 1, comm=PETSc.COMM_SELF)
+        plex.getLabel("celltype").setStratumIS(kind, points)
+    return plex
+
+
+def plex_from_cells(vertices: Array, triangles: Array, comm: Comm) -> PETSc.DMPlex:
+    """On the first rank."""
+    if len(vertices) < _LARGE:
+        return firedrake_mesh.plex_from_cell_list(2, triangles, vertices, comm)
+    # Numbered by y, neighbours lie close together in memory.
+    order = np.argsort(vertices[:, 1], kind="stable")
+    vertices, triangles = vertices[order], np.argsort(order)[triangles]
+    triangles = triangles[np.argsort(triangles[:, 0], kind="stable")]
+    if not takes_shortcuts() or comm.size > 1:
+        return firedrake_mesh.plex_from_cell_list(2, triangles, vertices, comm)
+    following = np.roll(triangles, -1, axis=1)
+    keys = np.minimum(triangles, following) * len(vertices) + np.maximum(triangles, following)
+    edges, sides = np.unique(keys, return_inverse=True)
+    ends = np.column_stack(np.divmod(edges, len(vertices)))
+    turns = _REVERSED * (triangles > following)
+    return _plex_with(sides.reshape(-1, 3), turns, ends, vertices, comm)
+
+
+def refined(plex: PETSc.DMPlex) -> PETSc.DMPlex:
+    """Red refinement. The shortcut gives the same plex as PETSc, point for point."""
+    if not takes_shortcuts() or plex.comm.size > 1:
+        plex.setRefinementUniform(True)
+        return plex.refine()
+    positions = plex.getCoordinatesLocal().array_r.reshape(-1, 2)
+    ends = cones(plex, 1) - plex.getDepthStratum(0)[0]
+    sides = cones(plex, 2) - plex.getDepthStratum(1)[0]
+    turns = _part("DMPlexGetConeOrientations", plex, 2)
+    cells, edges, vertices = len(sides), len(ends), len(positions)
+
+    # The new edges: three inside each cell, from one side's middle to the next's; then the halves.
+    middles = vertices + np.arange(edges, dtype=PETSc.IntType)
+    inner_ends = vertices + sides[:, [0, 1, 1, 2, 2, 0]]
+    half_ends = np.column_stack([ends[:, 0], middles, middles, ends[:, 1]])
+    inner = np.arange(3 * cells, dtype=PETSc.IntType).reshape(-1, 3)
+    first, second = 3 * cells + 2 * sides - turns, 3 * cells + 2 * sides + 1 + turns
+
+    # A child at each vertex, and one in the middle.
+    children, child_turns = np.zeros((2, cells, 4, 3), dtype=PETSc.IntType)
+    children[:, 3] = inner
+    for k in range(3):
+        after, across, before = k, (k + 1) % 3, (k + 2) % 3
+        children[:, k, after], child_turns[:, k, after] = first[:, after], turns[:, after]
+        children[:, k, across], child_turns[:, k, across] = inner[:, before], _REVERSED
+        children[:, k, before], child_turns[:, k, before] = second[:, before], turns[:, before]
+
+    a, b = positions.take(ends.T, axis=0)
+    new_ends = np.concatenate([inner_ends.ravel(), half_ends.ravel()]).reshape(-1, 2)
+    new_positions = np.vstack([positions, (a + b) / 2])
+    return _plex_with(children.reshape(-1, 3), child_turns, new_ends, new_positions, plex.comm)
