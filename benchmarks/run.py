@@ -10,42 +10,48 @@ import json
 import os
 import subprocess
 import sys
+import tempfile
 import time
 from pathlib import Path
 
 from mongeampere.base.files import write_text
 from mongeampere.problem.examples import EXAMPLES
+from mongeampere.problem.geometry.domain import make_domain
 
 import summary  # isort: skip
+from references import REFERENCES  # isort: skip
+
+#: (solver, problem, size) → command
+Cases = dict[tuple[str, str, float], list[str]]
 
 HERE = Path(__file__).parent
 EPS = 2**-11
 SMOOTH = "exp((x^2 + y^2)/2)"
-PEER_PROBLEMS = {**{name: EXAMPLES[name] for name in ("ex1", "ex2", "ex4")}, "smooth": SMOOTH}
-# The command line, followed by its time by phase.
+WITH_EXACT_U = {**{name: EXAMPLES[name] for name in ("ex1", "ex2", "ex4")}, "smooth": SMOOTH}
+WITH_REFERENCE = ("square", "hexagon")
+TOLERANCES = (1e-2, 1e-3)
+# The command line, followed by its time by phase. Only the process that has solved has any.
 OURS = """
 import json, sys
 from mongeampere import cli
-from mongeampere.base import runtime
-from mongeampere.base import timing
-status = cli.main(["solve", "--json", "--quiet", *sys.argv[1:]])
-if runtime.launcher_rank() == 0:
+from mongeampere.base import runtime, timing
+status = cli.main()
+if timing.seconds and runtime.launcher_rank() == 0:
     print(json.dumps({"phases": timing.seconds}))
 sys.exit(status)
 """
+KEPT = ("Linferr", "probes", "vertices", "newton_steps", "linear_solver", "phases")
 
 
 def ours(*arguments: object) -> list[str]:
-    return [sys.executable, "-c", OURS, *map(str, arguments)]
+    return [sys.executable, "-c", OURS, "solve", "--json", "--quiet", *map(str, arguments)]
 
 
 def script(name: str, *arguments: object) -> list[str]:
     return [sys.executable, str(HERE / name), *map(str, arguments)]
 
 
-def measure(
-    command: list[str], keys: tuple[str, ...] = ("Linferr", "vertices", "newton_steps", "phases")
-) -> dict:
+def measure(command: list[str]) -> dict:
     """Under mpiexec the peak memory is that of the largest rank."""
     started = time.perf_counter()
     process = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
@@ -54,17 +60,16 @@ def measure(
     if status:
         sys.exit(f"failed: {command}")
     found = {key: value for line in lines for key, value in json.loads(line).items()}
-    kept = {key: found[key] for key in keys if key in found}
     return {
-        **kept,
+        **{key: found[key] for key in KEPT if key in found},
         "seconds": time.perf_counter() - started,
+        "without start-up": found.get("seconds"),
         "peak_gb": usage.ru_maxrss * 1024 / 1e9,
     }
 
 
-def cases(finest: int) -> dict[tuple[str, str, int], list[str]]:
-    """(solver, problem, size) → command."""
-    commands = {}
+def speed_cases(finest: int, mesh_file: Path) -> Cases:
+    commands: Cases = {}
     for name in ("ex3", "ex4"):
         for level in range(6, finest + 2):
             commands["ours", name, level] = ours("--example", name, "--eps", EPS, "--level", level)
@@ -77,33 +82,51 @@ def cases(finest: int) -> dict[tuple[str, str, int], list[str]]:
             "2",
             *commands["ours", "ex4", level],
         ]
-    for name, u in PEER_PROBLEMS.items():
-        common = (f"--u={u}", "--eps", 1e-4)
-        for level in (4, 6, 8):
-            commands["degree 1", name, level] = ours(*common, "--level", level)
-            commands["degree 2", name, level - 1] = ours(
-                *common, "--level", level - 1, "--degree", 2
-            )
-        for budget in (1000, 8000):
-            adaptive = (*common, "--adapt", "--max-vertices", budget)
-            commands["adaptive, degree 1", name, budget] = ours(*adaptive)
-            commands["adaptive, degree 2", name, budget // 2] = ours(
-                *adaptive[:-1], budget // 2, "--degree", 2
-            )
+    commands["level", "smooth", finest] = ours(f"--u={SMOOTH}", "--level", finest)
+    commands["mesh file", "smooth", finest] = ours(f"--u={SMOOTH}", "--domain", mesh_file)
+    return commands
+
+
+def peer_cases() -> Cases:
+    problems = {name: [f"--u={u}"] for name, u in WITH_EXACT_U.items()}
+    for name in WITH_REFERENCE:
+        f, domain, (x, y), _ = REFERENCES[name]
+        shape = domain if isinstance(domain, str) else json.dumps(domain)
+        problems[name] = [f"--f={f}", "--g=0", f"--domain={shape}", f"--probe={x},{y}"]
+    commands: Cases = {}
+    for name, problem in problems.items():
+        fixed = (*problem, "--eps", 1e-4, "--no-estimate")
+        for degree in (1, 2):
+            method = (*fixed, "--degree", degree)
+            for level in (5 - degree, 7 - degree, 9 - degree):
+                commands[f"degree {degree}", name, level] = ours(*method, "--level", level)
+            for budget in (1000 // degree, 8000 // degree):
+                adaptive = ours(*method, "--adapt", "--max-vertices", budget)
+                commands[f"adaptive, degree {degree}", name, budget] = adaptive
+        for tol in TOLERANCES:
+            commands["--tol", name, tol] = ours(*problem, "--tol", tol)
         for cells in (16, 32, 64):
-            commands["agd", name, cells] = script("peer.py", u, cells, 30)
+            commands["agd", name, cells] = script(
+                "peer.py", WITH_EXACT_U.get(name, name), cells, 30
+            )
     return commands
 
 
 def warm_up() -> None:
+    """Compile every kernel that a measurement needs."""
+    hexagon = ("--f=1", "--g=0", f"--domain={json.dumps(REFERENCES['hexagon'].domain)}")
     for command in (
         script("baseline.py", "ex3", EPS, 2),
         script("baseline.py", "ex4", EPS, 2),
-        ["mpiexec", "-n", "2", *ours("--example=ex4", "--level=5")],
-        *(ours("--example=ex4", "--level=5", "--degree", degree) for degree in (1, 2)),
-        *(ours("--example=ex4", "--adapt", "--max-vertices=300", "--degree", k) for k in (1, 2)),
+        ["mpiexec", "-n", "2", *ours("--example=ex4", "--level=8")],
     ):
         measure(command)
+    for problem in (["--example=ex4"], [*hexagon, "--probe=0,0"]):
+        for degree in (1, 2):
+            measure(ours(*problem, "--degree", degree, "--level=5"))
+            measure(
+                ours(*problem, "--degree", degree, "--adapt", f"--max-vertices={8000 // degree**2}")
+            )
 
 
 def main() -> None:
@@ -116,13 +139,18 @@ def main() -> None:
     store = args.results / "measurements.json"
     rows = json.loads(store.read_text()) if store.exists() else []
     done = {(row["solver"], row["problem"], row["size"]) for row in rows}
-    due = {key: command for key, command in cases(args.finest).items() if key not in done}
-    if due:
-        warm_up()
-    for (solver, problem, size), command in due.items():
-        rows.append({"solver": solver, "problem": problem, "size": size, **measure(command)})
-        print(f"{solver}, {problem}, {size}: {rows[-1]['seconds']:.1f} s", file=sys.stderr)
-        write_text(store, json.dumps(rows, indent=1))
+    with tempfile.TemporaryDirectory() as folder:
+        mesh_file = Path(folder, "square.msh")
+        cases = speed_cases(args.finest, mesh_file) | peer_cases()
+        due = {key: command for key, command in cases.items() if key not in done}
+        if due:
+            vertices = make_domain("square").vertex_count(args.finest)
+            subprocess.run(script("unstructured.py", mesh_file, vertices), check=True)
+            warm_up()
+        for (solver, problem, size), command in due.items():
+            rows.append({"solver": solver, "problem": problem, "size": size, **measure(command)})
+            print(f"{solver}, {problem}, {size}: {rows[-1]['seconds']:.1f} s", file=sys.stderr)
+            write_text(store, json.dumps(rows, indent=1))
     summary.write(rows, args.results)
 
 

@@ -5,11 +5,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from references import REFERENCES
 
 from mongeampere.base.files import write_text
 from mongeampere.solution.pictures.drawing import save_figure
 
 SPEED = ("ours", "baseline", "two ranks")
+FILE = ("level", "mesh file")
 
 
 def markdown(frame: pd.DataFrame) -> str:
@@ -37,7 +39,7 @@ def speed_table(frame: pd.DataFrame) -> pd.DataFrame:
 def phase_table(frame: pd.DataFrame) -> pd.DataFrame:
     rows = frame[frame["solver"] == "ours"]
     phases = pd.DataFrame(
-        list(rows["phases"]), rows["problem"] + ", level " + rows["size"].astype(str)
+        list(rows["phases"]), rows["problem"] + ", level " + rows["size"].map("{:g}".format)
     )
     phases["start-up and the rest"] = rows["seconds"].to_numpy() - phases.sum(axis=1)
     return phases.round(1)
@@ -57,8 +59,8 @@ def cost_model(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def draw(frame: pd.DataFrame) -> Figure:
-    figure = Figure(figsize=(11, 6.8), layout="constrained")
-    panels = iter(figure.subplots(2, 3, subplot_kw={"yscale": "log"}).ravel())
+    figure = Figure(figsize=(13, 6.8), layout="constrained")
+    panels = iter(figure.subplots(2, 4, subplot_kw={"yscale": "log"}).ravel())
     for name in ("ex3", "ex4"):
         axes = next(panels)
         for solver in SPEED:
@@ -72,24 +74,34 @@ def draw(frame: pd.DataFrame) -> Figure:
             xticks=frame["size"][frame["solver"] == "ours"].unique(),
         )
         axes.legend(frameon=False)
-    for name, group in frame[~frame["solver"].isin(SPEED)].groupby("problem"):
+    for name, group in frame[~frame["solver"].isin(SPEED + FILE)].groupby("problem"):
         axes = next(panels)
         for solver, rows in group.groupby("solver"):
             style = "ks--" if solver == "agd" else "o-"
-            axes.plot(rows["seconds"], rows["Linferr"], style, label=solver, markersize=4)
-        axes.set(title=name, xscale="log", xlabel="seconds", ylabel="L∞ error at vertices")
+            axes.plot(rows["seconds"], rows["error"], style, label=solver, markersize=4)
+        title, error = name, "L∞ error at vertices"
+        if name in REFERENCES:
+            title, error = f"f = 1 on the {name}", "error at the centre"
+        axes.set(title=title, xscale="log", xlabel="seconds", ylabel=error)
         axes.set_xticks([1, 3, 10, 30], ["1", "3", "10", "30"])
         axes.tick_params(axis="x", which="minor", labelbottom=False)
-    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=5)
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=6)
     return figure
 
 
+def error_of(row: dict) -> float:
+    """The reference values have five decimals, so no error counts as less than half of the last."""
+    if row["problem"] not in REFERENCES:
+        return row["Linferr"]
+    return max(abs(row["probes"][0] - REFERENCES[row["problem"]].value), 5e-6)
+
+
 def write(rows: list[dict], folder: Path) -> None:
-    frame = pd.DataFrame(rows)
-    columns = ["solver", "size", "seconds", "peak_gb", "Linferr"]
+    frame = pd.DataFrame(rows).assign(error=[*map(error_of, rows)])
+    columns = ["solver", "size", "seconds", "without start-up", "peak_gb", "error"]
     plain = (
-        frame.round({"seconds": 1, "peak_gb": 2})
-        .assign(Linferr=frame["Linferr"].map("{:.2e}".format))
+        frame.round({"seconds": 1, "without start-up": 1, "peak_gb": 2})
+        .assign(error=frame["error"].map("{:.2e}".format))
         .set_index("problem")[columns]
     )
     sections = {
@@ -98,9 +110,12 @@ def write(rows: list[dict], folder: Path) -> None:
         "Two ranks (size is the level; memory is that of one rank)": plain[
             plain["solver"] == SPEED[2]
         ],
+        "A level, and an unstructured mesh file of as many vertices": plain[
+            plain["solver"].isin(FILE)
+        ],
         "Cost model": cost_model(frame),
-        "Against agd (size is the level, the vertex budget, or agd's cells on a side)": plain[
-            ~plain["solver"].isin(SPEED)
+        "Against agd (size: the level, vertex budget or tolerance, or agd's cells a side)": plain[
+            ~plain["solver"].isin(SPEED + FILE)
         ].sort_values(["problem", "solver", "size"]),
     }
     text = "".join(f"\n## {title}\n\n{markdown(table)}\n" for title, table in sections.items())

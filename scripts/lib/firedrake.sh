@@ -31,9 +31,11 @@ install_build_tools() {
     stack_pip install wheel setuptools numpy Cython pkgconfig pybind11 mpi4py petsctools rtree
 }
 
+# No flag names this processor, so the build runs on every node of a mixed cluster. PETSc's hints
+# to prefetch halve the speed of its sparse products on Xeons.
 build_petsc() {
     local options=(
-        --with-debugging=0 --with-fortran-bindings=0 --with-c2html=0 --with-x=0
+        --with-prefetch=0 --with-debugging=0 --with-fortran-bindings=0 --with-c2html=0 --with-x=0
         "--with-make-np=$(env -u OMP_NUM_THREADS nproc)" --COPTFLAGS=-O2 --CXXOPTFLAGS=-O2 --FOPTFLAGS=-O2
         --with-zlib=1 "--with-hdf5-dir=$HDF5_DIR"
         --with-scalapack-lib=-lscalapack-openmpi --with-mumps=1

@@ -1,6 +1,7 @@
 """The maximum error against the Monge–Ampère solution, from other solves. It is no bound."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import firedrake as fd
 import numpy as np
@@ -41,7 +42,7 @@ class Estimate:
         return self.mesh_error + self.eps_error
 
     @property
-    def keys(self) -> dict[str, float]:
+    def keys(self) -> dict[str, Any]:
         """For a record."""
         return {"estimated_error": self.total, **vars(self)}
 

@@ -6,7 +6,7 @@ from functools import cached_property
 import firedrake as fd
 import numpy as np
 
-from mongeampere.accuracy.estimate import EPS_STEP, SAFETY, SLOWEST_RATIO
+from mongeampere.accuracy.estimate import EPS_STEP, SAFETY, SLOWEST_RATIO, Estimate
 from mongeampere.accuracy.indicators import edge_share
 from mongeampere.base import parallel
 from mongeampere.base.arrays import Array, length
@@ -34,11 +34,14 @@ class SolvedMap:
     state: State
     is_reversed: bool
 
+    @cached_property
+    def _as_solved(self) -> Cellwise:
+        return Cellwise.of(self.state.gradient)
+
     def __call__(self, points: Array) -> Array:
-        cellwise = Cellwise.of(self.state.gradient)
         if self.is_reversed:
-            return self.problem.onto.boundary.clip(cellwise.inverse(points))
-        return cellwise(points)
+            return self.problem.onto.boundary.clip(self._as_solved.inverse(points))
+        return self._as_solved(points)
 
     def with_state(self, state: State) -> "SolvedMap":
         return SolvedMap(self.problem, state, self.is_reversed)
@@ -66,26 +69,15 @@ class SolvedMap:
         start = self.problem.target if self.is_reversed else self.problem.source
         points, weights = start.boundary.quadrature(start.samples)
         masses, own = weights * start.values(points), slice(grid.comm.rank, None, grid.comm.size)
-        distances = length(Cellwise.of(self.state.gradient)(points[own]) - points[own])
+        distances = length(self._as_solved(points[own]) - points[own])
         return parallel.total(grid.comm, masses[own] * distances**2) / masses.sum()
 
 
 @dataclass(frozen=True)
-class MapError:
-    mesh_error: float
-    eps_error: float
+class MapError(Estimate):
     rms_error: float
     cost_error: float
     probe_errors: list[float]
-
-    @property
-    def total(self) -> float:
-        return self.mesh_error + self.eps_error
-
-    @property
-    def keys(self) -> dict[str, object]:
-        """For a record."""
-        return {"estimated_error": self.total, **vars(self)}
 
 
 @phase("estimate")

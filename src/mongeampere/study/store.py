@@ -35,7 +35,7 @@ def _objection(study: Study, cell: Cell, record: Record | None) -> str | None:
         return "without the values that this grid's tables or figures need"
     # With no Firedrake nothing can be computed again, so another version's records will do.
     is_kept = study.config.keep_older_records or not runtime.has_firedrake()
-    return _OTHER_CODE if is_of_other_code(study, cell, record) and not is_kept else None
+    return _OTHER_CODE if found.get("code") != wanted["code"] and not is_kept else None
 
 
 def current(study: Study, cell: Cell) -> Record | None:

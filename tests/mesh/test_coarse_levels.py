@@ -1,0 +1,115 @@
+"""Levels below a large mesh of the user's, which are not nested."""
+
+import json
+import sys
+
+import firedrake as fd
+import numpy as np
+import pytest
+from conftest import disc, mpiexec, regular, run, write_mesh
+
+from mongeampere import Problem, SolveError, solve, transport
+from mongeampere.mesh import hierarchy, transfer
+from mongeampere.mesh.transfer.averages import Average
+from mongeampere.problem.geometry.domain import make_domain
+from mongeampere.scheme import nested
+
+NORMS = ("Linferr", "L2err", "H1err")
+U = "exp(x^2 + y^2/2)"
+TIGHT = {"newton_tol": 1e-9, "solver_parameters": {"pc_type": "lu"}}
+
+
+@pytest.fixture(scope="module")
+def file(tmp_path_factory):
+    return str(write_mesh(tmp_path_factory.mktemp("gmsh") / "disc.msh", disc, size=0.04))
+
+
+@pytest.fixture(autouse=True)
+def a_thousand_are_many(monkeypatch):
+    monkeypatch.setattr(hierarchy, "_TOO_MANY_FOR_LU", 1000)
+
+
+def norms(record):
+    return [record[norm] for norm in NORMS]
+
+
+@pytest.mark.parametrize("degree", [1, 2])
+def test_transfers_keep_affine_functions(file, degree):
+    levels = hierarchy.Hierarchy(make_domain(file), degree)
+    coarse, fine = levels[-1], levels[0]
+    assert 3 < fine.vertices / coarse.vertices < 5
+    position = fd.Function(coarse.W).interpolate(fd.SpatialCoordinate(coarse.mesh))
+    found = transfer.prolong(position, coarse, fine).dat.data_ro
+    np.testing.assert_allclose(found, fine.nodes, atol=1e-10)
+
+    x = fine.rule.function(2).interpolate(fd.SpatialCoordinate(fine.mesh))
+    centroids = coarse.affine_nodes[coarse.cell_vertices].mean(axis=1)
+    assert np.abs(Average(coarse, fine, None)(x) - centroids).max() < coarse.h / 2
+
+
+@pytest.mark.parametrize(
+    ("u", "options"), [(U, {}), (U, {"degree": 2}), (U, {"level": 1}), ("abs(x - y/3)", {})]
+)
+def test_multigrid_finds_the_solution_of_lu(file, monkeypatch, u, options):
+    quick = solve(Problem(u=u, domain=file), **options).record
+    assert quick["linear_solver"] == "multigrid"
+    assert quick["krylov_steps"] <= 2 * quick["newton_steps"]
+    monkeypatch.undo()
+    tight = solve(Problem(u=u, domain=file), **options, **TIGHT).record
+    assert norms(quick) == pytest.approx(norms(tight), rel=1e-4)
+
+
+def test_a_firedrake_mesh_stays_in_place_and_gets_its_estimate():
+    mesh = fd.UnitSquareMesh(50, 50)
+    solution = solve(Problem(f=1, g=0, domain=mesh))
+    assert solution.u.function_space().mesh() is mesh
+    assert solution.record["linear_solver"] == "multigrid"
+    error = abs(solution.probe([(0.5, 0.5)])[0] + 0.18561)
+    assert error < solution.record["estimated_error"] < 10 * error
+
+
+def test_transport_from_a_file(file):
+    result = transport(domain=file, onto={"ellipse": {"axes": [2, 1]}}, target="1 + x^2/9")
+    assert result.record["linear_solver"] == "multigrid"
+    finer = transport(domain="disc", onto={"ellipse": {"axes": [2, 1]}}, target="1 + x^2/9")
+    points = [(0.3, 0.2), (-0.7, 0.1)]
+    np.testing.assert_allclose(result.map(points), finer.map(points), atol=1e-3)
+
+
+def test_a_failure_below_level_0_costs_only_the_start(file, monkeypatch):
+    expected, original = solve(Problem(u=U, domain=file)).record, nested.solve
+
+    def only_on_the_file(system, *arguments):
+        if system.grid.vertices < expected["vertices"]:
+            raise SolveError("no convergence")
+        return original(system, *arguments)
+
+    monkeypatch.setattr(nested, "solve", only_on_the_file)
+    found = solve(Problem(u=U, domain=file)).record
+    assert found["newton_steps"] > expected["newton_steps"]
+    assert norms(found) == pytest.approx(norms(expected), rel=1e-4)
+
+
+def test_a_mesh_of_mostly_corners_gets_none():
+    domain = make_domain(regular(1000))
+    assert len(domain.vertices) > 1000
+    assert hierarchy.Hierarchy(domain, 1).lowest == 0
+
+
+def test_two_ranks_agree_with_one(file):
+    script = f"""
+import json
+from mongeampere import Problem, solve
+from mongeampere.base import runtime
+runtime.load_firedrake()
+from mongeampere.mesh import hierarchy
+from mongeampere.scheme import newton
+hierarchy._TOO_MANY_FOR_LU, newton._LARGE_FOR_MULTIGRID = 1000, 0
+record = solve(Problem(u="hypot(x - 0.6, y - 0.8)^1.1", domain={file!r})).record
+if runtime.launcher_rank() == 0:
+    print(json.dumps(record))
+"""
+    two = json.loads(run([*mpiexec(2), sys.executable, "-c", script]).stdout)
+    one = solve(Problem(u="hypot(x - 0.6, y - 0.8)^1.1", domain=file)).record
+    assert two["linear_solver"] == "multigrid"
+    assert norms(two) == pytest.approx(norms(one), rel=1e-4)
