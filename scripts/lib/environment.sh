@@ -31,7 +31,8 @@ provide_our_firedrake() {
     [[ -e /etc/os-release ]] ||
         die "we build Firedrake on Linux only; install it by its own guide and activate it first"
     system=$(sed -n 's/^\(VERSION_\)\?ID="\?\([^"]*\)"\?$/\2/p' /etc/os-release | sort -r | tr -d '\n')
-    name=firedrake-$(fingerprint "$scripts/pins/firedrake.txt")-$system-$(uname -m)-py$(python_version)
+    name=firedrake-$(fingerprint "$scripts"/{pins/firedrake.txt,lib/firedrake.sh})
+    name+=-$system-$(uname -m)-py$(python_version)
     choose_cache "$name"
     stack=$cache/$name
     [[ $stack != *[[:space:]]* ]] ||
@@ -130,7 +131,7 @@ activate() {
         export OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1
     fi
     export OMP_NUM_THREADS=${OMP_NUM_THREADS:-1}
-    stamp="$(fingerprint "$scripts"/pins/*.txt "$checkout/pyproject.toml") $checkout"
+    stamp="$(fingerprint "$scripts"/{pins/*.txt,lib/firedrake.sh} "$checkout/pyproject.toml") $checkout"
     if ! ready; then
         (set_up) >&2
     fi
