@@ -61,11 +61,14 @@ def test_multigrid_finds_the_solution_of_lu(file, monkeypatch, u, options):
 
 def test_a_firedrake_mesh_stays_in_place_and_gets_its_estimate():
     mesh = fd.UnitSquareMesh(50, 50)
-    solution = solve(Problem(f=1, g=0, domain=mesh))
+    solution = solve(
+        Problem(f="(1 + x^2 + y^2) exp(x^2 + y^2)", g="exp((x^2 + y^2)/2)", domain=mesh)
+    )
     assert solution.u.function_space().mesh() is mesh
     assert solution.record["linear_solver"] == "multigrid"
-    error = abs(solution.probe([(0.5, 0.5)])[0] + 0.18561)
-    assert error < solution.record["estimated_error"] < 10 * error
+    points = np.random.default_rng(0).random((500, 2))
+    error = np.abs(solution.probe(points) - np.exp((points**2).sum(axis=1) / 2)).max()
+    assert error < solution.record["estimated_error"] < 20 * error
 
 
 def test_transport_from_a_file(file):

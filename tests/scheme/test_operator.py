@@ -1,5 +1,7 @@
 """The discrete operator against the paper's definitions and lemmas."""
 
+import sys
+
 import firedrake as fd
 import numpy as np
 import pytest
@@ -130,3 +132,16 @@ def test_coarse_jacobian_is_the_galerkin_product():
     blocks[coarse.boundary_nodes] = jacobian.coarser.constraint.tested
     free = block_diag(*blocks)
     np.testing.assert_allclose(P.T @ fine @ P, free @ averaged @ free, atol=1e-12)
+
+
+def test_a_kept_frame_does_not_touch_the_residual_later(monkeypatch):
+    """The compiler's tracebacks keep frames, and ranks that differ on a vector's state deadlock."""
+    problem = make_data(u="x^2 + y^4")
+    system = System(equation_of(problem), hierarchy.standalone(problem.domain, 1, 1))
+    x, result = system.jacobian.matrix.createVecs()
+    frames = []
+    monkeypatch.setattr(system.conditions, "defect", lambda w: frames.append(sys._getframe(1)) or w)
+    system.residual.evaluate(0.1, x, result)
+    state = result.stateGet()
+    frames.pop().clear()
+    assert result.stateGet() == state

@@ -151,7 +151,7 @@ def test_cold_cache_and_a_home_that_cannot_be_written(tmp_path):
     home = tmp_path / "file" / "home"
     reproduce(tmp_path, "--cores", 2, HOME=home, XDG_CACHE_HOME="", TMPDIR=tmp_path / "t m p")
     assert len(stamps(tmp_path / "results")) == 4
-    assert list((tmp_path / "t m p").glob("**/kernels/pyop2/*/*.so"))
+    assert list((tmp_path / "t m p").glob("**/kernels/*/pyop2/*/*.so"))
 
 
 def test_the_study_imports_no_firedrake():

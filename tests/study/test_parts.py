@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from mongeampere import InputError
-from mongeampere.study import batches, progress
+from mongeampere.study import batches, progress, session
 from mongeampere.study.config import Config, load_config
 from mongeampere.study.fingerprints import fingerprint
 from mongeampere.study.grid import Cell, Run, Study
@@ -74,6 +74,11 @@ def test_batches_hold_each_cell_once(on_cluster):
     assert len(jobs) < len(cells) / 4
     assert (max(job.ranks for job in jobs) > 1) == on_cluster
     assert all(job.requested_mb(2) > 1.9 * job.requested_mb(1) > job.memory_mb for job in jobs)
+
+
+def test_two_jobs_of_the_paper_fit_in_14_gb():
+    jobs = batches.make_batches(Study(Config(finest=10))).values()
+    assert 2 * max(job.requested_mb(1) for job in jobs) < session._USABLE_MEMORY * 14e3
 
 
 def test_time_left_follows_the_pace_of_the_run():

@@ -9,6 +9,7 @@ from mongeampere.api.memory import require_memory
 from mongeampere.api.problem import Problem, data_of
 from mongeampere.base import runtime
 from mongeampere.base.interruption import unwrapped
+from mongeampere.problem.dependent import Dependent
 from mongeampere.problem.settings import DEFAULT_NEWTON_TOL, check_settings
 from mongeampere.solution.solution import Solution, TransportSolution
 
@@ -63,7 +64,7 @@ def solve(
         newton_tol=newton_tol,
         solver_parameters=solver_parameters,
     )
-    require_memory(data.domain, settings, data.comm)
+    require_memory(data.domain, settings, data.comm, not isinstance(data.f, Dependent))
     runtime.load_firedrake()
     from mongeampere.api.solver import Solver
 

@@ -67,7 +67,7 @@ def transport(
     if level is None and not settings.adapt and not problem.domain.from_mesh:
         for_images = problem.domain.level_with(problem.vertices_for_images)
         settings = replace(settings, level=max(settings.level, for_images))
-    require_memory(problem.domain, settings, problem.comm)
+    require_memory(problem.domain, settings, problem.comm, is_the_papers=False)
     runtime.load_firedrake()
     from mongeampere.api import transporter
 

@@ -8,31 +8,40 @@ import os
 import re
 import resource
 import subprocess
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
+from typing import Any, Literal
 
 import psutil
 
 from mongeampere.base.errors import InputError
 
-_START_MB, _MB_PER_NODE = 430, 4.2e-3
-_LU_MB_PER_NODE = 8e-3
-_MPI_FACTOR = 1.15
+#: Multigrid is lean on the paper's equation, unless the user's options replace our choices.
+Solver = Literal["lean", "multigrid", "lu"]
+
+_START_MB = 380
+_MB_PER_NODE: dict[Solver, float] = {"lean": 2.85e-3, "multigrid": 3.8e-3, "lu": 8e-3}
+_MPI_FACTOR = 1.3
 _START_SECONDS, _MESH_SECONDS_PER_NODE, _SOLVE_SECONDS_PER_NODE = 4, 1.8e-5, 2.8e-5
 # Against degree 1, for each node: the matrices have more entries in a row.
-_DEGREE_FACTOR = {1: 1.0, 2: 1.0, 3: 1.3}
+_DEGREE_FACTOR = {1: 1.0, 2: 1.15, 3: 1.5}
 
 
 def _work(vertices: int, degree: int) -> float:
     return vertices * degree**2 * _DEGREE_FACTOR[degree]
 
 
-def memory_mb(vertices: int, degree: int, ranks: int = 1, direct: bool = False) -> float:
+def solver_for(options: Mapping[str, Any], is_the_papers: bool) -> Solver:
+    if options.get("pc_type") == "lu":
+        return "lu"
+    return "lean" if is_the_papers and not options else "multigrid"
+
+
+def memory_mb(vertices: int, degree: int, ranks: int, solver: Solver) -> float:
     """The peak, summed over the ranks."""
-    per_node = _LU_MB_PER_NODE if direct else _MB_PER_NODE
-    per_node *= _MPI_FACTOR if ranks > 1 else 1
+    per_node = _MB_PER_NODE[solver] * (_MPI_FACTOR if ranks > 1 else 1)
     return _START_MB * ranks + per_node * _work(vertices, degree)
 
 

@@ -6,8 +6,10 @@ import itertools
 import logging
 import os
 import platform
+import re
 import sys
 import tempfile
+import zlib
 from pathlib import Path
 from typing import Any
 
@@ -96,6 +98,15 @@ def cache_folder() -> Path:
     return Path(tempfile.mkdtemp(prefix="mongeampere-"))
 
 
+def _processor(description: Path = Path("/proc/cpuinfo")) -> str:
+    """A name for this set of instructions. Kernels use all of them, and nodes share a cache."""
+    try:
+        found = re.search(r"^(flags|Features)\s*:(.*)", description.read_text(), re.MULTILINE)
+    except OSError:
+        found = None
+    return f"{platform.machine()}-{zlib.crc32(found[2].encode() if found else b''):08x}"
+
+
 def _kernel_cache(root: Path) -> Path:
     """One-rank jobs share a cache. A job of several ranks locks one for itself.
 
@@ -129,7 +140,7 @@ def load_firedrake() -> None:
     require_firedrake()
     if "firedrake" in sys.modules:
         return
-    root = Path(os.environ.get("FIREDRAKE_CACHE_DIR") or cache_folder() / "kernels")
+    root = Path(os.environ.get("FIREDRAKE_CACHE_DIR") or cache_folder() / "kernels" / _processor())
     try:
         _try_writing(root)
     except OSError as error:

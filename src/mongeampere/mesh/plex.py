@@ -67,7 +67,7 @@ def refine_locally(
 
 
 def _vertex_coordinates(plex: PETSc.DMPlex) -> Array:
-    return plex.getCoordinatesLocal().array.reshape(-1, 2)
+    return plex.getCoordinatesLocal().array_r.reshape(-1, 2)
 
 
 def _snap(plex: PETSc.DMPlex, boundary: Boundary) -> None:

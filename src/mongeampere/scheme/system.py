@@ -146,10 +146,12 @@ class Residual:
         self.maximiser.update(eps, part.cells)
         with phase("assembly"):
             part.residual(tensor=self._values)
-        values = result.array_w
-        values[:] = self._values.dat.data_ro.ravel()
+        values = self._values.dat.data
         defect = self._conditions.defect(self.w.dat.data_ro[self._edge])
         self._jacobian.constraint.on_residual(values, defect)
+        # Give no name to `array_w`. If a traceback keeps it, its late release clears the vector's
+        # cached norm on one rank only, and that rank then waits for the others for ever.
+        result.array_w[:] = values.ravel()
 
     def _step_2(self, w: fd.Function) -> fd.Function:
         assert self._potential is not None

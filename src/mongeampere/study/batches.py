@@ -11,6 +11,7 @@ from mongeampere.study.grid import Cell, Study
 # A job is filled to this time. Longer ones would share more, and balance worse.
 _BATCH_SECONDS = 480
 _MPI_EFFICIENCY = 0.7
+_MARGIN = 1.1  # on a cluster, which kills a job that exceeds its memory
 # SLURM's plugin keeps two Snakemake processes in a job, and a cold kernel cache adds compilers.
 _PLUGIN_MB, _COMPILER_MB = 450, 350
 
@@ -48,8 +49,9 @@ class Batch:
 
     @property
     def memory_mb(self) -> float:
-        options = self.study.subjects[self.cells[0].subject].method.solver_parameters
-        return cost.memory_mb(*self._size, self.ranks, options.get("pc_type") == "lu")
+        subject = self.study.subjects[self.cells[0].subject]
+        options, is_plain = subject.method.solver_parameters, subject.has_plain_f
+        return cost.memory_mb(*self._size, self.ranks, cost.solver_for(options, is_plain))
 
     @property
     def seconds(self) -> float:
@@ -57,8 +59,10 @@ class Batch:
         return one_rank / max(1, _MPI_EFFICIENCY * self.ranks)
 
     def requested_mb(self, attempt: int) -> int:
-        around = self.study.run.on_cluster * (_PLUGIN_MB + _COMPILER_MB * self.ranks)
-        return math.ceil((1.1 * self.memory_mb + around) * 2 ** (attempt - 1))
+        needed = self.memory_mb
+        if self.study.run.on_cluster:
+            needed = _MARGIN * needed + _PLUGIN_MB + _COMPILER_MB * self.ranks
+        return math.ceil(needed * 2 ** (attempt - 1))
 
     def requested_minutes(self, attempt: int) -> int:
         return math.ceil((5 + 2.5 * self.seconds / 60) * 2 ** (attempt - 1))

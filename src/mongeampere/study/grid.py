@@ -15,6 +15,8 @@ from mongeampere.base.errors import InputError, unknown
 from mongeampere.base.files import write_text
 from mongeampere.problem import quantities
 from mongeampere.problem.examples import EXAMPLES
+from mongeampere.problem.formula.functions import JET
+from mongeampere.problem.formula.parser import words
 from mongeampere.problem.geometry.domain import Domain, make_domain
 from mongeampere.study.config import Config, Method
 from mongeampere.study.paths import Paths
@@ -59,6 +61,11 @@ class Subject:
     @property
     def has_exact_solution(self) -> bool:
         return "u" in self.problem
+
+    @property
+    def has_plain_f(self) -> bool:
+        """One that does not depend on the solution."""
+        return not any(word.text in JET for word in words(self.problem.get("f", "0")))
 
     @property
     def table_levels(self) -> list[int]:

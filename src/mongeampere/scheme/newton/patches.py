@@ -20,8 +20,8 @@ from mongeampere.linear.options import UserOptions, destroyed, options_for
 from mongeampere.mesh.grid import Grid
 from mongeampere.scheme.system import System
 
-_LARGEST_CORE, _LARGEST_PATCH = 0.03, 0.06  # shares of the nodes
-_HELD = 0.99  # of the squared residual, by the core
+_LARGEST_CORE, _LARGEST_PATCH = 0.03, 0.1  # shares of the nodes
+_ENOUGH, _PLENTY = 0.98, 0.999  # shares of the squared residual in the core
 _LAYERS = 8  # of cells around the core
 _SETTLED = 0.3  # of the residual outside the patch
 _MOST_STEPS = 6
@@ -49,10 +49,12 @@ def settle(system: System, eps: float, x: PETSc.Vec, shift: Callable[[float], fl
 
 def _core(grid: Grid, residual: PETSc.Vec) -> Array | None:
     squares = residual.array_r[::2] ** 2 + residual.array_r[1::2] ** 2
-    most = int(_LARGEST_CORE * grid.V.dim())
+    most = math.ceil(_LARGEST_CORE * grid.V.dim())
     largest = np.sort(parallel.gather(grid.comm, np.sort(squares)[-most:]))[::-1][:most]
-    count = np.searchsorted(largest.cumsum(), _HELD * residual.norm() ** 2)
-    return squares >= largest[count] if count < most and largest[count] > 0 else None
+    held, total = largest.cumsum(), residual.norm() ** 2
+    if not held[-1] > _ENOUGH * total:
+        return None
+    return squares >= largest[min(int(np.searchsorted(held, _PLENTY * total)), most - 1)]
 
 
 def _touching(grid: Grid, is_member: Array) -> Array:

@@ -9,6 +9,11 @@ def minutes(wildcards, attempt):
     return session.job(wildcards.job).requested_minutes(attempt)
 
 
+def longest_first(wildcards):
+    """So that no core waits for a long job at the end."""
+    return round(session.job(wildcards.job).seconds)
+
+
 def ranks(wildcards):
     return session.job(wildcards.job).ranks
 
@@ -25,6 +30,7 @@ rule solve:
         touch(paths.marker("{job}")),
     wildcard_constraints:
         job=r"[^/]+_(ranks1_part\d+|adaptive)",
+    priority: longest_first
     resources:
         mem_mb=memory,
         runtime=minutes,
@@ -43,6 +49,7 @@ rule solve_mpi:
         touch(paths.marker("{job}")),
     wildcard_constraints:
         job=r"[^/]+_ranks(?!1_)\d+_part\d+",
+    priority: longest_first
     resources:
         mpi="mpiexec",
         tasks=ranks,
