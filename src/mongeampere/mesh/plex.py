@@ -12,7 +12,7 @@ from firedrake.petsc import PETSc
 from mongeampere.base.arrays import Array
 from mongeampere.base.parallel import Comm
 from mongeampere.mesh import internals
-from mongeampere.mesh.internals import cones, topology
+from mongeampere.mesh.internals import cones, refinement, topology
 from mongeampere.problem.geometry.boundary import Boundary
 from mongeampere.problem.geometry.domain import Domain
 
@@ -41,7 +41,7 @@ def distributed_plex(domain: Domain, level: int, comm: Comm) -> PETSc.DMPlex:
 
 def refine_uniformly(plex: PETSc.DMPlex, boundary: Boundary) -> PETSc.DMPlex:
     """Red refinement. Cell c becomes cells 4c to 4c + 3, on the same rank."""
-    fine = cones.refined(plex)
+    fine = refinement.refined(plex)
     _snap(fine, boundary)
     return fine
 

@@ -15,7 +15,7 @@ from mongeampere.base.parallel import Comm
 from mongeampere.mesh.internals import takes_shortcuts
 
 _CONE_SIZES = (0, 2, 3)  # of a vertex, an edge and a triangle
-_REVERSED = -1  # the orientation of an edge that runs against its cell
+REVERSED = -1  # the orientation of an edge that runs against its cell
 _LARGE = 10_000  # vertices
 
 
@@ -46,7 +46,12 @@ def cones(plex: PETSc.DMPlex, depth: int) -> Array:
     return rows.reshape(-1, _CONE_SIZES[depth])
 
 
-def _plex_with(
+def orientations(plex: PETSc.DMPlex) -> Array:
+    """Of each cell's edges. Only where shortcuts are on."""
+    return _part("DMPlexGetConeOrientations", plex, 2)
+
+
+def plex_with(
     sides: Array, turns: Array, ends: Array, positions: Array, comm: PETSc.Comm
 ) -> PETSc.DMPlex:
     """From the cells' edges and their orientations, and the edges' vertices, counted from 0."""
@@ -87,38 +92,5 @@ def plex_from_cells(vertices: Array, triangles: Array, comm: Comm) -> PETSc.DMPl
     keys = np.minimum(triangles, following) * len(vertices) + np.maximum(triangles, following)
     edges, sides = np.unique(keys, return_inverse=True)
     ends = np.column_stack(np.divmod(edges, len(vertices)))
-    turns = _REVERSED * (triangles > following)
-    return _plex_with(sides.reshape(-1, 3), turns, ends, vertices, comm)
-
-
-def refined(plex: PETSc.DMPlex) -> PETSc.DMPlex:
-    """Red refinement. The shortcut gives the same plex as PETSc, point for point."""
-    if not takes_shortcuts() or plex.comm.size > 1:
-        plex.setRefinementUniform(True)
-        return plex.refine()
-    positions = plex.getCoordinatesLocal().array_r.reshape(-1, 2)
-    ends = cones(plex, 1) - plex.getDepthStratum(0)[0]
-    sides = cones(plex, 2) - plex.getDepthStratum(1)[0]
-    turns = _part("DMPlexGetConeOrientations", plex, 2)
-    cells, edges, vertices = len(sides), len(ends), len(positions)
-
-    # The new edges: three inside each cell, from one side's middle to the next's; then the halves.
-    middles = vertices + np.arange(edges, dtype=PETSc.IntType)
-    inner_ends = vertices + sides[:, [0, 1, 1, 2, 2, 0]]
-    half_ends = np.column_stack([ends[:, 0], middles, middles, ends[:, 1]])
-    inner = np.arange(3 * cells, dtype=PETSc.IntType).reshape(-1, 3)
-    first, second = 3 * cells + 2 * sides - turns, 3 * cells + 2 * sides + 1 + turns
-
-    # A child at each vertex, and one in the middle.
-    children, child_turns = np.zeros((2, cells, 4, 3), dtype=PETSc.IntType)
-    children[:, 3] = inner
-    for k in range(3):
-        after, across, before = k, (k + 1) % 3, (k + 2) % 3
-        children[:, k, after], child_turns[:, k, after] = first[:, after], turns[:, after]
-        children[:, k, across], child_turns[:, k, across] = inner[:, before], _REVERSED
-        children[:, k, before], child_turns[:, k, before] = second[:, before], turns[:, before]
-
-    a, b = positions.take(ends.T, axis=0)
-    new_ends = np.concatenate([inner_ends.ravel(), half_ends.ravel()]).reshape(-1, 2)
-    new_positions = np.vstack([positions, (a + b) / 2])
-    return _plex_with(children.reshape(-1, 3), child_turns, new_ends, new_positions, plex.comm)
+    turns = REVERSED * (triangles > following)
+    return plex_with(sides.reshape(-1, 3), turns, ends, vertices, comm)
