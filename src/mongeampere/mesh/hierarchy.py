@@ -1,6 +1,7 @@
 """Grids from grids, and the uniform levels of a domain."""
 
 from contextlib import suppress
+from functools import cached_property
 
 import firedrake as fd
 import numpy as np
@@ -70,9 +71,15 @@ class Hierarchy:
         """`in_place` puts level 0 on the user's Firedrake mesh, so that our Functions combine."""
         self.domain, self.degree, self.comm, self._in_place = domain, degree, comm, in_place
         self.base = domain.level_with(BASE_VERTICES)
-        self._domains_below = _coarser_domains(domain)
-        self.lowest = self.base - len(self._domains_below)
         self._grids: dict[int, Grid] = {}
+
+    @cached_property
+    def _domains_below(self) -> list[Domain]:
+        return _coarser_domains(self.domain)
+
+    @property
+    def lowest(self) -> int:
+        return self.base - len(self._domains_below)
 
     def __getitem__(self, level: int) -> Grid:
         if level not in self._grids:

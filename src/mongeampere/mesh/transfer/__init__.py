@@ -1,6 +1,7 @@
 """Interpolation from a grid to a finer one, in h or in degree, nested or not."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import firedrake as fd
 import numpy as np
@@ -33,7 +34,10 @@ class Interpolation:
     coarse: Grid
     fine: Grid
     matrix: scipy.sparse.csr_array
-    is_nested: bool
+
+    @cached_property
+    def is_nested(self) -> bool:
+        return parent_cells(self.coarse, self.fine) is not None
 
     def __call__(self, function: fd.Function) -> fd.Function:
         data = function.dat
@@ -74,13 +78,13 @@ def interpolation(coarse: Grid, fine: Grid) -> Interpolation:
     if parents is None:
         cells, weights = Cellwise.of(fd.Function(coarse.V)).basis_at(fine.nodes)
         columns = parallel.gather(coarse.comm, global_numbers(coarse.V)[coarse.cell_nodes])[cells]
-        return Interpolation(coarse, fine, _sparse(weights, columns, coarse.V.dim()), False)
+        return Interpolation(coarse, fine, _sparse(weights, columns, coarse.V.dim()))
     cells = np.empty(len(fine.affine_nodes), dtype=parents.dtype)
     cells[fine.cell_nodes] = parents[:, None]
     cells = cells[: fine.owned]
     weights = _basis_in_parents(coarse, cells, fine)
     matrix = _sparse(weights, coarse.cell_nodes[cells], len(coarse.affine_nodes))
-    return Interpolation(coarse, fine, matrix, True)
+    return Interpolation(coarse, fine, matrix)
 
 
 def prolong(function: fd.Function, coarse: Grid, fine: Grid) -> fd.Function:
