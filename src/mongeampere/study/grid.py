@@ -14,9 +14,8 @@ from typing import Any
 from mongeampere.base.errors import InputError, unknown
 from mongeampere.base.files import write_text
 from mongeampere.problem import quantities
+from mongeampere.problem.dependent import as_dependent
 from mongeampere.problem.examples import EXAMPLES
-from mongeampere.problem.formula.functions import JET
-from mongeampere.problem.formula.parser import words
 from mongeampere.problem.geometry.domain import Domain, make_domain
 from mongeampere.study.config import Config, Method
 from mongeampere.study.paths import Paths
@@ -62,10 +61,10 @@ class Subject:
     def has_exact_solution(self) -> bool:
         return "u" in self.problem
 
-    @property
+    @cached_property
     def has_plain_f(self) -> bool:
         """One that does not depend on the solution."""
-        return not any(word.text in JET for word in words(self.problem.get("f", "0")))
+        return as_dependent(self.problem.get("f"), self.domain.boundary) is None
 
     @property
     def table_levels(self) -> list[int]:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import firedrake as fd
 from firedrake.petsc import PETSc
 
+from mongeampere.base import cost
 from mongeampere.base.errors import SolveError
 from mongeampere.base.timing import phase
 from mongeampere.linear import presets
@@ -108,7 +109,7 @@ class Newton:
     def _attempts(self) -> Iterator[_Attempt]:
         """Each takes over where the linear solver of the one before it has failed."""
         system, unknowns = self.system, self.system.grid.W.dim()
-        may_economise = not self._user.values and system.equation.is_the_papers
+        may_economise = cost.solver_for(self._user.values, system.equation.is_the_papers) == "lean"
         if self._linear_solver == "multigrid":
             if may_economise and unknowns > _LARGE_FOR_MULTIGRID:
                 yield _Attempt(presets.LEAN_MULTIGRID, uses_patch=True)
