@@ -29,7 +29,9 @@ EPS = 2**-11
 SMOOTH = "exp((x^2 + y^2)/2)"
 WITH_EXACT_U = {**{name: EXAMPLES[name] for name in ("ex1", "ex2", "ex4")}, "smooth": SMOOTH}
 WITH_REFERENCE = ("square", "hexagon")
-TOLERANCES = (1e-2, 1e-3)
+# For each problem, far enough apart to give two meshes.
+TOLERANCES = {"ex1": (1e-3, 1e-5), "ex2": (1e-2, 1e-4), "smooth": (1e-3, 1e-5)}
+USUAL_TOLERANCES = (1e-2, 1e-3)
 # The command line, followed by its time by phase. Only the process that has solved has any.
 OURS = """
 import json, sys
@@ -103,7 +105,7 @@ def peer_cases() -> Cases:
             for budget in (1000 // degree, 8000 // degree):
                 adaptive = ours(*method, "--adapt", "--max-vertices", budget)
                 commands[f"adaptive, degree {degree}", name, budget] = adaptive
-        for tol in TOLERANCES:
+        for tol in TOLERANCES.get(name, USUAL_TOLERANCES):
             commands["--tol", name, tol] = ours(*problem, "--tol", tol)
         for cells in (16, 32, 64):
             commands["agd", name, cells] = script(
@@ -122,6 +124,7 @@ def warm_up() -> None:
     ):
         measure(command)
     for problem in (["--example=ex4"], [*hexagon, "--probe=0,0"]):
+        measure(ours(*problem, "--tol=0.01"))
         for degree in (1, 2):
             measure(ours(*problem, "--degree", degree, "--level=5"))
             measure(

@@ -55,6 +55,9 @@ def cost_model(frame: pd.DataFrame) -> pd.DataFrame:
         "other seconds": rows["seconds"] - setup,
     }
     fits = {name: np.polyfit(rows["vertices"], values, 1) for name, values in series.items()}
+    pairs = frame[frame["solver"] == SPEED[2]]
+    fits["MB of two ranks"] = np.polyfit(pairs["vertices"], 2e3 * pairs["peak_gb"], 1)
+    fits["seconds of two ranks"] = np.polyfit(pairs["vertices"], pairs["seconds"], 1)
     return pd.DataFrame(fits, ["for each vertex", "constant"])
 
 
@@ -73,7 +76,7 @@ def draw(frame: pd.DataFrame) -> Figure:
             ylabel="seconds",
             xticks=frame["size"][frame["solver"] == "ours"].unique(),
         )
-        axes.legend(frameon=False)
+        axes.legend(frameon=False, loc="upper left")
     for name, group in frame[~frame["solver"].isin(SPEED + FILE)].groupby("problem"):
         axes = next(panels)
         for solver, rows in group.groupby("solver"):
