@@ -53,7 +53,7 @@ def script(name: str, *arguments: object) -> list[str]:
     return [sys.executable, str(HERE / name), *map(str, arguments)]
 
 
-def measure(command: list[str]) -> dict:
+def measure(command: list[str], kept: tuple[str, ...] = KEPT) -> dict:
     """Under mpiexec the peak memory is that of the largest rank."""
     started = time.perf_counter()
     process = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
@@ -63,7 +63,7 @@ def measure(command: list[str]) -> dict:
         sys.exit(f"failed: {command}")
     found = {key: value for line in lines for key, value in json.loads(line).items()}
     return {
-        **{key: found[key] for key in KEPT if key in found},
+        **{key: found[key] for key in kept if key in found},
         "seconds": time.perf_counter() - started,
         "without start-up": found.get("seconds"),
         "peak_gb": usage.ru_maxrss * 1024 / 1e9,
