@@ -1,6 +1,7 @@
 """The time and memory that a solve needs, from a model fitted to measured solves.
 
-benchmarks/run.py makes the fit. The constants are a little higher, for jobs with several ε.
+benchmarks/run.py makes the fit, at the paper's hardest ε. The memory here is a little higher, for
+jobs with several ε, and the time of a solve is the mean over the paper's ε.
 """
 
 import math
@@ -23,8 +24,8 @@ Solver = Literal["lean", "multigrid", "lu"]
 
 _START_MB = 380
 _MB_PER_NODE: dict[Solver, float] = {"lean": 2.95e-3, "multigrid": 3.8e-3, "lu": 8e-3}
-_MPI_FACTOR = 1.3
-_START_SECONDS, _MESH_SECONDS_PER_NODE, _SOLVE_SECONDS_PER_NODE = 5, 1.7e-5, 4.5e-5
+_MPI_FACTOR = 1.35
+_START_SECONDS, _MESH_SECONDS_PER_NODE, _SOLVE_SECONDS_PER_NODE = 5, 2e-5, 4.5e-5
 # Against degree 1, for each node: the matrices have more entries in a row.
 _DEGREE_FACTOR = {1: 1.0, 2: 1.15, 3: 1.3}
 
