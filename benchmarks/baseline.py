@@ -11,7 +11,7 @@ import sys
 
 import numpy as np
 
-from mongeampere.base.runtime import load_firedrake
+from mongeampere.backend.startup import load_firedrake
 
 load_firedrake()
 import firedrake as fd  # noqa: E402

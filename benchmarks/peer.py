@@ -20,8 +20,8 @@ from agd.AutomaticDifferentiation.Optimization import newton_root
 from agd.ExportedCode.Notebooks_NonDiv.MongeAmpere import SchemeUniform_Opt
 from references import REFERENCES
 
+from mongeampere.geometry.domain import make_domain
 from mongeampere.problem.fields import Determinant, Formula
-from mongeampere.problem.geometry.domain import make_domain
 
 
 def newton(f: np.ndarray, bc: Domain.Dirichlet, conditioning: float) -> np.ndarray:

@@ -15,8 +15,8 @@ import time
 from pathlib import Path
 
 from mongeampere.base.files import write_text
+from mongeampere.geometry.domain import make_domain
 from mongeampere.problem.examples import EXAMPLES
-from mongeampere.problem.geometry.domain import make_domain
 
 import summary  # isort: skip
 from references import REFERENCES  # isort: skip

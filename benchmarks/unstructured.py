@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mongeampere.problem.geometry.meshing import delaunay
+from mongeampere.geometry.meshing import delaunay
 
 SHAKE = 0.3  # of the spacing
 

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 from hypothesis import settings, strategies
 
-from mongeampere.base import runtime
+from mongeampere.backend import startup
 
 # Open MPI marks the environment when it starts here, and a child would take that for its own.
 ENVIRONMENT = {
@@ -28,7 +28,7 @@ MONGEAMPERE = [sys.executable, "-m", "mongeampere"]
 
 def pytest_collectstart():
     """Not on import: xdist's workers would inherit the marks from their controller."""
-    runtime.load_firedrake()
+    startup.load_firedrake()
 
 
 def pytest_configure(config):

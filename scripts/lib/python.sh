@@ -47,7 +47,8 @@ has_firedrake() {
 has_usable_firedrake() {
     local reason
     has_firedrake "$python" || return 1
-    reason=$("$python" -P "$checkout/src/mongeampere/base/compatibility.py" 2>/dev/null) && return
+    reason=$(PYTHONPATH=$checkout/src${PYTHONPATH:+:$PYTHONPATH} \
+        "$python" -P -m mongeampere.backend 2>/dev/null) && return
     say "not using the Firedrake of $(command -v "$python"): ${reason:-it crashes when imported}"
     return 1
 }

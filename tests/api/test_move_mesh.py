@@ -4,10 +4,10 @@ import pytest
 from conftest import disc, regular, write_mesh
 
 from mongeampere import InputError, SolveError, move_mesh
+from mongeampere.geometry.domain import make_domain
 from mongeampere.mesh import foreign, hierarchy, movement
 from mongeampere.mesh.untangling import corner_areas
 from mongeampere.problem.fields import Formula
-from mongeampere.problem.geometry.domain import make_domain
 
 
 def ring(centre):

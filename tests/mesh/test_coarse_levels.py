@@ -9,10 +9,11 @@ import pytest
 from conftest import disc, mpiexec, regular, run, write_mesh
 
 from mongeampere import Problem, SolveError, solve, transport
-from mongeampere.mesh import hierarchy, transfer
+from mongeampere.geometry.domain import make_domain
+from mongeampere.mesh import hierarchy
 from mongeampere.mesh.transfer.averages import Average
-from mongeampere.problem.geometry.domain import make_domain
-from mongeampere.scheme import nested
+from mongeampere.mesh.transfer.interpolation import prolong
+from mongeampere.newton import nested
 
 NORMS = ("Linferr", "L2err", "H1err")
 U = "exp(x^2 + y^2/2)"
@@ -39,7 +40,7 @@ def test_transfers_keep_affine_functions(file, degree):
     coarse, fine = levels[-1], levels[0]
     assert 3 < fine.vertices / coarse.vertices < 5
     position = fd.Function(coarse.W).interpolate(fd.SpatialCoordinate(coarse.mesh))
-    found = transfer.prolong(position, coarse, fine).dat.data_ro
+    found = prolong(position, coarse, fine).dat.data_ro
     np.testing.assert_allclose(found, fine.nodes, atol=1e-10)
 
     x = fine.rule.function(2).interpolate(fd.SpatialCoordinate(fine.mesh))
@@ -103,11 +104,12 @@ def test_two_ranks_agree_with_one(file):
     script = f"""
 import json
 from mongeampere import Problem, solve
+from mongeampere.backend import startup
 from mongeampere.base import runtime
-runtime.load_firedrake()
+startup.load_firedrake()
 from mongeampere.mesh import hierarchy
-from mongeampere.scheme import newton
-hierarchy._TOO_MANY_FOR_LU, newton._LARGE_FOR_MULTIGRID = 1000, 0
+from mongeampere.newton import iteration
+hierarchy._TOO_MANY_FOR_LU, iteration._LARGE_FOR_MULTIGRID = 1000, 0
 record = solve(Problem(u="hypot(x - 0.6, y - 0.8)^1.1", domain={file!r})).record
 if runtime.launcher_rank() == 0:
     print(json.dumps(record))

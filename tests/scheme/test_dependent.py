@@ -7,7 +7,7 @@ import pytest
 from conftest import regular
 
 from mongeampere import InputError, Problem, SolveError, solve
-from mongeampere.api.solver import equation_of
+from mongeampere.drivers.dirichlet import equation_of
 from mongeampere.mesh import hierarchy
 from mongeampere.problem.data import make_data
 from mongeampere.scheme.system import System

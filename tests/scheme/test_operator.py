@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.linalg import block_diag
 
-from mongeampere.api.solver import equation_of
+from mongeampere.drivers.dirichlet import equation_of
 from mongeampere.mesh import hierarchy
 from mongeampere.mesh.quadrature import Rule
 from mongeampere.problem.data import make_data

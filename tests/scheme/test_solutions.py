@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from mongeampere import Problem, SolveError, solve
-from mongeampere.api.solver import Solver
+from mongeampere.drivers.dirichlet import Solver
 from mongeampere.mesh.grid import nodes_of
 from mongeampere.problem.settings import Settings
 from mongeampere.study.publish.errata import ex3_bound

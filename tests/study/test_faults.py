@@ -115,7 +115,7 @@ def test_numerical_code_reruns_solves_and_plot_style_does_not(folder, tmp_path):
         (package / name).write_text(text.replace(old, new))
 
     edit("study/publish/figures.py", "0072B2", "00AA00")
-    edit("scheme/newton/__init__.py", "# Far from", "# A long way from")
+    edit("newton/iteration.py", "# Far from", "# A long way from")
     reproduce(folder, PYTHONPATH=package.parent)
     assert not changed(before, folder) and figure.read_bytes() != image
 

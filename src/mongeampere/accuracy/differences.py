@@ -7,10 +7,10 @@ import numpy as np
 
 from mongeampere.base import parallel
 from mongeampere.base.arrays import Array
-from mongeampere.mesh import transfer
 from mongeampere.mesh.grid import Grid
 from mongeampere.mesh.hierarchy import Hierarchy
-from mongeampere.scheme.state import State
+from mongeampere.mesh.transfer.interpolation import prolong
+from mongeampere.newton.state import State
 
 
 def largest_difference(coarse: State, fine: State) -> float:
@@ -33,7 +33,7 @@ def against_finest(
             level_above = min(hierarchy.base, finest)
             u = fd.Function(hierarchy[level_above].V).interpolate(u)
         for finer in range(max(level, hierarchy.base) + 1, finest + 1):
-            u = transfer.prolong(u, hierarchy[finer - 1], hierarchy[finer])
+            u = prolong(u, hierarchy[finer - 1], hierarchy[finer])
         dx = fd.dx(degree=2 * top.degree)
         errors[level] = {
             "Linferr": parallel.maximum(grid.comm, np.abs(at_vertices)),

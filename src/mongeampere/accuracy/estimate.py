@@ -9,19 +9,19 @@ import numpy as np
 from mongeampere.accuracy import norms
 from mongeampere.accuracy.differences import largest_difference
 from mongeampere.accuracy.indicators import edge_share, mismatch
+from mongeampere.backend import elements
 from mongeampere.base import parallel
 from mongeampere.base.errors import InputError, SolveError
 from mongeampere.base.timing import phase
+from mongeampere.geometry.domain import Domain
+from mongeampere.geometry.outline import clean_triangulation
 from mongeampere.linear.options import UserOptions
-from mongeampere.mesh import internals
 from mongeampere.mesh.foreign import given_mesh
 from mongeampere.mesh.hierarchy import BASE_VERTICES, Hierarchy
 from mongeampere.mesh.transfer.cellwise import Cellwise
-from mongeampere.problem.geometry.domain import Domain
-from mongeampere.problem.geometry.outline import clean_triangulation
-from mongeampere.scheme.nested import NestedSolver
-from mongeampere.scheme.newton.stopping import ROUGH
-from mongeampere.scheme.state import State, solve
+from mongeampere.newton.nested import NestedSolver
+from mongeampere.newton.state import State, solve
+from mongeampere.newton.stopping import ROUGH
 
 EPS_STEP, _SHORT_EPS_STEP = 16, 2
 SAFETY = 1.5
@@ -135,7 +135,7 @@ def _from_coarsened(state: State, domain: Domain) -> Estimate:
 def _from_refined(state: State, domain: Domain) -> Estimate:
     grid, fine = state.grid, _solved_on_each_rank(state, _own_mesh(state, domain), refine=True)
     lattice = norms.lattice(2 * grid.degree)
-    own = state.u.dat.data_ro_with_halos[grid.cell_nodes] @ internals.tabulate(grid.V, lattice).T
+    own = state.u.dat.data_ro_with_halos[grid.cell_nodes] @ elements.tabulate(grid.V, lattice).T
     values = Cellwise.of(fine.u)(grid.points_in(slice(None), lattice)).ravel()
     difference = parallel.maximum(grid.comm, np.abs(values - own.ravel()))
     rest = estimate(fine, domain)

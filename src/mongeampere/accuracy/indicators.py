@@ -11,8 +11,8 @@ from mongeampere.base import parallel
 from mongeampere.base.arrays import Array, cross
 from mongeampere.base.timing import phase
 from mongeampere.mesh.grid import Grid
+from mongeampere.newton.state import State
 from mongeampere.scheme import constants, forms
-from mongeampere.scheme.state import State
 
 
 @dataclass(frozen=True)

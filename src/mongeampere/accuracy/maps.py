@@ -16,9 +16,9 @@ from mongeampere.linear.options import UserOptions
 from mongeampere.mesh import hierarchy
 from mongeampere.mesh.grid import Grid
 from mongeampere.mesh.transfer.cellwise import Cellwise
+from mongeampere.newton.state import State, solve
+from mongeampere.newton.stopping import ROUGH
 from mongeampere.problem.transport.data import TransportData
-from mongeampere.scheme.newton.stopping import ROUGH
-from mongeampere.scheme.state import State, solve
 from mongeampere.scheme.system import System
 
 _SAMPLES, _OUTLINE_SAMPLES = 30_000, 2000

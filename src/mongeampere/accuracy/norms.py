@@ -10,11 +10,12 @@ from functools import reduce
 import firedrake as fd
 import numpy as np
 
+from mongeampere.backend import numbering
+from mongeampere.backend.elements import tabulate
 from mongeampere.base import parallel
 from mongeampere.base.arrays import Array
 from mongeampere.base.timing import phase
 from mongeampere.mesh.grid import Grid
-from mongeampere.mesh.internals import tabulate
 from mongeampere.mesh.quadrature import Rule
 from mongeampere.problem.checks.sampling import require_finite
 from mongeampere.problem.fields import Field
@@ -32,7 +33,7 @@ def lattice(n: int) -> Array:
 def _gradient(u_h: fd.Function, grid: Grid, cells: slice, points: Array) -> tuple[Array, ...]:
     """∂u_h/∂x, ∂u_h/∂y and the Jacobian determinant; shapes (cells, points) or (cells, 1)."""
     coordinates = grid.mesh.coordinates
-    x, y = coordinates.dat.data_ro_with_halos[coordinates.cell_node_map().values[cells]].T
+    x, y = numbering.by_cell(coordinates, cells).T
     nodal = u_h.dat.data_ro_with_halos[grid.cell_nodes[cells]].T
     points = points if grid.degree > 1 else points[:1]
     (xs, xt), (ys, yt), (us, ut) = (

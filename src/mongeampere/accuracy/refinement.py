@@ -12,7 +12,7 @@ from mongeampere.base.arrays import Array
 from mongeampere.linear.options import UserOptions
 from mongeampere.mesh import hierarchy
 from mongeampere.mesh.grid import Grid
-from mongeampere.scheme.state import State, solve
+from mongeampere.newton.state import State, solve
 from mongeampere.scheme.system import System
 
 log = logging.getLogger(__name__)

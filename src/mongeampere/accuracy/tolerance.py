@@ -15,7 +15,7 @@ from mongeampere.accuracy.indicators import edge_share
 from mongeampere.accuracy.refinement import Refiner, summary
 from mongeampere.base import parallel
 from mongeampere.mesh import hierarchy
-from mongeampere.scheme.state import State
+from mongeampere.newton.state import State
 
 log = logging.getLogger(__name__)
 History = list[dict[str, Any]]

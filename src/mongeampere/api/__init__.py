@@ -1,1 +1,1 @@
-"""The one place that puts the floors together."""
+"""The public names, a file for each. They check their arguments before Firedrake is loaded."""

@@ -7,9 +7,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from mongeampere.api.meshes import UsersMeshes
+from mongeampere.api.arguments import UsersMeshes
 from mongeampere.base.errors import InputError, located
-from mongeampere.problem.data import ProblemData, make_data, plain_title, read_problem_keys
+from mongeampere.problem.data import ProblemData, make_data, one_line_title, read_problem_keys
 from mongeampere.problem.examples import EXAMPLES, example_name
 
 
@@ -37,7 +37,7 @@ class Problem:
         given = self._meshes.adopt_all(f=f, g=g, u=u, domain=domain)
         comm = self._meshes.comm
         self._data = replace(make_data(**given), comm=comm)
-        self.title = plain_title(title)
+        self.title = one_line_title(title)
 
     @classmethod
     def example(cls, name: str) -> Problem:

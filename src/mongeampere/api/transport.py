@@ -1,18 +1,15 @@
-"""`transport` and `move_mesh`. Their arguments are checked before any solve."""
+"""`transport`: the optimal map between two densities."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from mongeampere.api.memory import require_memory
-from mongeampere.api.meshes import UsersMeshes
-from mongeampere.base import runtime
-from mongeampere.base.errors import InputError, located
+from mongeampere.api.arguments import UsersMeshes
+from mongeampere.backend import startup
 from mongeampere.base.interruption import unwrapped
-from mongeampere.problem.geometry.domain import make_domain
+from mongeampere.drivers.memory import require_memory
 from mongeampere.problem.settings import DEFAULT_NEWTON_TOL, check_settings
 from mongeampere.problem.transport.data import make_transport
-from mongeampere.problem.transport.density import Density
 from mongeampere.solution.solution import TransportSolution
 
 
@@ -68,33 +65,8 @@ def transport(
         for_images = problem.domain.level_with(problem.vertices_for_images)
         settings = replace(settings, level=max(settings.level, for_images))
     require_memory(problem.domain, settings, problem.comm, is_the_papers=False)
-    runtime.load_firedrake()
-    from mongeampere.api import transporter
+    startup.load_firedrake()
+    from mongeampere.drivers.transport import solve_transport
 
     with unwrapped():
-        return transporter.transport(problem, settings)
-
-
-def move_mesh(mesh: Any, monitor: Any) -> Any:
-    """A new Firedrake mesh with the cells and labels of `mesh`, small where `monitor` is large.
-
-    The monitor's integral over each new cell is in proportion to the old cell's area. Corners stay,
-    and other boundary vertices slide. The monitor is positive, and given like a density.
-
-    Raises:
-        InputError: the mesh is not convex, or the monitor is not positive.
-        SolveError: cells would turn over.
-    """
-    if not hasattr(mesh, "coordinates"):
-        raise InputError(f"expected a Firedrake mesh, found {mesh!r}")
-    meshes = UsersMeshes()
-    given = meshes.adopt_all(mesh=mesh, monitor=monitor)
-    assert meshes.comm is not None
-    with located("mesh"):
-        domain = make_domain(given["mesh"])
-    density = Density("monitor", given["monitor"], domain.boundary)
-    density.require_positive("add a floor, such as 1 + monitor")
-    from mongeampere.api import mover
-
-    with unwrapped():
-        return mover.move(domain, density)
+        return solve_transport(problem, settings)

@@ -19,11 +19,12 @@ import psutil
 
 from mongeampere.base.errors import InputError
 
-#: Multigrid is lean on the paper's equation, unless the user's options replace our choices.
-Solver = Literal["lean", "multigrid", "lu"]
+#: Multigrid inside GCR or FGMRES, or LU. GCR keeps fewer vectors; it serves the paper's equation,
+#: unless the user's options replace our choices.
+Solver = Literal["gcr", "fgmres", "lu"]
 
 _START_MB = 380
-_MB_PER_NODE: dict[Solver, float] = {"lean": 2.95e-3, "multigrid": 3.8e-3, "lu": 8e-3}
+_MB_PER_NODE: dict[Solver, float] = {"gcr": 2.95e-3, "fgmres": 3.8e-3, "lu": 8e-3}
 _MPI_FACTOR = 1.35
 _START_SECONDS, _MESH_SECONDS_PER_NODE, _SOLVE_SECONDS_PER_NODE = 5, 2e-5, 4.5e-5
 # Against degree 1, for each node: the matrices have more entries in a row.
@@ -37,7 +38,7 @@ def _work(vertices: int, degree: int) -> float:
 def solver_for(options: Mapping[str, Any], is_the_papers: bool) -> Solver:
     if options.get("pc_type") == "lu":
         return "lu"
-    return "lean" if is_the_papers and not options else "multigrid"
+    return "gcr" if is_the_papers and not options else "fgmres"
 
 
 def memory_mb(vertices: int, degree: int, ranks: int, solver: Solver) -> float:

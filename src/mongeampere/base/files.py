@@ -26,7 +26,7 @@ def writing(path: Path, failure: type[SolveError] = SolveError) -> Iterator[None
         ) from None
 
 
-def plain_name(name: str) -> str:
+def xml_safe_name(name: str) -> str:
     """In characters that mean nothing to XML. Different names stay different."""
     plain = re.sub(r"[^\w .,+=@()-]", "_", name, flags=re.ASCII)
     return name if plain == name else f"{plain[:200]}-{zlib.crc32(os.fsencode(name)):08x}"

@@ -4,8 +4,8 @@ import argparse
 from contextlib import nullcontext
 from pathlib import Path
 
-from mongeampere.api.entry import solve
 from mongeampere.api.problem import Problem
+from mongeampere.api.solve import solve
 from mongeampere.base.errors import InputError, located
 from mongeampere.cli import running
 from mongeampere.problem.data import read_problem_keys

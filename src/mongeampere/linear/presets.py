@@ -30,7 +30,7 @@ def _lu(prefix: str = "") -> Options:
 LU = _lu()
 
 # On a large grid a factorisation costs as much as ten solves with it, so it serves several steps.
-AGEING_LU: Options = {**LU, "ksp_type": "fgmres", "ksp_rtol": 0.03, "ksp_max_it": 15}
+LAGGED_LU: Options = {**LU, "ksp_type": "fgmres", "ksp_rtol": 0.03, "ksp_max_it": 15}
 
 # For an operator of which the matrix is only the main part.
 LU_IN_GMRES: Options = {**LU, "ksp_type": "gmres", "ksp_rtol": 1e-3, "ksp_max_it": 50}
@@ -52,7 +52,7 @@ JACOBIAN_MULTIGRID: Options = {
 }
 
 # The same iterates from GCR, which keeps half as many vectors, if a few steps are enough.
-LEAN_MULTIGRID: Options = {
+GCR_MULTIGRID: Options = {
     **{key: value for key, value in JACOBIAN_MULTIGRID.items() if "gmres" not in key},
     "ksp_type": "gcr",
     "ksp_gcr_restart": 3,

@@ -11,9 +11,9 @@ from ufl.domain import extract_domains
 
 from mongeampere.base.arrays import Array
 from mongeampere.base.errors import InputError
+from mongeampere.geometry.boundary import Boundary
 from mongeampere.mesh.foreign import require_cover
 from mongeampere.problem.fields import Field
-from mongeampere.problem.geometry.boundary import Boundary
 
 
 class UflField(Field):

@@ -4,15 +4,15 @@ import firedrake as fd
 import numpy as np
 import ufl
 
+from mongeampere.backend import elements, numbering
 from mongeampere.base import parallel
 from mongeampere.base.arrays import Array, cross, length
 from mongeampere.base.errors import InputError, format_point
-from mongeampere.mesh import internals
+from mongeampere.geometry.boundary import Boundary
+from mongeampere.geometry.meshes.given import GivenMesh, as_triangles
+from mongeampere.geometry.nearest import Nearest
 from mongeampere.mesh.grid import node_positions
 from mongeampere.mesh.transfer.locate import cells_at
-from mongeampere.problem.geometry.boundary import Boundary
-from mongeampere.problem.geometry.meshes.given import GivenMesh, as_triangles
-from mongeampere.problem.geometry.nearest import Nearest
 
 _ROUNDING = 1e-4  # of the diameter, as in a mesh file with few digits
 _BULGE = 0.15  # of an edge's length: how far an arc of 60° rises above it
@@ -29,7 +29,7 @@ def given_mesh(mesh: fd.MeshGeometry) -> GivenMesh:
 def vertices_and_cells(mesh: fd.MeshGeometry) -> tuple[Array, Array]:
     """On every rank, in the order of the ranks; each cell's corners go round it."""
     positions, numbers = node_positions(mesh, 1), fd.FunctionSpace(mesh, "CG", 1)
-    cells = internals.global_numbers(numbers)[positions.cell_node_map().values]
+    cells = numbering.global_numbers(numbers)[numbering.cell_nodes(positions)]
     if cells.shape[1] == 4:
         cells = cells[:, [0, 1, 3, 2]]  # from the order of a tensor product
     return parallel.gather(mesh.comm, positions.dat.data_ro), parallel.gather(mesh.comm, cells)
@@ -57,7 +57,7 @@ def _edge_nodes(mesh: fd.MeshGeometry) -> Array:
         return np.empty((0, 2))
     positions = mesh.coordinates
     space = positions.function_space()
-    at_vertices = positions.cell_node_map().values[:, internals.local_nodes(space, 0)]
+    at_vertices = numbering.cell_nodes(positions)[:, elements.local_nodes(space, 0)]
     outer = np.setdiff1d(own_boundary_nodes(positions), at_vertices)
     return parallel.gather(mesh.comm, positions.dat.data_ro[outer])
 

@@ -9,14 +9,13 @@ from functools import cached_property
 import firedrake as fd
 import numpy as np
 
+from mongeampere.backend import elements, numbering, topology
 from mongeampere.base import parallel
 from mongeampere.base.arrays import Array, length
-from mongeampere.mesh import internals
-from mongeampere.mesh.internals import topology
+from mongeampere.geometry.boundary import Boundary
+from mongeampere.geometry.frame import Frame
 from mongeampere.mesh.plex import Triangulation
 from mongeampere.mesh.quadrature import Rule
-from mongeampere.problem.geometry.boundary import Boundary
-from mongeampere.problem.geometry.frame import Frame
 
 _POINTS_AT_ONCE = 2**16  # temporaries of this size stay in the processor's cache
 
@@ -50,18 +49,20 @@ class Grid:
         self.affine_mesh = affine_mesh = triangulation.mesh
         self.coarser, self.parents = coarser, parents
         self.comm = affine_mesh.comm
-        self.cells = internals.own_cells(affine_mesh)
+        self.cells = numbering.own_cells(affine_mesh)
         is_ours = triangulation.plex is not None  # a user's mesh may move, or have other spaces
-        is_plain, is_curved = degree == 1 and is_ours, degree > 1 and boundary.curved
-        positions = affine_mesh.coordinates if is_plain else node_positions(affine_mesh, degree)
+        reuses_coordinates, is_curved = degree == 1 and is_ours, degree > 1 and boundary.curved
+        positions = (
+            affine_mesh.coordinates if reuses_coordinates else node_positions(affine_mesh, degree)
+        )
         self.affine_nodes = positions.dat.data_ro_with_halos
-        self.cell_nodes = positions.cell_node_map().values
+        self.cell_nodes = numbering.cell_nodes(positions)
         self.owned = len(positions.dat.data_ro)
-        outer = internals.boundary_nodes(positions.function_space())
+        outer = numbering.boundary_nodes(positions.function_space())
         self.boundary_nodes = np.sort(outer[outer < self.owned])
         self._make_spaces(self._curved_mesh(positions) if is_curved else affine_mesh)
         self.nodes = positions.dat.data_ro
-        if is_plain:
+        if reuses_coordinates:
             topology.forget_tables(self.V, self.rule.function().function_space())
 
     def _make_spaces(self, mesh: fd.MeshGeometry) -> None:
@@ -79,8 +80,8 @@ class Grid:
             # The inner node keeps the map quadratic where the edges allow, or the rate drops.
             space = positions.function_space()
             cells = positions.dat.data_ro_with_halos[self.cell_nodes]
-            vertex, edge = (cells[:, internals.local_nodes(space, d)] for d in (0, 1))
-            inner = self.cell_nodes[:, internals.local_nodes(space, 2)[0]]
+            vertex, edge = (cells[:, elements.local_nodes(space, d)] for d in (0, 1))
+            inner = self.cell_nodes[:, elements.local_nodes(space, 2)[0]]
             positions.dat.data[inner] = edge.sum(axis=1) / 4 - vertex.sum(axis=1) / 6
         return fd.Mesh(positions, name=self.affine_mesh.name)
 
@@ -108,7 +109,7 @@ class Grid:
         """The nodes at each cell's three vertices."""
         if self.degree == 1:
             return self.cell_nodes
-        return self.cell_nodes[:, internals.local_nodes(self.V, 0)]
+        return self.cell_nodes[:, elements.local_nodes(self.V, 0)]
 
     @cached_property
     def vertex_nodes(self) -> Array:
@@ -143,8 +144,8 @@ class Grid:
     def points_in(self, cells: slice | Array, reference_points: Array) -> Array:
         """The images of the reference points, cell after cell; shape (cells · points, 2)."""
         coordinates = self.mesh.coordinates
-        basis = internals.tabulate(coordinates.function_space(), reference_points)
-        corners = coordinates.dat.data_ro_with_halos[coordinates.cell_node_map().values[cells]]
+        basis = elements.tabulate(coordinates.function_space(), reference_points)
+        corners = numbering.by_cell(coordinates, cells)
         # x and y each contiguous, since formulas are evaluated on them separately.
         return (corners.transpose(2, 0, 1).reshape(-1, basis.shape[1]) @ basis.T).reshape(2, -1).T
 
@@ -156,7 +157,7 @@ class Grid:
 
     def at_quadrature(self, function: fd.Function) -> Array:
         nodal = function.dat.data_ro_with_halos[self.cell_nodes]
-        basis = internals.tabulate(self.V, self.rule.points)
+        basis = elements.tabulate(self.V, self.rule.points)
         return self.rule.in_storage_order(np.moveaxis(np.tensordot(nodal, basis, (1, 1)), -1, 1))
 
     def mean(self, function: fd.Function) -> float:

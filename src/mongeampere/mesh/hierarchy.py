@@ -10,9 +10,9 @@ from mongeampere.base.arrays import Array
 from mongeampere.base.errors import InputError
 from mongeampere.base.parallel import Comm
 from mongeampere.base.timing import phase
+from mongeampere.geometry.domain import Domain
 from mongeampere.mesh import plex as plexes
 from mongeampere.mesh.grid import Grid
-from mongeampere.problem.geometry.domain import Domain
 
 BASE_VERTICES = 500
 _TOO_MANY_FOR_LU = 10_000  # vertices of level 0

@@ -8,10 +8,10 @@ import numpy as np
 from mongeampere.base import parallel
 from mongeampere.base.arrays import Array
 from mongeampere.base.errors import SolveError
+from mongeampere.geometry.boundary import Boundary
 from mongeampere.mesh import foreign
 from mongeampere.mesh.grid import node_positions
 from mongeampere.mesh.untangling import untangled
-from mongeampere.problem.geometry.boundary import Boundary
 
 
 def moved_mesh(

@@ -6,8 +6,8 @@ import numpy as np
 
 from mongeampere.base import parallel
 from mongeampere.base.arrays import Array, length
+from mongeampere.geometry.nearest import Nearest
 from mongeampere.mesh.grid import Grid
-from mongeampere.problem.geometry.nearest import Nearest
 
 
 class Quotient(NamedTuple):

@@ -9,12 +9,11 @@ import numpy as np
 import petsctools
 from firedrake.petsc import PETSc
 
+from mongeampere.backend import cones, numbering, refinement, topology
 from mongeampere.base.arrays import Array
 from mongeampere.base.parallel import Comm
-from mongeampere.mesh import internals
-from mongeampere.mesh.internals import cones, refinement, topology
-from mongeampere.problem.geometry.boundary import Boundary
-from mongeampere.problem.geometry.domain import Domain
+from mongeampere.geometry.boundary import Boundary
+from mongeampere.geometry.domain import Domain
 
 _OUTLINE, _MARKED = "outline", "marked"
 _REFINE = 1  # DM_ADAPT_REFINE
@@ -76,7 +75,7 @@ def _snap(plex: PETSc.DMPlex, boundary: Boundary) -> None:
         return
     label = plex.markBoundaryFaces(_OUTLINE, 1)
     plex.labelComplete(label)
-    points = internals.stratum(plex, _OUTLINE)
+    points = numbering.stratum(plex, _OUTLINE)
     start, end = plex.getDepthStratum(0)
     vertices = points[(start <= points) & (points < end)] - start
     plex.removeLabel(_OUTLINE)

@@ -5,15 +5,15 @@ from functools import cached_property
 import firedrake as fd
 import numpy as np
 
+from mongeampere.backend import elements, numbering
 from mongeampere.base.arrays import Array
-from mongeampere.mesh import internals
 
 
 class Rule:
     def __init__(self, mesh: fd.MeshGeometry, degree: int) -> None:
         self._mesh = mesh
         self._element = ("DG", 0) if degree == 1 else ("Quadrature", degree)
-        self.points, weights = internals.quadrature(mesh, degree)
+        self.points, weights = elements.quadrature(mesh, degree)
         self.weights = weights / weights.sum()
         self.dx = fd.dx(domain=mesh, degree=degree)
 
@@ -30,7 +30,7 @@ class Rule:
     @cached_property
     def nodes(self) -> Array:
         """Where such functions keep their values; shape (cells, points)."""
-        return self.function().cell_node_map().values
+        return numbering.cell_nodes(self.function())
 
     def in_storage_order(self, values: Array) -> Array:
         """From shape (cells, points, …) to that of such a function's data."""

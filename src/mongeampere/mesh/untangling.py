@@ -4,7 +4,7 @@ import numpy as np
 import scipy.sparse
 
 from mongeampere.base.arrays import Array, cross
-from mongeampere.problem.geometry.boundary import Boundary
+from mongeampere.geometry.boundary import Boundary
 
 _SWEEPS, _SWEEPS_FOR_EACH_RING = 400, 8
 _SLIVER = 0.05  # of the area that the cells around it have kept

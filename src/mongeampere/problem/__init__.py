@@ -1,1 +1,1 @@
-"""What to solve: formulas, fields, domains and their checks. Needs no Firedrake."""
+"""What to solve: fields, their checks, and the method's settings. Needs no Firedrake."""

@@ -8,10 +8,10 @@ from typing import Any
 
 from mongeampere.base.errors import InputError, located
 from mongeampere.base.yamlfile import known_keys, read_yaml
-from mongeampere.problem.checks import check_data
+from mongeampere.geometry.domain import Domain, make_domain
+from mongeampere.problem.checks.data import check_data
 from mongeampere.problem.dependent import Dependent, as_dependent
 from mongeampere.problem.fields import Determinant, Field, make_field
-from mongeampere.problem.geometry.domain import Domain, make_domain
 
 PROBLEM_KEYS = ("domain", "f", "g", "u", "title")
 
@@ -27,7 +27,7 @@ class ProblemData:
     comm: Any = None  # of the user's meshes, if it has any
 
 
-def plain_title(title: object) -> str | None:
+def one_line_title(title: object) -> str | None:
     return None if title is None else " ".join(str(title).split())
 
 
@@ -50,15 +50,15 @@ def make_data(
     if exact is not None and f is None and not exact.has_hessian:
         raise InputError("f can be derived from a formula or a UFL expression only; give f")
     f, g = given.get("f") or Determinant(given["u"]), given.get("g") or given["u"]
-    doubts = check_data(domain.boundary, f, g, exact)
-    for message in doubts:
+    messages = check_data(domain.boundary, f, g, exact)
+    for message in messages:
         warnings.warn(message, stacklevel=3)
 
     description = {"domain": domain.description}
     description |= {name: field.description for name, field in given.items()}
-    if title := plain_title(title):
+    if title := one_line_title(title):
         description["title"] = title
-    return ProblemData(domain, f, g, exact, description, tuple(doubts))
+    return ProblemData(domain, f, g, exact, description, tuple(messages))
 
 
 def problem_keys(mapping: object, folder: Path, extra: tuple[str, ...] = ()) -> dict[str, Any]:

@@ -10,11 +10,11 @@ import numpy as np
 
 from mongeampere.base.arrays import Array
 from mongeampere.base.errors import InputError
+from mongeampere.formula.functions import JET, evaluate
+from mongeampere.formula.parser import parse
+from mongeampere.geometry.boundary import Boundary
 from mongeampere.problem.callables import Evaluator
 from mongeampere.problem.fields import Field
-from mongeampere.problem.formula.functions import JET, evaluate
-from mongeampere.problem.formula.parser import parse
-from mongeampere.problem.geometry.boundary import Boundary
 
 _ARGUMENTS = ("x", "y", *JET)
 _TRIAL_POINTS = 64

@@ -12,11 +12,11 @@ import sympy
 
 from mongeampere.base.arrays import Array
 from mongeampere.base.errors import InputError
-from mongeampere.problem import quantities
+from mongeampere.formula import quantities
+from mongeampere.formula.functions import X, Y, evaluate, size
+from mongeampere.formula.parser import parse
+from mongeampere.geometry.boundary import Boundary
 from mongeampere.problem.callables import Evaluator
-from mongeampere.problem.formula.functions import X, Y, evaluate, size
-from mongeampere.problem.formula.parser import parse
-from mongeampere.problem.geometry.boundary import Boundary
 
 _MAX_DERIVATIVE_SIZE = 4000
 _TRIAL_POINTS = 64

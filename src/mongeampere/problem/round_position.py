@@ -10,13 +10,13 @@ from dataclasses import replace
 import numpy as np
 
 from mongeampere.base.arrays import Array
+from mongeampere.geometry import meshing
+from mongeampere.geometry.boundary import Boundary
+from mongeampere.geometry.domain import Domain
+from mongeampere.geometry.frame import Frame
 from mongeampere.problem.data import ProblemData
 from mongeampere.problem.dependent import Dependent, Jet
 from mongeampere.problem.fields import Field
-from mongeampere.problem.geometry import meshing
-from mongeampere.problem.geometry.boundary import Boundary
-from mongeampere.problem.geometry.domain import Domain
-from mongeampere.problem.geometry.frame import Frame
 
 _THIN = 1.5  # an aspect ratio
 

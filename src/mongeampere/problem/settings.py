@@ -10,10 +10,10 @@ import numpy as np
 
 from mongeampere.base.arrays import Array
 from mongeampere.base.errors import InputError, format_point, located
-from mongeampere.problem import quantities
+from mongeampere.formula import quantities
+from mongeampere.geometry.boundary import Boundary
 from mongeampere.problem.checks.boundary_values import NO_CONVEX_SOLUTION
 from mongeampere.problem.data import ProblemData
-from mongeampere.problem.geometry.boundary import Boundary
 from mongeampere.problem.transport.data import TransportData
 
 DEFAULT_EPS = 1e-3

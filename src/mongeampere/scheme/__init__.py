@@ -1,1 +1,1 @@
-"""Section 5 of the paper. `state.solve` is one solve on one grid, from top to bottom."""
+"""The discrete equations of the paper's section 5, with their data and their matrices."""

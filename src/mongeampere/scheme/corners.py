@@ -8,10 +8,10 @@ import firedrake as fd
 import numpy as np
 
 from mongeampere.base.arrays import Array, length
+from mongeampere.geometry.boundary import Boundary
+from mongeampere.geometry.frame import Frame
+from mongeampere.geometry.nearest import Nearest
 from mongeampere.mesh.grid import Grid
-from mongeampere.problem.geometry.boundary import Boundary
-from mongeampere.problem.geometry.frame import Frame
-from mongeampere.problem.geometry.nearest import Nearest
 
 _LARGEST_EXPONENT = 1.5  # at 2 the equations would also admit a u that jumps at the corner
 _STRENGTHS = (1.0, 0.5, 0.25, 0.0)

@@ -10,17 +10,17 @@ import firedrake as fd
 import numpy as np
 from firedrake.petsc import PETSc
 
+from mongeampere.backend import assembly, numbering
 from mongeampere.base import parallel
 from mongeampere.base.arrays import Array
 from mongeampere.base.timing import phase
+from mongeampere.geometry.nearest import Nearest
 from mongeampere.linear.constraints import Constraint
-from mongeampere.mesh import internals
 from mongeampere.mesh.grid import Grid
-from mongeampere.mesh.transfer import Interpolation
 from mongeampere.mesh.transfer.averages import Average
-from mongeampere.problem.geometry.nearest import Nearest
+from mongeampere.mesh.transfer.interpolation import Interpolation
 from mongeampere.scheme import corners, forms
-from mongeampere.scheme.parts import Equation
+from mongeampere.scheme.equation import Equation
 
 _HARDLY = 1e-10  # so much of the mass matrix lets LU factor a Neumann problem
 
@@ -40,11 +40,11 @@ class Operator:
         self._mat_type = "baij" if self.constraint.block > 1 else "aij"
         with phase("sparsity"):
             self._assemble = self.assembler(form)
-            self._tensor = internals.allocate(form, self._mat_type, grid.row_lengths())
+            self._tensor = assembly.allocate(form, self._mat_type, grid.row_lengths())
         self.matrix: PETSc.Mat = self._tensor.petscmat
 
     def assembler(self, form: Any) -> Callable[..., Any]:
-        return internals.assembler(form, mat_type=self._mat_type)
+        return assembly.assembler(form, mat_type=self._mat_type)
 
     def assemble(self, boundary_rows: Array | None = None, assembler: Any = None) -> None:
         """`assembler` is that of another form with the same entries, or fewer."""
@@ -72,7 +72,7 @@ class Operator:
             self.constraint.project(blocks, rows)
             everywhere = Constraint(
                 parallel.gather(
-                    coarse.comm, internals.global_numbers(coarse.V)[coarse.boundary_nodes]
+                    coarse.comm, numbering.global_numbers(coarse.V)[coarse.boundary_nodes]
                 ),
                 parallel.gather(coarse.comm, self.coarser.constraint.tested),
             )
@@ -116,9 +116,9 @@ class Jacobian(Operator):
         self.grid = grid
         super().__init__(grid, self.form(self.measure()), tested, coarser, embedding)
 
-    def measure(self, cells: Any = None) -> Any:
+    def measure(self, subset: assembly.Subset | None = None) -> Any:
         """Over a subset of the cells, by default over all."""
-        dx = self.grid.rule.dx if cells is None else self.grid.rule.dx(subdomain_data=cells)
+        dx = self.grid.rule.dx if subset is None else subset.restrict(self.grid.rule.dx)
         return dx if self.weight is None else forms.Weighted(self.weight, dx)
 
     def form(self, dx: Any) -> Any:

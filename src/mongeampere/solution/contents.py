@@ -5,7 +5,7 @@ from typing import Any
 
 from mongeampere.base.arrays import Array
 from mongeampere.base.records import Record
-from mongeampere.problem.geometry.boundary import Boundary
+from mongeampere.geometry.boundary import Boundary
 
 
 @dataclass(frozen=True)

@@ -13,13 +13,13 @@ from mongeampere.accuracy import norms
 from mongeampere.accuracy.indicators import Indicators, indicators
 from mongeampere.base import parallel, records
 from mongeampere.base.errors import SolveError
+from mongeampere.geometry.frame import Frame
 from mongeampere.linear.options import UserOptions
 from mongeampere.mesh.grid import Grid
+from mongeampere.newton.state import State
 from mongeampere.problem.data import ProblemData
-from mongeampere.problem.geometry.frame import Frame
 from mongeampere.problem.settings import Settings
-from mongeampere.scheme.state import State
-from mongeampere.solution import doubts
+from mongeampere.solution import diagnostics
 from mongeampere.solution.contents import Contents
 from mongeampere.solution.convexify import convexified
 from mongeampere.solution.solution import Solution
@@ -52,7 +52,7 @@ def make_solution(
         "warnings": list(problem.warnings),
         **more,
     }
-    finish(record, [*newton.doubts, *doubts.large_error(record)])
+    finish(record, [*newton.warnings, *diagnostics.large_error(record)])
     solution = Solution(Contents(fields, record, grid.boundary))
     record["probes"] = solution.probe(settings.probes).tolist()
     record["seconds"] = parallel.maximum(grid.comm, np.array(time.perf_counter() - started))
@@ -96,10 +96,10 @@ def common_keys(
     }
 
 
-def finish(record: records.Record, doubts: list[str]) -> None:
-    """Refuse a number that is not finite, and warn of the doubts."""
+def finish(record: records.Record, messages: list[str]) -> None:
+    """Refuse a number that is not finite, and give the messages as warnings."""
     _require_finite(record)
-    for message in doubts:
+    for message in messages:
         record["warnings"].append(message)
         warnings.warn(message, stacklevel=_CALLER_OF_SOLVE)
 

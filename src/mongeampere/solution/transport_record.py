@@ -7,11 +7,12 @@ import firedrake as fd
 import numpy as np
 
 from mongeampere.accuracy.maps import SolvedMap
+from mongeampere.backend import numbering
 from mongeampere.base import parallel
 from mongeampere.mesh.grid import Grid
 from mongeampere.problem.settings import Settings
 from mongeampere.problem.transport.density import Density
-from mongeampere.solution import doubts, record
+from mongeampere.solution import diagnostics, record
 from mongeampere.solution.contents import Contents, Ends
 from mongeampere.solution.solution import TransportSolution
 
@@ -38,7 +39,7 @@ def make_transport_solution(
         **more,
     }
     cells = grid.comm.allreduce(grid.cells)
-    record.finish(keys, doubts.about_a_map(keys, cells, problem.onto.boundary.diameter))
+    record.finish(keys, diagnostics.about_a_map(keys, cells, problem.onto.boundary.diameter))
     ends = Ends(problem.onto.boundary, _picture(problem.source), _picture(problem.target))
     named = {"u": u, "gradient": gradient, "folded": folded}
     solution = TransportSolution(Contents(named, keys, grid.boundary, ends))
@@ -52,7 +53,7 @@ def _folded_cells(gradient: fd.Function, grid: Grid, mean_determinant: float) ->
     determinants = grid.rule.function().interpolate(fd.det(fd.grad(gradient)))
     least = determinants.dat.data_ro[grid.rule.nodes].min(axis=1, initial=np.inf)
     folded = fd.Function(fd.FunctionSpace(grid.mesh, "DG", 0), name="folded")
-    folded.dat.data[folded.cell_node_map().values[:, 0]] = least < -_FLAT * mean_determinant
+    folded.dat.data[numbering.cell_nodes(folded)[:, 0]] = least < -_FLAT * mean_determinant
     return folded
 
 

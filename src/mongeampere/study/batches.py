@@ -50,8 +50,8 @@ class Batch:
     @property
     def memory_mb(self) -> float:
         subject = self.study.subjects[self.cells[0].subject]
-        options, is_plain = subject.method.solver_parameters, subject.has_plain_f
-        return cost.memory_mb(*self._size, self.ranks, cost.solver_for(options, is_plain))
+        solver = cost.solver_for(subject.method.solver_parameters, subject.is_the_papers_equation)
+        return cost.memory_mb(*self._size, self.ranks, solver)
 
     @property
     def seconds(self) -> float:

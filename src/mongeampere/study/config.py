@@ -12,7 +12,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 
 from mongeampere.base.errors import InputError, located
 from mongeampere.base.yamlfile import known_keys, read_yaml
-from mongeampere.problem import quantities
+from mongeampere.formula import quantities
 from mongeampere.problem.data import make_data, problem_keys, read_problem_keys
 from mongeampere.problem.examples import EXAMPLES, example_name
 from mongeampere.problem.settings import DEFAULT_NEWTON_TOL, check_degree, check_newton_tol

@@ -6,31 +6,33 @@ import json
 from functools import cache
 from pathlib import Path
 
-from mongeampere.problem.formula.parser import words
+from mongeampere.formula.parser import words
 from mongeampere.study.grid import Cell, Study
 
 _PACKAGE = Path(__file__).parents[1]
 _NUMERICAL = (
     "base/arrays.py",
-    "problem/formula",
-    "problem/geometry",
+    "formula",
+    "geometry",
     "problem/data.py",
     "problem/dependent.py",
     "problem/fields.py",
+    "backend",
     "mesh",
     "linear",
     "scheme",
+    "newton",
     "accuracy/differences.py",
     "accuracy/estimate.py",
     "accuracy/indicators.py",
     "accuracy/norms.py",
     "solution/record.py",
-    "api/solver.py",
-    "api/comparisons.py",
+    "drivers/dirichlet.py",
+    "drivers/comparisons.py",
     "study/worker/records.py",
 )
 _ADAPTIVE = ("accuracy/refinement.py", "problem/settings.py")
-_NOT_IN_THE_STUDY = ("expressions.py",)
+_WITHOUT_EFFECT = ("expressions.py", "requirements.py", "startup.py")
 
 
 def digest(value: object) -> str:
@@ -54,13 +56,11 @@ def _without_comments(path: Path) -> str:
 @cache
 def source(*names: str) -> str:
     """The digest of these files and folders of the package."""
-    paths = [_PACKAGE / name for name in names]
+    paths = [(_PACKAGE / name).resolve(strict=True) for name in names]
     files = [
         file for path in paths for file in (sorted(path.rglob("*")) if path.is_dir() else [path])
     ]
-    kept = (
-        f for f in files if f.suffix in (".py", ".c", ".j2") and f.name not in _NOT_IN_THE_STUDY
-    )
+    kept = (f for f in files if f.suffix in (".py", ".c", ".j2") and f.name not in _WITHOUT_EFFECT)
     return digest([_without_comments(file) for file in kept])
 
 

@@ -13,10 +13,10 @@ from typing import Any
 
 from mongeampere.base.errors import InputError, unknown
 from mongeampere.base.files import write_text
-from mongeampere.problem import quantities
+from mongeampere.formula import quantities
+from mongeampere.geometry.domain import Domain, make_domain
 from mongeampere.problem.dependent import as_dependent
 from mongeampere.problem.examples import EXAMPLES
-from mongeampere.problem.geometry.domain import Domain, make_domain
 from mongeampere.study.config import Config, Method
 from mongeampere.study.paths import Paths
 
@@ -62,8 +62,8 @@ class Subject:
         return "u" in self.problem
 
     @cached_property
-    def has_plain_f(self) -> bool:
-        """One that does not depend on the solution."""
+    def is_the_papers_equation(self) -> bool:
+        """Whether f does not depend on the solution."""
         return as_dependent(self.problem.get("f"), self.domain.boundary) is None
 
     @property

@@ -30,7 +30,7 @@ class Launch:
     current: ClassVar["Launch | None"] = None
 
     config_files: list[Path] = field(default_factory=list)
-    hushed: bool = False
+    quiet: bool = False
     session: Any = None  # set when the Snakefile is read
     folder: Path = field(default_factory=Path)  # in which it was read
     executed: bool = False  # as against a command that only reports
@@ -52,7 +52,7 @@ def run_snakemake(arguments: list[str], config_files: list[Path]) -> bool:
             raise
         cause = complaints.getvalue().strip().splitlines()[-1].partition("error: ")[2]
         raise InputError(f"{cause}; see `mongeampere reproduce --help`") from None
-    Launch.current = launch = Launch(config_files, hushed=not _wants_the_log(options))
+    Launch.current = launch = Launch(config_files, quiet=not _wants_the_log(options))
     sys.argv = ["snakemake", *arguments]
     if signal.getsignal(signal.SIGINT) == signal.default_int_handler:
         signal.signal(signal.SIGINT, lambda *_: _interrupt(launch))
@@ -83,7 +83,7 @@ def _interrupt(launch: Launch) -> NoReturn:
     os._exit(INTERRUPTED)
 
 
-class _Hush(logging.Filter):
+class _WarningsOnly(logging.Filter):
     """Once jobs are to run, lets only warnings and errors through. Reports come earlier."""
 
     def __init__(self, launch: Launch) -> None:
@@ -103,9 +103,9 @@ class _Hush(logging.Filter):
         return record.levelno >= logging.WARNING or not chatter
 
 
-def hush(launch: Launch) -> None:
+def filter_log(launch: Launch) -> None:
     """Call it from the Snakefile: Snakemake makes its handlers just before it reads that."""
     for handler in logger.handlers:
         if isinstance(handler, logging.StreamHandler) and handler.stream is sys.stderr:
-            handler.addFilter(_Hush(launch))
+            handler.addFilter(_WarningsOnly(launch))
             handler.setStream(DummyTqdmFile(sys.stderr))  # writes above the progress bar

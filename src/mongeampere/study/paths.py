@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from mongeampere.problem.quantities import spell
+from mongeampere.formula.quantities import spell
 
 
 class Paths:

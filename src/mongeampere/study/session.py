@@ -8,14 +8,15 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
 
-from mongeampere.base import cost, files, runtime
+from mongeampere.backend import startup
+from mongeampere.base import cost, files
 from mongeampere.base.errors import InputError
 from mongeampere.base.messages import guarded, say
 from mongeampere.study import batches, slurm, store
 from mongeampere.study.batches import Batch
 from mongeampere.study.config import Config, load_config
 from mongeampere.study.grid import Study
-from mongeampere.study.launch import Launch, hush
+from mongeampere.study.launch import Launch, filter_log
 from mongeampere.study.plan import Plan
 from mongeampere.study.progress import Progress
 
@@ -46,8 +47,8 @@ class Session:
     def __init__(self, workflow: Any) -> None:
         self._workflow, self._launch = workflow, Launch.current or Launch()
         self._launch.session, self._launch.folder = self, Path.cwd()
-        if self._launch.hushed:
-            hush(self._launch)
+        if self._launch.quiet:
+            filter_log(self._launch)
         if workflow.is_main_process:
             self.study = _or_exit(lambda: Study(self._config()))
         else:  # a job on a compute node reads the Snakefile again
@@ -113,7 +114,7 @@ class Session:
         self.announce_replacements()
         settings = self._workflow.resource_settings
         slots = min(settings.nodes or settings.cores or 1, len(self._jobs))
-        bar = self._launch.hushed and sys.stderr.isatty()
+        bar = self._launch.quiet and sys.stderr.isatty()
         self._progress = Progress(self.study, self.plan.due_cells(self._jobs), slots, bar)
 
     def _check_means(self) -> None:
@@ -125,7 +126,7 @@ class Session:
         if largest := max(due, key=lambda job: job.memory_mb, default=None):
             cost.require_memory(largest.name, largest.memory_mb, self._memory_mb)
             if not self.study.run.on_cluster:
-                runtime.require_firedrake()
+                startup.require_firedrake_for_jobs()
 
     def _take_over(self) -> None:
         paths = self.study.paths

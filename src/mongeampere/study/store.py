@@ -4,7 +4,8 @@ import math
 from collections import Counter
 from collections.abc import Iterable
 
-from mongeampere.base import records, runtime
+from mongeampere.backend import startup
+from mongeampere.base import records
 from mongeampere.base.errors import SolveError
 from mongeampere.base.records import Record
 from mongeampere.study.fingerprints import fingerprint
@@ -18,7 +19,7 @@ def is_of_other_code(study: Study, cell: Cell, record: Record) -> bool:
     return record.get("fingerprint", {}).get("code") != fingerprint(study, cell)["code"]
 
 
-def _objection(study: Study, cell: Cell, record: Record | None) -> str | None:
+def _reason_to_recompute(study: Study, cell: Cell, record: Record | None) -> str | None:
     """Why a stored record will not do."""
     if record is None:
         return "damaged"
@@ -34,13 +35,13 @@ def _objection(study: Study, cell: Cell, record: Record | None) -> str | None:
     if not study.extras(cell) <= record.keys():
         return "without the values that this grid's tables or figures need"
     # With no Firedrake nothing can be computed again, so another version's records will do.
-    is_kept = study.config.keep_older_records or not runtime.has_firedrake()
+    is_kept = study.config.keep_older_records or not startup.has_firedrake()
     return _OTHER_CODE if found.get("code") != wanted["code"] and not is_kept else None
 
 
 def current(study: Study, cell: Cell) -> Record | None:
     record = records.read(study.paths.record(cell.name))
-    return None if _objection(study, cell, record) else record
+    return None if _reason_to_recompute(study, cell, record) else record
 
 
 def pending(study: Study, cells: Iterable[Cell]) -> list[Cell]:
@@ -50,7 +51,9 @@ def pending(study: Study, cells: Iterable[Cell]) -> list[Cell]:
 def notice_of_replacement(study: Study, due: Iterable[Cell]) -> str | None:
     """How many of these cells have a record already, and why it is computed again."""
     stored = {cell: path for cell in due if (path := study.paths.record(cell.name)).exists()}
-    causes = Counter(_objection(study, cell, records.read(path)) for cell, path in stored.items())
+    causes = Counter(
+        _reason_to_recompute(study, cell, records.read(path)) for cell, path in stored.items()
+    )
     if not causes:
         return None
     count = "1 stored record is" if len(stored) == 1 else f"{len(stored)} stored records are"

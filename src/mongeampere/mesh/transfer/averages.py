@@ -6,9 +6,9 @@ import scipy.sparse
 
 from mongeampere.base import parallel
 from mongeampere.base.arrays import Array
+from mongeampere.geometry.nearest import Nearest
 from mongeampere.mesh.grid import Grid
-from mongeampere.mesh.transfer import parent_cells
-from mongeampere.problem.geometry.nearest import Nearest
+from mongeampere.mesh.transfer.interpolation import parent_cells
 
 
 class Average:

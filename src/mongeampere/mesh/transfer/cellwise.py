@@ -8,9 +8,9 @@ from typing import Any
 import firedrake as fd
 import numpy as np
 
+from mongeampere.backend import elements, numbering
 from mongeampere.base import parallel
 from mongeampere.base.arrays import Array, cross
-from mongeampere.mesh import internals
 from mongeampere.mesh.grid import node_positions
 from mongeampere.mesh.transfer.locate import cells_at
 
@@ -34,7 +34,7 @@ class Cellwise:
         positions = node_positions(space.mesh(), space.ufl_element().degree())
 
         def by_cell(function: fd.Function) -> Array:
-            nodal = function.dat.data_ro_with_halos[function.cell_node_map().values]
+            nodal = numbering.by_cell(function)
             return parallel.gather(function.comm, np.atleast_3d(nodal))
 
         return cls(space, by_cell(positions), np.concatenate([*map(by_cell, functions)], axis=2))
@@ -51,7 +51,7 @@ class Cellwise:
 
     def basis_at(self, points: Array) -> tuple[Array, Array]:
         """Each point's cell, and the values of that cell's basis functions there."""
-        cells = cells_at(self.positions[:, internals.local_nodes(self.space, 0)], points)
+        cells = cells_at(self.positions[:, elements.local_nodes(self.space, 0)], points)
         runs = np.array_split(np.arange(len(points)), len(points) // _AT_ONCE + 1)
         return cells, np.concatenate([self._basis_in(cells[run], points[run]) for run in runs])
 
@@ -63,14 +63,14 @@ class Cellwise:
         reference = np.full((len(points), 2), 1 / 3)
         for _ in range(1 if nodes.shape[1] == 3 else _NEWTON_STEPS):
             miss, first, second = (
-                np.einsum("nb,nbx->nx", internals.tabulate(self.space, reference, order), nodes)
+                np.einsum("nb,nbx->nx", elements.tabulate(self.space, reference, order), nodes)
                 for order in ((0, 0), (1, 0), (0, 1))
             )
             area = cross(first, second)[:, None]
             step = np.column_stack([cross(miss, second), cross(first, miss)])
             reference -= np.divide(step, area, out=np.zeros_like(step), where=area != 0)
             reference = _near_the_cell(reference)
-        return internals.tabulate(self.space, reference)
+        return elements.tabulate(self.space, reference)
 
 
 def _near_the_cell(reference: Array) -> Array:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mongeampere.base.arrays import Array, cross
-from mongeampere.problem.geometry.nearest import Nearest
+from mongeampere.geometry.nearest import Nearest
 
 _CANDIDATES = (1, 8, 64, 512)  # cells with the nearest centroids; stretched ones need many
 _ROUNDING = 1e-9

@@ -4,9 +4,9 @@ import numpy as np
 
 from mongeampere.base.arrays import length
 from mongeampere.base.errors import InputError, format_point
+from mongeampere.geometry.boundary import STRAIGHT, Boundary, turning_angles
 from mongeampere.problem.checks.sampling import ZOOMS, is_pole, noise
 from mongeampere.problem.fields import Field
-from mongeampere.problem.geometry.boundary import STRAIGHT, Boundary, turning_angles
 
 NO_CONVEX_SOLUTION = "no convex function takes these boundary values"
 _SEARCH_POINTS = 509  # a prime, so that they miss simple fractions of a side

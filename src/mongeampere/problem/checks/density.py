@@ -4,9 +4,9 @@ import numpy as np
 
 from mongeampere.base.arrays import Array
 from mongeampere.base.errors import InputError, format_point
+from mongeampere.geometry.boundary import INSIDE, Boundary
 from mongeampere.problem.checks.sampling import ZOOMS, is_pole, require_finite
 from mongeampere.problem.fields import Determinant, Field
-from mongeampere.problem.geometry.boundary import INSIDE, Boundary
 
 _ROUNDING = 1e-13
 _WINDOW = np.mgrid[-2:3, -2:3].reshape(2, -1).T / 100  # a search's first points, in diameters

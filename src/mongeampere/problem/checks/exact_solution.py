@@ -6,9 +6,9 @@ import numpy as np
 
 from mongeampere.base.arrays import Array, cross, length
 from mongeampere.base.errors import InputError, format_point
+from mongeampere.geometry.boundary import Boundary
 from mongeampere.problem.checks.sampling import noise
 from mongeampere.problem.fields import Field
-from mongeampere.problem.geometry.boundary import Boundary
 
 _CHORD_LENGTHS = (1, 0.1, 0.01)  # as shares of the way to another sample
 

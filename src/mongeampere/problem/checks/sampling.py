@@ -4,7 +4,7 @@ import numpy as np
 
 from mongeampere.base.arrays import Array
 from mongeampere.base.errors import InputError, format_point
-from mongeampere.problem.geometry.boundary import Boundary
+from mongeampere.geometry.boundary import Boundary
 
 ZOOMS = 30  # a search halves its window so many times
 _POLE_GROWTH = 30  # over the second half of the zooms; a bounded peak has stopped growing by then

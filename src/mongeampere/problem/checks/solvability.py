@@ -3,9 +3,9 @@
 import numpy as np
 
 from mongeampere.base.errors import InputError
+from mongeampere.geometry.boundary import Boundary
 from mongeampere.problem.checks.density import require_density
 from mongeampere.problem.dependent import Dependent, Jet
-from mongeampere.problem.geometry.boundary import Boundary
 
 _PLACES, _QUADRATURE_POINTS = 24, 20_000
 _LOG_SLOPES = np.arange(-24, 24, 0.25)

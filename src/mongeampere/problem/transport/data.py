@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from mongeampere.base.errors import InputError, located
-from mongeampere.problem import quantities
-from mongeampere.problem.data import plain_title
-from mongeampere.problem.geometry.domain import Domain, make_domain
+from mongeampere.formula import quantities
+from mongeampere.geometry.domain import Domain, make_domain
+from mongeampere.problem.data import one_line_title
 from mongeampere.problem.transport.density import Density
 from mongeampere.problem.transport.images import Image
 
@@ -31,7 +31,7 @@ class TransportData:
         return TransportData(*ends, self.description, self.comm)
 
     @property
-    def ways(self) -> list[bool]:
+    def directions(self) -> list[bool]:
         """Whether to solve the reverse problem, in the order to try.
 
         Newton's method takes any source, but only a smooth and positive target.
@@ -71,6 +71,6 @@ def make_transport(
         "source": source.field.description,
         "target": target.field.description,
         **({"floor": share} if share else {}),
-        **({"title": plain_title(title)} if title else {}),
+        **({"title": one_line_title(title)} if title else {}),
     }
     return TransportData(domain, onto, source, target, description, comm)

@@ -6,10 +6,10 @@ import numpy as np
 
 from mongeampere.base.arrays import Array
 from mongeampere.base.errors import InputError, format_point, located
+from mongeampere.geometry.boundary import Boundary
 from mongeampere.problem.checks import density as checks
 from mongeampere.problem.checks.sampling import require_finite
 from mongeampere.problem.fields import Field, Formula, make_field
-from mongeampere.problem.geometry.boundary import Boundary
 from mongeampere.problem.transport.images import Image, as_image, bounding_box
 
 _SAMPLES, _SAMPLES_IF_SLOW, _SAMPLES_A_PIXEL = 300_000, 40_000, 4

@@ -7,8 +7,8 @@ import numpy as np
 
 from mongeampere.base.arrays import Array
 from mongeampere.base.errors import InputError
+from mongeampere.geometry.boundary import Boundary
 from mongeampere.problem.fields import Field
-from mongeampere.problem.geometry.boundary import Boundary
 
 _SUFFIXES = (".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp", ".gif", ".webp", ".pgm", ".npy")
 _OUTLINE_POINTS = 4096

@@ -13,7 +13,7 @@ import numpy as np
 
 from mongeampere.base import records
 from mongeampere.base.errors import InputError
-from mongeampere.problem.geometry.boundary import Boundary
+from mongeampere.geometry.boundary import Boundary
 from mongeampere.solution.contents import Contents, Ends
 
 FORMAT = 1

@@ -15,7 +15,7 @@ from mongeampere.solution.files.drafts import shared_draft
 
 def _paraview(solution: Contents, path: Path) -> None:
     """Firedrake puts the name into XML as it is, so the folder of the data gets a plain one."""
-    comm, plain = solution.u.comm, path.with_name(files.plain_name(path.stem) + ".pvd")
+    comm, plain = solution.u.comm, path.with_name(files.xml_safe_name(path.stem) + ".pvd")
     fd.VTKFile(str(plain), comm=comm).write(*solution.fields.values())
     comm.barrier()
     if comm.rank == 0:

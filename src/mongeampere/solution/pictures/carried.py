@@ -10,7 +10,7 @@ from matplotlib.patches import Polygon
 
 from mongeampere.base.arrays import Array
 from mongeampere.base.parallel import together
-from mongeampere.problem.geometry.boundary import Boundary
+from mongeampere.geometry.boundary import Boundary
 from mongeampere.problem.transport.images import bounding_box
 from mongeampere.solution.contents import Contents
 from mongeampere.solution.pictures import drawing

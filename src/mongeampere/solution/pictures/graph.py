@@ -3,6 +3,7 @@
 import firedrake as fd
 import numpy as np
 
+from mongeampere.backend import numbering
 from mongeampere.base import parallel
 from mongeampere.base.arrays import Array
 from mongeampere.mesh.grid import node_positions, nodes_of
@@ -25,6 +26,6 @@ def cell_outlines(u: fd.Function) -> Array:
     """The corners of the cells, on every rank; of a very fine mesh, the largest cells only."""
     mesh = u.function_space().mesh()
     positions = node_positions(mesh, 1)
-    corners = positions.dat.data_ro_with_halos[positions.cell_node_map().values]
+    corners = numbering.by_cell(positions)
     largest = np.argsort(-np.ptp(corners, axis=1).sum(axis=1))[: _MOST_CELLS // mesh.comm.size]
     return parallel.gather(mesh.comm, corners[largest])

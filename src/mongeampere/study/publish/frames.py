@@ -5,7 +5,7 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from mongeampere.base.records import Record
-from mongeampere.problem.quantities import spell
+from mongeampere.formula.quantities import spell
 from mongeampere.study import store
 from mongeampere.study.grid import Cell, Study, Subject
 from mongeampere.study.store import NORMS

@@ -3,7 +3,7 @@
 import math
 from fractions import Fraction
 
-from mongeampere.problem.quantities import power_of_two
+from mongeampere.formula.quantities import power_of_two
 
 NORMS = {"Linferr": r"L^\infty", "L2err": "L^2", "H1err": "H^1"}
 

@@ -4,6 +4,7 @@ import logging
 import sys
 import traceback
 
+from mongeampere.backend import startup
 from mongeampere.base import files, records, runtime
 from mongeampere.base.errors import InputError, SolveError
 from mongeampere.base.interruption import true_cause
@@ -20,9 +21,9 @@ def run(plan: str, name: str, ranks: str = "1") -> int:
     study = Study.from_plan(plan)
     job = batches.job_named(study, name)
     codes = {cell: fingerprint(study, cell) for cell in job.cells}  # of the code about to be loaded
-    runtime.require_firedrake()
+    startup.require_firedrake()
     runtime.start_mpi(alone=ranks == "1")
-    runtime.load_firedrake()
+    startup.load_firedrake()
     from firedrake import COMM_WORLD as world
 
     from mongeampere.base.parallel import together

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 from firedrake.petsc import PETSc
 
-from mongeampere.api import comparisons
-from mongeampere.api.solver import Solver
 from mongeampere.base.records import Record
+from mongeampere.drivers import comparisons
+from mongeampere.drivers.dirichlet import Solver
 from mongeampere.problem.data import make_data
 from mongeampere.problem.settings import Settings, check_settings
 from mongeampere.study.grid import Cell, Study, Subject

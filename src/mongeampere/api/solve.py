@@ -1,0 +1,70 @@
+"""`solve`: the Dirichlet problem."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from mongeampere.api.problem import Problem, data_of
+from mongeampere.backend import startup
+from mongeampere.base.interruption import unwrapped
+from mongeampere.drivers.memory import require_memory
+from mongeampere.problem.dependent import Dependent
+from mongeampere.problem.settings import DEFAULT_NEWTON_TOL, check_settings
+from mongeampere.solution.solution import Solution
+
+
+def solve(
+    problem: Problem,
+    *,
+    eps: float | str | None = None,
+    level: int | None = None,
+    degree: int | None = None,
+    adapt: bool = False,
+    tol: float | None = None,
+    max_vertices: int | None = None,
+    convexify: bool = False,
+    estimate: bool = True,
+    probes: Iterable[Any] = (),
+    newton_tol: float = DEFAULT_NEWTON_TOL,
+    solver_parameters: Mapping[str, Any] | None = None,
+) -> Solution:
+    """Solve the Monge–Ampère problem.
+
+    Args:
+        eps: the regularisation parameter in (0, 1/2]; 0.001 by default.
+        level: uniform refinements of the domain's coarse mesh. By default the first level with
+            5,000 vertices, and 0 for a mesh of your own. An adaptive solve starts from it.
+        degree: of the Lagrange elements, 1 to 3. By default 1, and 2 with `tol`.
+        adapt: refine locally, up to `max_vertices`.
+        tol: choose ε and the mesh so that the estimated maximum error is at most this.
+        max_vertices: the budget; 20,000 with `adapt` and 300,000 / degree² with `tol`.
+        convexify: return the lower convex envelope of u_h.
+        estimate: with no exact solution, estimate the error from further solves.
+        probes: points (x, y) whose values go into the record.
+        newton_tol: Newton stops at a step of this share of the distance from its start.
+        solver_parameters: PETSc options for Newton's method, on top of the defaults.
+
+    Raises:
+        InputError: an argument or the data is wrong.
+        SolveError: the solve failed. Its subclass ToleranceNotReached carries a solution.
+    """
+    data = data_of(problem)
+    settings = check_settings(
+        data,
+        eps=eps,
+        level=level,
+        degree=degree,
+        adapt=adapt,
+        tol=tol,
+        max_vertices=max_vertices,
+        convexify=convexify,
+        estimate=estimate,
+        probes=probes,
+        newton_tol=newton_tol,
+        solver_parameters=solver_parameters,
+    )
+    require_memory(data.domain, settings, data.comm, not isinstance(data.f, Dependent))
+    startup.load_firedrake()
+    from mongeampere.drivers.dirichlet import Solver
+
+    with unwrapped():
+        return Solver(data, settings).solve()

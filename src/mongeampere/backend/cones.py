@@ -1,0 +1,96 @@
+"""A plex's cones as arrays, and a plex from them: each cell's edges, and each edge's vertices.
+
+petsc4py does not wrap the functions of PETSc's that do this. Where shortcuts are off, or the plex
+is shared out, PETSc's general routines take their place, and take several times as long.
+"""
+
+import ctypes
+
+import numpy as np
+from firedrake import mesh as firedrake_mesh
+from firedrake.petsc import PETSc
+
+from mongeampere.backend.shortcuts import takes_shortcuts
+from mongeampere.base.arrays import Array
+from mongeampere.base.parallel import Comm
+
+_CONE_SIZES = (0, 2, 3)  # of a vertex, an edge and a triangle
+REVERSED = -1  # the orientation of an edge that runs against its cell
+_LARGE = 10_000  # vertices
+
+
+def _call(function: str, plex: PETSc.DMPlex, *arguments: object) -> None:
+    if code := getattr(ctypes.CDLL(PETSc.__file__), function)(
+        ctypes.c_void_p(plex.handle), *arguments
+    ):
+        raise PETSc.Error(code)
+
+
+def _part(function: str, plex: PETSc.DMPlex, depth: int) -> Array:
+    """Of an array of PETSc's that has a row for each point, and lives as long as the plex."""
+    address = ctypes.POINTER(np.ctypeslib.as_ctypes_type(PETSc.IntType))()
+    _call(function, plex, ctypes.byref(address))
+    strata = [range(*plex.getDepthStratum(each)) for each in range(3)]
+    lengths = [size * len(points) for size, points in zip(_CONE_SIZES, strata, strict=True)]
+    start = sum(lengths[each] for each in range(3) if strata[each].start < strata[depth].start)
+    everything = np.ctypeslib.as_array(address, (sum(lengths),))
+    return everything[start : start + lengths[depth]].reshape(-1, _CONE_SIZES[depth])
+
+
+def cones(plex: PETSc.DMPlex, depth: int) -> Array:
+    """Of the edges (1) or of the cells (2)."""
+    points = range(*plex.getDepthStratum(depth))
+    if takes_shortcuts() and points:
+        return _part("DMPlexGetCones", plex, depth)
+    rows = np.array([plex.getCone(p) for p in points], dtype=PETSc.IntType)
+    return rows.reshape(-1, _CONE_SIZES[depth])
+
+
+def orientations(plex: PETSc.DMPlex) -> Array:
+    """Of each cell's edges. Only where shortcuts are on."""
+    return _part("DMPlexGetConeOrientations", plex, 2)
+
+
+def plex_with(
+    sides: Array, turns: Array, ends: Array, positions: Array, comm: PETSc.Comm
+) -> PETSc.DMPlex:
+    """From the cells' edges and their orientations, and the edges' vertices, counted from 0."""
+    cells, vertices, edges = len(sides), len(positions), len(ends)
+    whole_numbers = (
+        [vertices, edges, cells],
+        np.repeat(np.array([3, 0, 2], PETSc.IntType), [cells, vertices, edges]),
+        np.concatenate([sides.ravel() + (cells + vertices), ends.ravel() + cells]),
+        np.pad(turns.ravel(), (0, ends.size)),
+    )
+    arrays = [np.asarray(each, PETSc.IntType) for each in whole_numbers]
+    arrays.append(np.ascontiguousarray(positions, PETSc.RealType))
+    plex = PETSc.DMPlex().create(comm)
+    plex.setDimension(2)
+    plex.setCoordinateDim(2)
+    depth = np.ctypeslib.as_ctypes_type(PETSc.IntType)(2)
+    _call("DMPlexCreateFromDAG", plex, depth, *(array.ctypes for array in arrays))
+    plex.createLabel("celltype")
+    kinds = PETSc.DM.PolytopeType
+    for depth, kind in enumerate((kinds.POINT, kinds.SEGMENT, kinds.TRIANGLE)):
+        start, end = plex.getDepthStratum(depth)
+        points = PETSc.IS().createStride(end - start, start, 1, comm=PETSc.COMM_SELF)
+        plex.getLabel("celltype").setStratumIS(kind, points)
+    return plex
+
+
+def plex_from_cells(vertices: Array, triangles: Array, comm: Comm) -> PETSc.DMPlex:
+    """On the first rank."""
+    if len(vertices) < _LARGE:
+        return firedrake_mesh.plex_from_cell_list(2, triangles, vertices, comm)
+    # Numbered by y, neighbours lie close together in memory.
+    order = np.argsort(vertices[:, 1], kind="stable")
+    vertices, triangles = vertices[order], np.argsort(order)[triangles]
+    triangles = triangles[np.argsort(triangles[:, 0], kind="stable")]
+    if not takes_shortcuts() or comm.size > 1:
+        return firedrake_mesh.plex_from_cell_list(2, triangles, vertices, comm)
+    following = np.roll(triangles, -1, axis=1)
+    keys = np.minimum(triangles, following) * len(vertices) + np.maximum(triangles, following)
+    edges, sides = np.unique(keys, return_inverse=True)
+    ends = np.column_stack(np.divmod(edges, len(vertices)))
+    turns = REVERSED * (triangles > following)
+    return plex_with(sides.reshape(-1, 3), turns, ends, vertices, comm)

@@ -1,0 +1,40 @@
+"""A C function of our own, run on each cell."""
+
+from collections.abc import Sequence
+
+import firedrake as fd
+from pyop2 import op2
+
+from mongeampere.backend.assembly import Subset
+from mongeampere.base.arrays import Array
+
+
+class CellKernel:
+    """The function `name` in `source` takes pointers to doubles, in this order.
+
+    For each of the `outputs` and the `inputs`, its values at the cell's nodes; each of the
+    `tables`; and one parameter.
+    """
+
+    def __init__(
+        self,
+        source: str,
+        name: str,
+        outputs: Sequence[fd.Function],
+        inputs: Sequence[fd.Function],
+        tables: Sequence[Array],
+    ) -> None:
+        comm = outputs[0].comm
+        self._kernel, self._all_cells = op2.Kernel(source, name), outputs[0].cell_node_map().iterset
+        self._parameter = op2.Global(1, 0, float, comm=comm)
+        constants = [op2.Global(table.size, table.ravel(), float, comm=comm) for table in tables]
+        self._arguments = (
+            *(function.dat(op2.WRITE, function.cell_node_map()) for function in outputs),
+            *(function.dat(op2.READ, function.cell_node_map()) for function in inputs),
+            *(constant(op2.READ) for constant in (*constants, self._parameter)),
+        )
+
+    def __call__(self, parameter: float, subset: Subset | None = None) -> None:
+        self._parameter.data[:] = parameter
+        cells = self._all_cells if subset is None else subset.iteration_set
+        op2.par_loop(self._kernel, cells, *self._arguments)

@@ -1,0 +1,85 @@
+"""Whether this Python's Firedrake is one that we can work with."""
+
+import importlib
+import importlib.util
+import pkgutil
+import re
+import sys
+from functools import cache
+from importlib import metadata
+
+#: Earlier releases cannot tell the parents of bisected cells, and ignore FIREDRAKE_CACHE_DIR.
+OLDEST = (2026, 10)
+TESTED_RELEASES = {(2026, 10)}
+
+#: What this folder needs even with its shortcuts off. A name that ends in () must be callable.
+PRIVATE_NAMES = (
+    *(f"pyop2.op2:{name}" for name in ("Global()", "Kernel()", "Subset()", "par_loop()")),
+    *(f"pyop2.op2:{name}" for name in ("READ", "WRITE", "Map.values", "DataSet.lgmap")),
+    "finat.quadrature:make_quadrature()",
+    "firedrake.cython.dmcommon:mark_entity_classes()",
+    "firedrake.functionspaceimpl:FunctionSpace.cell_node_map()",
+    "firedrake.functionspaceimpl:FunctionSpace.dof_dset",
+    "firedrake.mesh:MeshTopology.cell_set",
+    "firedrake.mesh:make_mesh_from_mesh_topology()",
+    "firedrake.mesh:plex_from_cell_list()",
+)
+
+
+def is_installed() -> bool:
+    spec = importlib.util.find_spec("firedrake")
+    return spec is not None and spec.origin is not None  # a mere folder of that name has none
+
+
+@cache
+def _version() -> str:
+    try:
+        return metadata.version("firedrake")
+    except metadata.PackageNotFoundError:
+        return ""
+
+
+def release() -> tuple[int, ...]:
+    """Firedrake's year and month; empty if it does not say."""
+    return tuple(map(int, re.findall(r"\d+", _version())[:2]))
+
+
+def is_tested() -> bool:
+    """A development branch bears the number of a release, and may differ from it in anything."""
+    return release() in TESTED_RELEASES and "dev" not in _version()
+
+
+@cache
+def fault_before_import() -> str | None:
+    """What is wrong with its release or its PETSc. Starts neither Firedrake nor MPI."""
+    if release() < OLDEST:
+        found = f"release {_version()}" if release() else "of no known release"
+        return "it is {}, and {}.{} or later is needed".format(found, *OLDEST)
+    try:
+        petsc = importlib.import_module("petsctools").get_petscvariables()
+    except Exception as error:
+        return f"its PETSc cannot be found ({error})"
+    scalar = f"{petsc.get('PETSC_SCALAR')} {petsc.get('PETSC_PRECISION')}"
+    if scalar != "real double":
+        return f"its numbers are {scalar}, and real double is needed"
+    return None
+
+
+def fault_after_import() -> str | None:
+    """Which of its private names it lacks."""
+    missing = [name.replace(":", ".") for name in PRIVATE_NAMES if not _has(name)]
+    if "pyop2_options" not in getattr(sys.modules["firedrake"], "parameters", ()):
+        missing.append('parameters["pyop2_options"]')
+    if not missing:
+        return None
+    more = f" and {len(missing) - 1} more" if len(missing) > 1 else ""
+    tested = "{}.{}".format(*max(TESTED_RELEASES))
+    return f"release {_version()} lacks {missing[0]}{more}, which we need and {tested} has"
+
+
+def _has(name: str) -> bool:
+    try:
+        found = pkgutil.resolve_name(name.removesuffix("()"))
+    except (ImportError, AttributeError):
+        return False
+    return callable(found) or not name.endswith("()")

@@ -1,0 +1,134 @@
+"""Load Firedrake, with a kernel cache that is safe for this job, or say why it will not do."""
+
+import gc
+import importlib
+import itertools
+import logging
+import os
+import platform
+import re
+import subprocess
+import sys
+import zlib
+from pathlib import Path
+
+from mongeampere.backend import requirements
+from mongeampere.base import runtime
+from mongeampere.base.errors import InputError
+from mongeampere.base.files import try_lock
+
+_CURE = (
+    "activate an environment with a suitable Firedrake, or put `scripts/env` from a checkout in "
+    "front of the command"
+)
+
+log = logging.getLogger(__name__)
+
+
+class UnusableFiredrake(InputError):
+    def __init__(self, reason: str) -> None:
+        super().__init__(f"cannot use this Python's Firedrake: {reason}; {_CURE}")
+        self.reason = reason
+
+
+def has_firedrake() -> bool:
+    """One that we can work with, as far as that shows without loading it."""
+    return requirements.is_installed() and requirements.fault_before_import() is None
+
+
+def require_firedrake() -> None:
+    if not requirements.is_installed():
+        raise InputError(f"solving needs Firedrake, which this Python cannot import; {_CURE}")
+    if reason := requirements.fault_before_import():
+        raise UnusableFiredrake(reason)
+
+
+def require_firedrake_for_jobs() -> None:
+    """For a process that only starts the solves. Another one tries a release that is new to us."""
+    require_firedrake()
+    if not requirements.is_tested():
+        trial = subprocess.run([sys.executable, "-m", __package__], capture_output=True, text=True)
+        if trial.returncode:
+            raise UnusableFiredrake(trial.stdout.strip() or "it crashes when imported")
+
+
+def load_firedrake() -> None:
+    require_firedrake()
+    is_first = "firedrake" not in sys.modules
+    if is_first:
+        _choose_kernel_cache()
+        _import_firedrake()
+    if reason := requirements.fault_after_import():
+        raise UnusableFiredrake(reason)
+    if is_first:
+        _announce_compiling(sys.modules["firedrake"].parameters["pyop2_options"])
+
+
+def _choose_kernel_cache() -> None:
+    given = os.environ.get("FIREDRAKE_CACHE_DIR")
+    root = Path(given or runtime.cache_folder() / "kernels" / _processor())
+    try:
+        runtime.try_writing(root)
+    except OSError as error:
+        raise InputError(
+            f"cannot keep compiled kernels in {root} ({error.strerror}); set FIREDRAKE_CACHE_DIR "
+            "to a folder that you may write to"
+        ) from None
+    os.environ["FIREDRAKE_CACHE_DIR"] = str(_kernel_cache(root))
+    # Firedrake's own caches are written atomically. Loopy's SQLite file adds nothing to them, and
+    # jobs that start together contend for it.
+    os.environ.setdefault("LOOPY_NO_CACHE", "1")
+
+
+def _import_firedrake() -> None:
+    arguments, sys.argv = sys.argv, sys.argv[:1]  # it would hand our flags to PETSc
+    was_collecting = gc.isenabled()
+    gc.disable()  # it would find nothing, in a fifth of the import's time
+    try:
+        importlib.import_module("firedrake")
+    except ImportError as error:
+        raise UnusableFiredrake(f"importing it fails ({error})") from error
+    finally:
+        sys.argv = arguments
+        if runtime.owns_process:
+            gc.freeze()  # nor need it ever look at what is loaded by now
+        if was_collecting:
+            gc.enable()
+
+
+def _processor(description: Path = Path("/proc/cpuinfo")) -> str:
+    """A name for this set of instructions. Kernels use all of them, and nodes share a cache."""
+    try:
+        found = re.search(r"^(flags|Features)\s*:(.*)", description.read_text(), re.MULTILINE)
+    except OSError:
+        found = None
+    return f"{platform.machine()}-{zlib.crc32(found[2].encode() if found else b''):08x}"
+
+
+def _kernel_cache(root: Path) -> Path:
+    """One-rank jobs share a cache. A job of several ranks locks one for itself.
+
+    Its ranks deadlock if another job adds a kernel after one has looked and before the next does.
+    """
+    world, folder = runtime.start_mpi(), root
+    if world.size > 1 and world.rank == 0:
+        number = next(n for n in itertools.count() if try_lock(root / f"mpi{n}.lock") is not None)
+        folder = root / f"mpi{number}"
+    return Path(world.bcast(folder))
+
+
+def _announce_compiling(options: dict[str, str]) -> None:
+    """Say so once, when PyOP2's log first tells of the compiler. `options` are PyOP2's."""
+    pyop2 = logging.getLogger("pyop2")
+    level = pyop2.getEffectiveLevel()
+
+    def watch(record: logging.LogRecord) -> bool:
+        if "Compiling" in record.getMessage():
+            log.info("compiling kernels for this kind of solve; later solves reuse them")
+            pyop2.removeFilter(watch)
+            pyop2.setLevel(level)
+        return record.levelno >= level
+
+    if log.isEnabledFor(logging.INFO) and level > logging.INFO:
+        pyop2.addFilter(watch)
+        options["log_level"] = "INFO"  # takes effect when the first mesh is made

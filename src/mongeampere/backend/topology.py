@@ -1,0 +1,141 @@
+"""From a plex to a Firedrake mesh, with whole arrays where Firedrake goes point by point."""
+
+from contextlib import nullcontext
+from typing import Any
+
+import firedrake as fd
+import numpy as np
+from firedrake import mesh as firedrake_mesh
+from firedrake.cython import dmcommon
+from firedrake.petsc import PETSc
+
+from mongeampere.backend.cones import cones
+from mongeampere.backend.numbering import stratum
+from mongeampere.backend.shortcuts import replaced, takes_shortcuts
+from mongeampere.base.arrays import Array
+
+_AS_IT_IS = {"partition": False, "overlap_type": (fd.DistributedMeshOverlapType.NONE, 0)}
+
+
+def mesh_from_plex(plex: PETSc.DMPlex, order: Array) -> tuple[fd.MeshGeometry, Array]:
+    """A mesh with the plex's points in this order, as far as ranks allow; and the order taken."""
+    comm = plex.comm.tompi4py()
+    if takes_shortcuts() and comm.size == 1:
+        _mark_all_as_core(plex)
+    else:
+        dmcommon.mark_entity_classes(plex)
+    if comm.size > 1:
+        order = order[np.argsort(_point_classes(plex)[order], kind="stable")]
+    with _quick_topology(order) if takes_shortcuts() else nullcontext():
+        topology = fd.MeshTopology(
+            plex,
+            name=plex.getName(),
+            reorder=False,
+            distribution_parameters=_AS_IT_IS,
+            perm_is=PETSc.IS().createGeneral(order, comm=comm),
+            comm=comm,
+        )
+        return firedrake_mesh.make_mesh_from_mesh_topology(topology, "mesh"), order
+
+
+def forget_tables(*spaces: Any) -> None:
+    """Those of a mesh that these spaces no longer need. Firedrake makes them again if asked."""
+    for space in spaces:
+        space.cell_node_map()
+    if takes_shortcuts():
+        for name in ("cell_closure", "entity_orientations", "interior_facets"):
+            vars(spaces[0].mesh().topology).pop(name, None)
+
+
+def _quick_topology(order: Array) -> Any:
+    """Our meshes have no stray vertices to look for: `geometry.outline` has dropped them."""
+    return replaced(
+        dmcommon,
+        get_entity_classes=_count_entity_classes,
+        label_facets=_label_facets,
+        complete_facet_labels=lambda plex: None,
+        validate_mesh=lambda plex: None,
+        get_dm_cell_types=lambda plex: (PETSc.DM.PolytopeType.TRIANGLE,),
+        closure_ordering=lambda plex, vertex_numbering, *_: _closures(
+            plex, vertex_numbering, order
+        ),
+        entity_orientations=_orientations,
+    )
+
+
+def _point_classes(plex: PETSc.DMPlex) -> Array:
+    """The order that Firedrake needs: 0 far from other ranks, 1 next to them, 2 owned by them."""
+    classes = np.zeros(plex.getChart()[1], dtype=np.int8)
+    classes[stratum(plex, "pyop2_owned")] = 1
+    classes[stratum(plex, "pyop2_ghost")] = 2
+    return classes
+
+
+def _count_entity_classes(plex: PETSc.DMPlex) -> Array:
+    classes = _point_classes(plex)
+    strata = (classes[slice(*plex.getDepthStratum(depth))] for depth in range(3))
+    return np.array([np.bincount(points, minlength=3).cumsum() for points in strata])
+
+
+def _label(plex: PETSc.DMPlex, name: str, points: Array) -> None:
+    plex.createLabel(name)
+    if len(points):
+        members = PETSc.IS().createGeneral(points.astype(PETSc.IntType), comm=PETSc.COMM_SELF)
+        plex.getLabel(name).setStratumIS(1, members)
+
+
+def _label_facets(plex: PETSc.DMPlex) -> None:
+    """All at once, and only once. Only exterior facets get their closure, for boundary nodes."""
+    if plex.hasLabel("interior_facets"):
+        return
+    exterior = plex.markBoundaryFaces("exterior_facets", 1)
+    facets = np.arange(*plex.getHeightStratum(1))
+    _label(plex, "interior_facets", facets[~np.isin(facets, stratum(plex, "exterior_facets"))])
+    plex.labelComplete(exterior)
+
+
+def _mark_all_as_core(plex: PETSc.DMPlex) -> None:
+    for name in ("pyop2_core", "pyop2_owned", "pyop2_ghost"):
+        plex.createLabel(name)
+    everything = PETSc.IS().createStride(plex.getChart()[1], 0, 1, comm=PETSc.COMM_SELF)
+    plex.getLabel("pyop2_core").setStratumIS(1, everything)
+
+
+def _closures(plex: PETSc.DMPlex, vertex_numbering: PETSc.Section, order: Array) -> Array:
+    """For each cell: its vertices by rising number, the edges opposite them, and itself."""
+    cells = order[order < plex.getHeightStratum(0)[1]]
+    sides = cones(plex, 2).take(cells, axis=0).T
+    opposite = _opposite_vertices(plex, sides)
+    numbers = _vertex_numbers(plex, vertex_numbering).take(opposite)
+
+    closures = np.empty((len(cells), 7), dtype=PETSc.IntType)
+    closures[:, 6] = cells
+    row_starts, first_vertex = np.arange(0, closures.size, 7), plex.getDepthStratum(0)[0]
+    for k in range(3):
+        places = row_starts + (numbers[k] > numbers[k - 1]) + (numbers[k] > numbers[k - 2])
+        closures.put(places, first_vertex + opposite[k])
+        closures.put(places + 3, sides[k])
+    return closures
+
+
+def _opposite_vertices(plex: PETSc.DMPlex, sides: Array) -> Array:
+    """Counted from 0. `sides` are the cells' edges; shape (3, cells)."""
+    ends = cones(plex, 1).T - plex.getDepthStratum(0)[0]
+    sums = (ends[0] + ends[1]).take(sides - plex.getDepthStratum(1)[0])
+    return sums.sum(axis=0) // 2 - sums  # a cell's edges count each of its vertices twice
+
+
+def _vertex_numbers(plex: PETSc.DMPlex, numbering: PETSc.Section) -> Array:
+    numbers = np.fromiter(map(numbering.getOffset, range(*plex.getDepthStratum(0))), PETSc.IntType)
+    return np.where(numbers < 0, -1 - numbers, numbers)  # those of other ranks are negative
+
+
+def _orientations(topology: fd.MeshTopology, closures: Array) -> Array:
+    """For each entry, which permutation takes its cone in the plex to that in the closure."""
+    plex, result = topology.topology_dm, np.zeros_like(closures)
+    starts = cones(plex, 1)[:, 0][closures[:, 3:6] - plex.getDepthStratum(1)[0]]
+    result[:, 3:6] = starts != closures[:, [1, 0, 0]]
+    sides = cones(plex, 2)[closures[:, 6] - plex.getDepthStratum(2)[0]]
+    first, second = ((sides[:, 1] == edge) + 2 * (sides[:, 2] == edge) for edge in closures.T[3:5])
+    result[:, 6] = 2 * first + second - (second > first)
+    return result

@@ -1,0 +1,132 @@
+"""The one road to the scheme: data → mesh → Newton → potential → result."""
+
+import logging
+import time
+from collections.abc import Collection, Iterator
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from firedrake import COMM_WORLD
+
+from mongeampere.accuracy import refinement, tolerance
+from mongeampere.accuracy.estimate import Estimate, estimate, require_solution_at_smaller_eps
+from mongeampere.accuracy.refinement import Refiner
+from mongeampere.base import parallel
+from mongeampere.base.errors import SolveError
+from mongeampere.drivers.ranks import require_one_problem
+from mongeampere.geometry.frame import Frame
+from mongeampere.linear.options import UserOptions
+from mongeampere.mesh.hierarchy import Hierarchy
+from mongeampere.newton.nested import NestedSolver
+from mongeampere.newton.state import State
+from mongeampere.newton.stopping import ROUGH
+from mongeampere.problem import round_position
+from mongeampere.problem.data import ProblemData
+from mongeampere.problem.dependent import Dependent
+from mongeampere.problem.settings import Settings
+from mongeampere.scheme.boundary_conditions.dirichlet import Dirichlet
+from mongeampere.scheme.equation import Equation
+from mongeampere.scheme.right_hand_sides.density import Density
+from mongeampere.scheme.right_hand_sides.dependent import DependentDensity
+from mongeampere.solution.record import make_solution
+from mongeampere.solution.solution import Solution, ToleranceNotReached
+
+log = logging.getLogger(__name__)
+
+
+def equation_of(problem: ProblemData) -> Equation:
+    f, conditions = problem.f, partial(Dirichlet, problem.g)
+    if isinstance(f, Dependent):
+        return Equation(partial(DependentDensity, f), conditions, f.uses_gradient, f.uses_u)
+    return Equation(partial(Density, f), conditions)
+
+
+class Solver:
+    """One problem with one method. Its solves share their meshes and matrices."""
+
+    def __init__(self, problem: ProblemData, settings: Settings) -> None:
+        self.problem, self.settings = problem, settings
+        self._started = time.perf_counter()
+        own_mesh = problem.domain.firedrake_mesh is not None
+        in_place = own_mesh and settings.level == 0 and not settings.adapt
+        comm = problem.comm or COMM_WORLD
+        boundary = problem.domain.boundary
+        require_one_problem([(problem.f, boundary), (problem.g, boundary)], settings, comm)
+        self.hierarchy = Hierarchy(problem.domain, settings.degree, comm, in_place)
+        user = UserOptions(settings.solver_parameters)
+        self.nested = NestedSolver(
+            equation_of(problem), self.hierarchy, settings.newton_tol, user, settings.level
+        )
+
+    def solve(self) -> Solution:
+        """As the settings say."""
+        settings = self.settings
+        if settings.tol is not None:
+            return self._to_tolerance(settings.tol)
+        if settings.adapt:
+            return self._adapted()
+        (solution,) = self.uniform(settings.eps, [settings.level])
+        return solution
+
+    def uniform(self, eps: float, levels: Collection[int]) -> Iterator[Solution]:
+        """The solutions on these levels, from coarse to fine."""
+        started = time.perf_counter()
+        for level, state in self.nested.states(eps, levels):
+            yield self._result(state, replace(self.settings, level=level), started)
+
+    def refiner(self, eps: float, newton_tol: float = 0) -> Refiner:
+        system = self.nested.system(self.settings.level)
+        return Refiner(system, eps, newton_tol or self.nested.tolerance, self.nested.user)
+
+    def _result(self, state: State, settings: Settings, started: float, **more: Any) -> Solution:
+        if state.system.equation.uses_gradient:
+            require_solution_at_smaller_eps(state)
+        if settings.estimate and self.problem.u is None:
+            more |= self._estimate(state).keys
+        return make_solution(state, self.problem, settings, started, **more)
+
+    def _estimate(self, state: State) -> Estimate:
+        try:
+            return estimate(state, self.problem.domain)
+        except SolveError as error:
+            # The solve itself has converged, and is not to be lost.
+            log.warning("a solve for the estimate failed, so it is the whole range of u: %s", error)
+            u, comm = state.u.dat.data_ro, state.grid.comm
+            return Estimate(parallel.maximum(comm, u) + parallel.maximum(comm, -u), 0)
+
+    def _adapted(self) -> Solution:
+        state, history = refinement.adapt(self.refiner(self.settings.eps), self._budget)
+        return self._result(state, self.settings, self._started, history=history)
+
+    @property
+    def _budget(self) -> int:
+        assert self.settings.max_vertices is not None
+        return self.settings.max_vertices
+
+    def _to_tolerance(self, tol: float) -> Solution:
+        settings, frame = self.settings, round_position.frame_for(self.problem.domain)
+        solver = self if frame is None else self._in_round_position(frame)
+        refiner = solver.refiner(tolerance.FIRST_EPS, max(ROUGH, settings.newton_tol))
+        state, found, history = tolerance.reach(refiner, tol, self._budget, settings.newton_tol)
+        reached = found.total <= tol
+        more = {"tol": tol, "tol_reached": reached, "round_position": frame is not None}
+        solution = make_solution(
+            state,
+            self.problem,
+            settings,
+            self._started,
+            frame,
+            **more,
+            **found.keys,
+            history=history,
+        )
+        if not reached:
+            raise ToleranceNotReached.beyond(self._budget, solution)
+        return solution
+
+    def _in_round_position(self, frame: Frame) -> "Solver":
+        problem = round_position.in_round_position(self.problem, frame)
+        affordable = problem.domain.level_with(self._budget + 1) - 2
+        wanted = problem.domain.level_with(self.problem.domain.vertex_count(self.settings.level))
+        return Solver(problem, replace(self.settings, level=max(min(wanted, affordable), 0)))

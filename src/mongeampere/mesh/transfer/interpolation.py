@@ -1,0 +1,121 @@
+"""Interpolation from a grid to a finer one, in h or in degree, nested or not."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import firedrake as fd
+import numpy as np
+import scipy.sparse
+from firedrake.petsc import PETSc
+
+from mongeampere.backend.elements import tabulate
+from mongeampere.backend.numbering import global_numbers
+from mongeampere.base import parallel
+from mongeampere.base.arrays import Array, cross
+from mongeampere.base.timing import phase
+from mongeampere.mesh.grid import Grid
+from mongeampere.mesh.transfer.cellwise import Cellwise
+
+_ROUNDING = 1e-12
+
+
+def parent_cells(coarse: Grid, fine: Grid) -> Array | None:
+    """None if the grids are not nested."""
+    return np.arange(fine.cells) if coarse.affine_mesh is fine.affine_mesh else fine.parents
+
+
+@dataclass(frozen=True)
+class Interpolation:
+    """To this rank's own fine nodes.
+
+    The columns are its coarse nodes, halo included; or those of all ranks if the grids are not
+    nested, since they are then shared out differently.
+    """
+
+    coarse: Grid
+    fine: Grid
+    matrix: scipy.sparse.csr_array
+
+    @cached_property
+    def is_nested(self) -> bool:
+        return parent_cells(self.coarse, self.fine) is not None
+
+    def __call__(self, function: fd.Function) -> fd.Function:
+        data = function.dat
+        values = (
+            data.data_ro_with_halos
+            if self.is_nested
+            else parallel.gather(function.comm, data.data_ro)
+        )
+        result = fd.Function(self.fine.W if function.ufl_shape else self.fine.V)
+        result.dat.data_wo[:] = self.matrix @ values
+        return result
+
+    def entries(self, block: int) -> tuple[Array, Array, Array]:
+        """For vectors of this size: the blocks, their own fine and their global coarse nodes."""
+        matrix = self.matrix
+        rows = np.repeat(np.arange(self.fine.owned, dtype=PETSc.IntType), np.diff(matrix.indptr))
+        columns = (
+            global_numbers(self.coarse.V)[matrix.indices] if self.is_nested else matrix.indices
+        )
+        return matrix.data[:, None, None] * np.eye(block), rows, columns
+
+    def as_petsc(self, blocks: Array, columns: Array) -> PETSc.Mat:
+        """From the `entries`, whose blocks may have been changed."""
+        block = blocks.shape[1]
+        shape = (block * self.fine.owned, block * self.coarse.V.dim())
+        part = scipy.sparse.bsr_array((blocks, columns, self.matrix.indptr), shape=shape).tocsr()
+        part.eliminate_zeros()
+        part.sort_indices()
+        starts, indices = (np.asarray(each, PETSc.IntType) for each in (part.indptr, part.indices))
+        sizes = [(block * grid.owned, None) for grid in (self.fine, self.coarse)]
+        csr = starts, indices, part.data
+        return PETSc.Mat().createAIJ(sizes, bsize=block, csr=csr, comm=self.fine.comm)
+
+
+@phase("meshes")
+def interpolation(coarse: Grid, fine: Grid) -> Interpolation:
+    parents = parent_cells(coarse, fine)
+    if parents is None:
+        cells, weights = Cellwise.of(fd.Function(coarse.V)).basis_at(fine.nodes)
+        columns = parallel.gather(coarse.comm, global_numbers(coarse.V)[coarse.cell_nodes])[cells]
+        return Interpolation(coarse, fine, _sparse(weights, columns, coarse.V.dim()))
+    cells = np.empty(len(fine.affine_nodes), dtype=parents.dtype)
+    cells[fine.cell_nodes] = parents[:, None]
+    cells = cells[: fine.owned]
+    weights = _basis_in_parents(coarse, cells, fine)
+    matrix = _sparse(weights, coarse.cell_nodes[cells], len(coarse.affine_nodes))
+    return Interpolation(coarse, fine, matrix)
+
+
+def prolong(function: fd.Function, coarse: Grid, fine: Grid) -> fd.Function:
+    return interpolation(coarse, fine)(function)
+
+
+def _sparse(weights: Array, columns: Array, width: int) -> scipy.sparse.csr_array:
+    kept = np.abs(weights) >= _ROUNDING
+    starts = np.r_[0, kept.sum(axis=1).cumsum()].astype(columns.dtype)
+    return scipy.sparse.csr_array((weights[kept], columns[kept], starts), (len(weights), width))
+
+
+def _basis_in_parents(coarse: Grid, parents: Array, fine: Grid) -> Array:
+    """At each of the fine grid's own nodes."""
+    origin, first, second = coarse.affine_nodes[coarse.cell_vertices[parents].T]
+    first, second = first - origin, second - origin
+
+    def pulled_back(offset: Array) -> Array:
+        coordinates = np.column_stack([cross(offset, second), cross(first, offset)])
+        return coordinates / cross(first, second)[:, None]
+
+    reference = pulled_back(fine.affine_nodes[: fine.owned] - origin)
+    if coarse.mesh is not coarse.affine_mesh:
+        # The maps of curved cells are nearly affine, so a fixed-point iteration inverts them.
+        nodes = coarse.mesh.coordinates.dat.data_ro_with_halos[coarse.cell_nodes[parents]]
+        nodes -= origin[:, None]
+        for _ in range(30):
+            image = np.einsum("nb,nbx->nx", tabulate(coarse.V, reference), nodes)
+            step = pulled_back(fine.nodes - origin - image)
+            reference += step
+            if np.abs(step).max(initial=0) < _ROUNDING:
+                break
+    return tabulate(coarse.V, reference)

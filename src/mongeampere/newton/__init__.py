@@ -1,0 +1,1 @@
+"""How the discrete equations are solved: Newton's method, continuation and nested iteration."""

@@ -1,0 +1,74 @@
+"""What PETSc's SNES calls while it iterates."""
+
+import logging
+import math
+
+import firedrake as fd
+from firedrake.petsc import PETSc
+
+from mongeampere.newton import patches
+from mongeampere.newton.stopping import ROUGH, Progress
+from mongeampere.scheme.system import System
+
+log = logging.getLogger(__name__)
+Reason = PETSc.SNES.ConvergedReason
+
+_LARGEST_RELATIVE_RESIDUAL = 3
+_FAST_DECREASE = 8  # while the residual falls by this factor, the last Jacobian still serves
+_SLOW_WITH_OLD_FACTORS = 4  # Krylov steps
+_RUNAWAY = 1e4  # times the first residual
+
+
+class Callbacks:
+    """For one run, in which SNES moves the vector x."""
+
+    def __init__(self, system: System, eps: float, tolerance: float, x: PETSc.Vec) -> None:
+        self._system, self._eps, self._tolerance = system, eps, tolerance
+        self._x, self._start = x, x.copy()
+        self.rough: fd.Function | None = None
+
+    def restart(self, shift: float, multigrid: bool) -> None:
+        self._shift, self._multigrid = shift, multigrid
+        self._last_residual = 0.0
+
+    def residual(self, _: PETSc.SNES, at: PETSc.Vec, result: PETSc.Vec) -> None:
+        self._system.residual.evaluate(self._eps, at, result)
+
+    def _shift_at(self, residual: float) -> float:
+        relative = residual * math.sqrt(self._x.size) / (self._x.norm() or math.inf)
+        return self._shift * min(relative, _LARGEST_RELATIVE_RESIDUAL) * (1 - 2 * self._eps)
+
+    def eliminate_patch(self) -> None:
+        """Improve the start on the patch that holds its residual, if there is one."""
+        patches.eliminate(self._system, self._eps, self._x, self._shift_at)
+
+    def jacobian(self, snes: PETSc.SNES, at: PETSc.Vec, _: PETSc.Mat, factored: PETSc.Mat) -> None:
+        """PETSc has just evaluated the residual here, so the control is up to date."""
+        before, residual = self._last_residual, snes.getFunctionNorm()
+        self._last_residual = residual
+        if self.rough is not None and residual < before / _FAST_DECREASE:
+            return
+        self._system.residual.linearise(self._shift_at(residual))
+        if self._multigrid:
+            self._system.jacobian.assemble_coarser()
+        is_slow = not before or snes.ksp.getIterationNumber() >= _SLOW_WITH_OLD_FACTORS
+        if factored != self._system.jacobian.matrix and is_slow:
+            self._system.jacobian.matrix.copy(factored, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
+
+    def converged(self, snes: PETSc.SNES, step: int, norms: tuple[float, float, float]) -> int:
+        size, change, residual = norms
+        log.debug("step %d: change %.1e, residual %.1e", step, change / (size or 1), residual)
+        travelled = (self._x - self._start).norm() if step else math.nan
+        progress = Progress(self._x.size, size, change, travelled, residual)
+        noise = self._system.residual.noise
+        if step == 0:
+            self._first_residual = residual
+        if not self._system.equation.is_the_papers and not (
+            residual <= _RUNAWAY * self._first_residual + noise < math.inf
+        ):
+            return Reason.DIVERGED_DTOL
+        if self.rough is None and progress.is_within(max(ROUGH, self._tolerance), self._eps, noise):
+            self.rough = self._system.residual.w.copy(deepcopy=True)
+        if progress.is_within(self._tolerance, self._eps, noise):
+            return Reason.CONVERGED_SNORM_RELATIVE
+        return Reason.DIVERGED_MAX_IT if step >= snes.max_it else Reason.CONVERGED_ITERATING

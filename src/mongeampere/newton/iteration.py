@@ -1,0 +1,150 @@
+"""Semismooth Newton for step 1."""
+
+import logging
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import firedrake as fd
+from firedrake.petsc import PETSc
+
+from mongeampere.base import cost
+from mongeampere.base.errors import SolveError
+from mongeampere.base.timing import phase
+from mongeampere.linear import presets
+from mongeampere.linear.multigrid import attach_levels
+from mongeampere.linear.options import UserOptions, destroyed, options_for
+from mongeampere.newton.callbacks import Callbacks, Reason
+from mongeampere.scheme.system import System
+
+log = logging.getLogger(__name__)
+_OUT_OF_ROOM = PETSc.PC.FailedReason.FACTOR_OUTMEMORY
+_REASONS = {value: name for name, value in vars(Reason).items() if name.startswith("DIVERGED")}
+
+# Far from the solution the control is noise, and a Jacobian built on it sends Newton astray and
+# breaks ILU. So it gets μI added, with μ a multiple of the relative residual. The residual, and
+# with it the solution, is untouched.
+_SHIFT = 0.02
+_STRONG_SHIFT = 15 * _SHIFT  # for a second try with multigrid
+_LARGE_FOR_MULTIGRID, _LARGE_FOR_LU = 200_000, 10_000  # unknowns
+
+
+@dataclass(frozen=True)
+class Gradient:
+    """The result of step 1."""
+
+    w: fd.Function
+    F: fd.Function  # F(Dw) at the quadrature points
+    on_edge: fd.Function  # 1 where the control is on the edge of S(ε)
+    #: The first iterate within ROUGH. It does not depend on the tolerance, so a level gets the same
+    #: start whether or not the one below it was wanted for itself.
+    rough: fd.Function
+    steps: int
+    krylov_steps: int
+    linear_solver: str
+    strength: float  # of the weight for blunt corners
+    warnings: list[str]
+
+
+class _Attempt(NamedTuple):
+    linear: presets.Options
+    shift: float = _SHIFT
+    uses_patch: bool = False
+    lags_factors: bool = False
+
+
+class Newton:
+    """Runs PETSc's SNES, counts its steps, and gives up a linear solver that stalls."""
+
+    def __init__(self, system: System, user: UserOptions) -> None:
+        self.system, self._user = system, user
+        self._steps = self._krylov_steps = 0
+        self.strength = 1.0
+        self._linear_solver = str(user.values.get("pc_type", "mg"))
+        if self._linear_solver == "mg":
+            self._linear_solver = "multigrid" if system.below else "lu"
+
+    def run(self, eps: float, w: fd.Function, preset: presets.Options, tolerance: float) -> int:
+        """Returns PETSc's reason for stopping, which is positive for success."""
+        self.system.jacobian.set_strength(self.strength)
+        x = self.system.residual.admissible(w)
+        self._callbacks = Callbacks(self.system, eps, tolerance, x)
+        for attempt in self._attempts():
+            reason = self._iterate(x, preset, attempt)
+            if reason != Reason.DIVERGED_LINEAR_SOLVE:
+                break
+        self._last = eps, reason
+        return reason
+
+    def iterate(self) -> fd.Function:
+        return self.system.residual.w.copy(deepcopy=True)
+
+    def failure(self) -> SolveError:
+        (eps, reason), vertices = self._last, self.system.grid.vertices
+        if self._is_out_of_room:
+            return SolveError(
+                f"the factorisation on {vertices} vertices ran out of room; raise the solver "
+                "option mat_mumps_icntl_14, or choose a lower level or more memory"
+            )
+        equation, cure = self.system.equation, "try a larger ε, a larger Newton tolerance"
+        if equation.is_oblique:
+            cure = "try smoother densities, another level, a larger ε"
+        elif equation.has_slopes:
+            cure = "the problem may have no solution; try a smaller f or domain, a larger ε"
+        return SolveError(
+            f"Newton did not converge at ε = {eps:g} on {vertices} vertices "
+            f"({_REASONS.get(reason, reason)}); {cure} or other solver options"
+        )
+
+    def result(self) -> Gradient:
+        residual, maximiser = self.system.residual, self.system.residual.maximiser
+        w, F, on_edge = (
+            f.copy(deepcopy=True) for f in (residual.w, maximiser.F, maximiser.on_edge)
+        )
+        counts = self._steps, self._krylov_steps
+        warnings = residual.right_hand_side.warnings(residual.iterate)
+        rough = self._callbacks.rough
+        return Gradient(w, F, on_edge, rough, *counts, self._linear_solver, self.strength, warnings)
+
+    def _attempts(self) -> Iterator[_Attempt]:
+        """Each takes over where the linear solver of the one before it has failed."""
+        system, unknowns = self.system, self.system.grid.W.dim()
+        may_economise = cost.solver_for(self._user.values, system.equation.is_the_papers) == "gcr"
+        if self._linear_solver == "multigrid":
+            if may_economise and unknowns > _LARGE_FOR_MULTIGRID:
+                yield _Attempt(presets.GCR_MULTIGRID, uses_patch=True)
+            yield _Attempt(presets.JACOBIAN_MULTIGRID)
+            yield _Attempt(presets.JACOBIAN_MULTIGRID, _STRONG_SHIFT)
+            log.warning("multigrid stalled on %d vertices; using LU", system.grid.vertices)
+            self._linear_solver = "lu, after multigrid stalled"
+        if may_economise and unknowns > _LARGE_FOR_LU:
+            yield _Attempt(presets.LAGGED_LU, uses_patch=True, lags_factors=True)
+        yield _Attempt(presets.LU_IN_GMRES if system.residual.coupling else presets.LU)
+
+    def _iterate(self, x: PETSc.Vec, preset: presets.Options, attempt: _Attempt) -> int:
+        callbacks, jacobian = self._callbacks, self.system.jacobian
+        multigrid, coupling = self._linear_solver == "multigrid", self.system.residual.coupling
+        callbacks.restart(attempt.shift, multigrid)
+        if attempt.uses_patch:
+            callbacks.eliminate_patch()
+        snes = PETSc.SNES().create(self.system.grid.comm)
+        snes.setFunction(callbacks.residual, x.duplicate())
+        whole = coupling.matrix() if coupling else jacobian.matrix
+        # PETSc factors a matrix again when it changes, so a copy decides how old the factors get.
+        factored = jacobian.matrix.duplicate() if attempt.lags_factors else jacobian.matrix
+        snes.setJacobian(callbacks.jacobian, whole, factored)
+        options = options_for(snes, {**attempt.linear, **preset}, self._user)
+        with destroyed(snes), options, phase("linear solves"):
+            if multigrid:
+                attach_levels(snes.ksp.pc, jacobian.chain())
+            snes.setFromOptions()
+            snes.setConvergenceTest(callbacks.converged)
+            snes.solve(None, x)
+            self._steps += snes.getIterationNumber()
+            self._krylov_steps += snes.getLinearSolveIterations()
+            reason = snes.getConvergedReason()
+            self._is_out_of_room = snes.ksp.pc.getFailedReason() == _OUT_OF_ROOM
+        # Some SNES types report success by their own rule, or none; only ours counts.
+        if reason > 0 and (reason != Reason.CONVERGED_SNORM_RELATIVE or callbacks.rough is None):
+            return Reason.DIVERGED_MAX_IT
+        return reason

@@ -1,0 +1,59 @@
+"""One solve on one grid at one ε, and the value that it returns."""
+
+from __future__ import annotations
+
+from contextlib import closing
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import firedrake as fd
+
+from mongeampere.linear.options import UserOptions
+from mongeampere.mesh.grid import Grid
+from mongeampere.newton.continuation import find_gradient
+from mongeampere.newton.iteration import Gradient
+from mongeampere.scheme.potential import Potential
+from mongeampere.scheme.system import System
+
+
+def solve(
+    system: System, eps: float, tolerance: float, user: UserOptions, previous: State | None = None
+) -> State:
+    """`previous` is a solution to start from, on this grid or on the one that it refines."""
+    start = None if previous is None else system.carried(previous.newton.rough, previous.grid)
+    strength = 1 if previous is None else previous.newton.strength
+    step_1 = find_gradient(system, eps, start, tolerance, user, strength)
+    coarser = None
+    if previous is not None and previous.system is system.below:
+        rough = replace(previous.newton, w=previous.newton.rough)
+        coarser = State(previous.system, previous.eps, rough, previous.direct)
+    return State(system, eps, step_1, user.values.get("pc_type") == "lu", coarser)
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """Step 2 is left until u is asked for: a level that only starts the next does without."""
+
+    system: System
+    eps: float
+    newton: Gradient
+    direct: bool
+    coarser: State | None = None  # the start, if it came from the level below
+
+    @property
+    def grid(self) -> Grid:
+        return self.system.grid
+
+    @cached_property
+    def u(self) -> fd.Function:
+        with closing(Potential(self.system.laplacian, self.direct)) as potential:
+            u = potential(self.newton.w, self.system.conditions.values)
+        u.dat.data[:] += self.system.conditions.plane.values(self.grid.nodes)
+        u.rename("u")
+        return u
+
+    @cached_property
+    def gradient(self) -> fd.Function:
+        gradient = fd.Function(self.grid.W, name="gradient")
+        gradient.dat.data_wo[:] = self.newton.w.dat.data_ro + self.system.conditions.plane.gradient
+        return gradient

@@ -1,0 +1,1 @@
+"""The kinds of boundary condition. Each is a `BoundaryConditions` of `scheme/equation.py`."""

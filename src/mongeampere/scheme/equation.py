@@ -1,0 +1,87 @@
+"""What the scheme is handed: a right-hand side and boundary conditions, for any grid."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import firedrake as fd
+
+from mongeampere.base.arrays import Array
+from mongeampere.mesh.grid import Grid
+from mongeampere.scheme.iterate import Iterate
+from mongeampere.scheme.plane import Plane
+
+
+class Slopes(NamedTuple):
+    """The derivatives of √f at the quadrature points."""
+
+    in_gradient: Array
+    in_u: Array | None = None
+
+
+class RightHandSide:
+    """As it stands it is one that does not depend on the solution."""
+
+    #: √f at the grid's quadrature points.
+    root_f: fd.Function
+
+    def update(self, iterate: Iterate) -> None:
+        """Bring `root_f` up to date."""
+
+    def slopes(self, iterate: Iterate) -> Slopes:
+        raise NotImplementedError
+
+    def blend(self, share: float) -> None:
+        """For continuation: 0 is a problem that the boundary conditions' `guess` nearly solves."""
+
+    def warnings(self, solution: Iterate) -> list[str]:
+        """About a converged iterate. Raises SolveError if it is no solution."""
+        return []
+
+
+class BoundaryConditions(Protocol):
+    """All arrays have a row for each of the grid's own boundary nodes."""
+
+    #: The projectors onto the directions that test functions may have.
+    tested: Array
+
+    @property
+    def plane(self) -> Plane:
+        """An affine part of u that is known beforehand. The scheme solves for the rest."""
+
+    @property
+    def values(self) -> Array | None:
+        """Of u − plane, for step 2. With none, u gets mean 0."""
+
+    def guess(self) -> fd.Function | None:
+        """A w to start from. With none, continuation starts at ε = 1/2."""
+
+    def impose(self, w: Array) -> Array:
+        """Values near w from which Newton's method may start."""
+
+    def defect(self, w: Array) -> Array:
+        """Zero where w meets the conditions; it lies in the directions that are not tested."""
+
+    def derivative(self, w: Array) -> Array:
+        """Of the defect."""
+
+
+@dataclass(frozen=True)
+class Equation:
+    right_hand_side: Callable[[Grid], RightHandSide]
+    boundary_conditions: Callable[[Grid], BoundaryConditions]
+    #: Whether f depends on ∇u, and on u.
+    uses_gradient: bool = False
+    uses_u: bool = False
+    #: Whether the conditions are on the image of w: they then fix no values, and other directions
+    #: of w than those that test functions lack.
+    is_oblique: bool = False
+
+    @property
+    def has_slopes(self) -> bool:
+        return self.uses_gradient or self.uses_u
+
+    @property
+    def is_the_papers(self) -> bool:
+        """Only then is Newton's method policy iteration, which needs no line search."""
+        return not (self.has_slopes or self.is_oblique)

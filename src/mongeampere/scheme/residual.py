@@ -1,0 +1,111 @@
+"""The residual of step 1, and its linearisation."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import firedrake as fd
+from firedrake.petsc import PETSc
+
+from mongeampere.backend import assembly
+from mongeampere.base.arrays import Array
+from mongeampere.base.timing import phase
+from mongeampere.scheme import constants, forms
+from mongeampere.scheme.coupling import Coupling
+from mongeampere.scheme.equation import BoundaryConditions, RightHandSide
+from mongeampere.scheme.iterate import Iterate
+from mongeampere.scheme.maximiser import Maximiser
+from mongeampere.scheme.operators import Jacobian
+from mongeampere.scheme.potential import Potential
+
+_ROUNDING = 1e-14
+
+
+class Assemblers(NamedTuple):
+    """Over a subset of the cells, or over all. Rows of nodes inside the subset come out right."""
+
+    subset: assembly.Subset | None
+    residual: Callable[..., Any]
+    jacobian: Callable[..., Any] | None
+
+
+class Residual:
+    """a(w, ·) with the boundary conditions. Newton's workspace: it follows the last iterate."""
+
+    def __init__(
+        self,
+        right_hand_side: RightHandSide,
+        conditions: BoundaryConditions,
+        jacobian: Jacobian,
+        potential: Potential | None,
+    ) -> None:
+        grid = jacobian.grid
+        self.right_hand_side, self._conditions = right_hand_side, conditions
+        self._jacobian, self._edge = jacobian, grid.boundary_nodes
+        self._potential = potential
+        self.coupling = Coupling(jacobian, potential) if potential else None
+        self.w = fd.Function(grid.W)
+        self.maximiser = Maximiser(grid.rule, self.w, right_hand_side.root_f, jacobian.control)
+        self._values, dx = fd.Cofunction(grid.W.dual()), grid.rule.dx
+        self._whole = self.assemblers(None)
+        #: What rounding in g and f leaves of it.
+        self.noise = conditions.plane.noise * math.sqrt(grid.W.dim())
+        self.noise += _ROUNDING * math.sqrt(fd.assemble(right_hand_side.root_f**2 * dx))
+
+    def assemblers(self, cells: Array | None) -> Assemblers:
+        """Over these cells; None is all of them."""
+        grid, jacobian = self._jacobian.grid, self._jacobian
+        subset = None if cells is None else assembly.Subset(grid.mesh, cells)
+        z, dx = fd.TestFunction(grid.W), jacobian.measure(subset)
+        form = forms.semilinear_form(self.maximiser.F, jacobian.sigma, self.w, z, dx)
+        linearised = None if subset is None else jacobian.assembler(jacobian.form(dx))
+        return Assemblers(subset, assembly.assembler(form), linearised)
+
+    def admissible(self, w: fd.Function) -> PETSc.Vec:
+        """w as a vector, with the boundary conditions imposed."""
+        values = w.dat.data_ro.copy()
+        values[self._edge] = self._conditions.impose(values[self._edge])
+        x = self._jacobian.matrix.createVecRight()
+        x.array_w[:] = values.ravel()
+        return x
+
+    def evaluate(
+        self, eps: float, x: PETSc.Vec, result: PETSc.Vec, assemblers: Assemblers | None = None
+    ) -> None:
+        assemblers = assemblers or self._whole
+        self.w.dat.data_wo[:] = x.array_r.reshape(-1, 2)
+        self._jacobian.sigma.assign(constants.sigma(eps))
+        self.iterate = Iterate(self._jacobian.grid, self._conditions.plane, self.w, self._step_2)
+        self.right_hand_side.update(self.iterate)
+        self.maximiser.update(eps, assemblers.subset)
+        with phase("assembly"):
+            assemblers.residual(tensor=self._values)
+        values = self._values.dat.data
+        defect = self._conditions.defect(self.w.dat.data_ro[self._edge])
+        self._jacobian.constraint.on_residual(values, defect)
+        # Give no name to `array_w`. If a traceback keeps it, its late release clears the vector's
+        # cached norm on one rank only, and that rank then waits for the others for ever.
+        result.array_w[:] = values.ravel()
+
+    def _step_2(self, w: fd.Function) -> fd.Function:
+        assert self._potential is not None
+        return self._potential(w, self._conditions.values)
+
+    def linearise(self, shift: float = 0, assemblers: Assemblers | None = None) -> None:
+        """Assemble the Jacobian at the last iterate, with shift·I added to its control."""
+        if self._jacobian.drift is not None or self.coupling:
+            factor = self.maximiser.slope_in_root_f()
+            slopes = self.right_hand_side.slopes(self.iterate)
+            if self._jacobian.drift is not None:
+                self._jacobian.drift.dat.data_wo[:] = factor[:, None] * slopes.in_gradient
+            if self.coupling:
+                self.coupling.growth.dat.data_wo[:] = factor * slopes.in_u
+        assemblers = assemblers or self._whole
+        rule, subset = self._jacobian.grid.rule, assemblers.subset
+        points = slice(None) if subset is None else rule.nodes[subset.cells].ravel()
+        for entry in (0, 2):
+            self._jacobian.control.dat.data[points, entry] += shift
+        rows = self._conditions.derivative(self.w.dat.data_ro[self._edge])
+        self._jacobian.assemble(rows, assemblers.jacobian)

@@ -1,0 +1,1 @@
+"""The kinds of f. Each is a `RightHandSide` of `scheme/equation.py`."""

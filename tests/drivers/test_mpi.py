@@ -1,0 +1,125 @@
+import json
+import sys
+
+import numpy as np
+import pytest
+from conftest import MONGEAMPERE, mpiexec, regular, run, solve_json
+
+from mongeampere import Problem, load, solve
+
+SMOOTH = "exp((x^2 + y^2)/2)"
+
+
+@pytest.mark.parametrize(
+    ("ranks", "problem", "options"),
+    [
+        (2, {"u": "abs(x - 1/2)"}, {"level": 6, "eps": "2^-11"}),
+        (3, {"u": SMOOTH, "domain": "{polygon: [[0, 0], [1, 0.3], [0.2, 1]]}"}, {"level": 0}),
+        (2, {"u": SMOOTH, "domain": "disc"}, {"level": 5, "degree": 3}),
+        (2, {"u": SMOOTH, "f": "u^2 + ux^2 + uy^2"}, {"level": 5}),
+        (2, {"u": SMOOTH, "domain": "mesh"}, {"level": 3}),
+        (2, {"u": "-sqrt(2 - x^2 - y^2)"}, {"adapt": True, "max_vertices": 1000}),
+        (2, {"u": SMOOTH, "domain": json.dumps(regular(12))}, {"level": 5}),
+        (
+            2,
+            {"u": "x^2/99 + y^2", "domain": "{rectangle: [[0, 0], [9, 1]]}"},
+            {"tol": 1e-2, "degree": 1},
+        ),
+        (2, {"u": "x^4 + y^2", "domain": "disc"}, {"tol": 1e-2, "convexify": True}),
+    ],
+)
+def test_ranks_agree_with_one(ranks, problem, options, disc_file):
+    problem = {key: disc_file if value == "mesh" else value for key, value in problem.items()}
+    flags = [
+        f"--{key.replace('_', '-')}" + ("" if value is True else f"={value}")
+        for key, value in {**problem, **options}.items()
+    ]
+    parallel = solve_json(*flags, "--probe", "0.3,0.3", ranks=ranks)
+    serial = solve(Problem(**problem), probes=[(0.3, 0.3)], **options).record
+    assert parallel["ranks"] == ranks
+    for key in ("vertices", "h", "Linferr", "L2err", "H1err", "superr", "estimator", "probes"):
+        assert parallel[key] == pytest.approx(serial[key], rel=1e-4, abs=1e-11), key
+
+
+@pytest.mark.parametrize("sides", [30, 400])
+def test_ranks_agree_on_an_estimate_from_another_mesh(sides):
+    parallel = solve_json("--f=1+x", "--g=0", f"--domain={regular(sides)}", "--level=0", ranks=2)
+    serial = solve(Problem(f="1+x", g=0, domain=regular(sides)), level=0).record
+    assert parallel["estimated_error"] == pytest.approx(serial["estimated_error"], rel=0.2)
+
+
+def test_one_set_of_files_and_a_checkpoint_for_one_rank(tmp_path):
+    outputs = ["--output=u.h5", "--output=u.csv", "--output=u.pvd", "--plot=u.png"]
+    record = solve_json(
+        "--example=ex1", "--level=5", "--probe=0.3,0.6", *outputs, ranks=2, cwd=tmp_path
+    )
+    assert {path.name for path in tmp_path.iterdir()} == {"u", "u.h5", "u.csv", "u.pvd", "u.png"}
+    assert len(np.loadtxt(tmp_path / "u.csv", delimiter=",", skiprows=1)) == record["vertices"]
+    assert load(tmp_path / "u.h5").probe([(0.3, 0.6)]) == pytest.approx(record["probes"])
+
+
+@pytest.mark.parametrize(
+    ("arguments", "status", "message"),
+    [
+        (["--example=ex9"], 2, "unknown example"),
+        (["--example=ex4", "--level=2", "--solver-option=snes_max_it=1"], 1, "did not converge"),
+        # Negative at one cell's midpoint only, which one rank owns.
+        (
+            ["--f=if(hypot(x - 1/2, y - 1/6) < 1e-6, -1, 1)", "--g=0", "--level=0"],
+            2,
+            "f is negative",
+        ),
+    ],
+)
+def test_an_error_ends_all_ranks_with_one_message(arguments, status, message):
+    done = run([*mpiexec(2), *MONGEAMPERE, "solve", *arguments], status=status)
+    assert done.stderr.count(message) == 1 and not done.stdout
+
+
+def test_a_crash_on_one_rank_ends_the_others():
+    script = """
+import sys
+from mongeampere import cli
+from mongeampere.backend import startup
+from mongeampere.base import runtime
+startup.load_firedrake()
+from mongeampere.accuracy import norms
+if runtime.launcher_rank() == 1:
+    norms.lattice = lambda degree: 1 / 0
+sys.exit(cli.main(["solve", "--example=ex1", "--level=2"]))
+"""
+    assert "ZeroDivisionError" in run([*mpiexec(2), sys.executable, "-c", script], status=1).stderr
+
+
+def test_firedrake_data_on_all_ranks_and_on_each():
+    script = """
+import pytest
+from mongeampere import InputError, Problem, move_mesh, solve
+from mongeampere.backend import startup
+from mongeampere.base import runtime
+startup.load_firedrake()
+import firedrake as fd
+mesh = fd.UnitSquareMesh(8, 8)
+x = fd.SpatialCoordinate(mesh)
+problem = Problem(u=fd.exp(x**2 / 2), domain=mesh)
+coarse, fine = (solve(problem, level=level) for level in (0, 3))
+assert fine.record["Linferr"] < coarse.record["Linferr"] / 20
+assert len(fine.u.dat.data_ro_with_halos) < 0.6 * fine.record["vertices"]
+moved = move_mesh(mesh, "(1 + x)(1 + y)").coordinates.dat.data_ro
+assert abs(moved - (1 + 3 * mesh.coordinates.dat.data_ro) ** 0.5 + 1).max() < 2e-4
+
+# Each rank has a problem of its own, and rank 1's u is twice rank 0's.
+rank, own = fd.COMM_WORLD.rank, fd.UnitSquareMesh(8, 8, comm=fd.COMM_SELF)
+f = fd.Function(fd.FunctionSpace(own, "CG", 1)).assign(1 + 3 * rank)
+for data in ({"f": 1 + 3 * rank, "domain": own}, {"f": f}):
+    first, second = fd.COMM_WORLD.allgather(solve(Problem(**data, g=0), level=1).record["umin"])
+    assert abs(second / first - 2) < 1e-4
+if rank == 1:
+    assert solve(Problem(f=1, g=0, domain=own)).record["ranks"] == 1
+for data in ({"f": 1 + 3 * rank}, {"f": f, "domain": mesh}):
+    with pytest.raises(InputError, match="different problems"):
+        solve(Problem(**data, g=0), level=1)
+with pytest.raises(InputError, match="different communicators"):
+    Problem(f=1 + x[0], g=0, domain=own)
+"""
+    run([*mpiexec(2), sys.executable, "-c", script])
