@@ -1,12 +1,16 @@
 """The Monge–Ampère equation det D²u = f in the plane, by the method of Gallistl and Tran."""
 
-from mongeampere.api.load import load
-from mongeampere.api.move_mesh import move_mesh
-from mongeampere.api.problem import Problem
-from mongeampere.api.solve import solve
-from mongeampere.api.transport import transport
-from mongeampere.base.errors import InputError, SolveError
-from mongeampere.solution.solution import Solution, ToleranceNotReached
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from mongeampere.api.load import load
+    from mongeampere.api.move_mesh import move_mesh
+    from mongeampere.api.problem import Problem
+    from mongeampere.api.solve import solve
+    from mongeampere.api.transport import transport
+    from mongeampere.base.errors import InputError, SolveError
+    from mongeampere.solution.solution import Solution, ToleranceNotReached
 
 __all__ = [
     "InputError",
@@ -19,3 +23,21 @@ __all__ = [
     "solve",
     "transport",
 ]
+
+# Each name is imported when it is first used, so that `--help` and the study's jobs start at once.
+_MODULES = {
+    "Problem": "api.problem",
+    **{name: f"api.{name}" for name in ("load", "move_mesh", "solve", "transport")},
+    **dict.fromkeys(("InputError", "SolveError"), "base.errors"),
+    **dict.fromkeys(("Solution", "ToleranceNotReached"), "solution.solution"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -29,7 +29,7 @@ def priorities(state: State) -> Array:
     """
     grid = state.grid
     cells = indicators(state)
-    values = cells.areas.dat.data_ro * cells.eta.dat.data_ro**2
+    values = cells.areas * cells.eta.dat.data_ro**2
     values += _POTENTIAL_WEIGHT * mismatch(state)
     # In smaller cells, difference quotients of g would be rounding noise.
     return np.where(grid.diameters() > 1e4 * grid.boundary.rounding, values, 0)

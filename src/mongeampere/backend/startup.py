@@ -10,7 +10,10 @@ import re
 import subprocess
 import sys
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from mongeampere.backend import requirements
 from mongeampere.base import runtime
@@ -21,6 +24,8 @@ _CURE = (
     "activate an environment with a suitable Firedrake, or put `scripts/env` from a checkout in "
     "front of the command"
 )
+# It loads these if it can, in a fifth of its time. Our own commands load them when they need them.
+_OPTIONAL_FOR_FIREDRAKE = ("matplotlib", "vtkmodules")
 
 log = logging.getLogger(__name__)
 
@@ -82,10 +87,12 @@ def _choose_kernel_cache() -> None:
 
 def _import_firedrake() -> None:
     arguments, sys.argv = sys.argv, sys.argv[:1]  # it would hand our flags to PETSc
+    may_hide = runtime.owns_process and requirements.is_tested()
     was_collecting = gc.isenabled()
     gc.disable()  # it would find nothing, in a fifth of the import's time
     try:
-        importlib.import_module("firedrake")
+        with _hidden(_OPTIONAL_FOR_FIREDRAKE if may_hide else ()):
+            importlib.import_module("firedrake")
     except ImportError as error:
         raise UnusableFiredrake(f"importing it fails ({error})") from error
     finally:
@@ -94,6 +101,24 @@ def _import_firedrake() -> None:
             gc.freeze()  # nor need it ever look at what is loaded by now
         if was_collecting:
             gc.enable()
+
+
+@contextmanager
+def _hidden(packages: tuple[str, ...]) -> Iterator[None]:
+    """As if they were not installed, unless they are loaded already."""
+    modules: dict[str, Any] = sys.modules
+    absent = [name for name in packages if name not in modules]
+    modules.update(dict.fromkeys(absent))
+    try:
+        yield
+    finally:
+        for name in absent:
+            del modules[name]
+
+
+def vtk_file_class() -> Any:
+    """`firedrake.VTKFile`, which is a stub until its module has seen VTK."""
+    return importlib.reload(importlib.import_module("firedrake.output")).VTKFile
 
 
 def _processor(description: Path = Path("/proc/cpuinfo")) -> str:

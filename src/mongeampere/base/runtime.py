@@ -32,8 +32,12 @@ def start_mpi(alone: bool = False) -> Any:
     """COMM_WORLD. A process that is alone under srun must not look for the launcher's PMI."""
     os.environ.setdefault("OMP_NUM_THREADS", "1")
     os.environ.setdefault("OMPI_MCA_ess_singleton_isolated", "1")  # it needs no daemon
-    hidden = {}
-    if alone or _is_alone_under_slurm():
+    alone, hidden = alone or _is_alone_under_slurm(), {}
+    if owns_process and (alone or not is_launched()):
+        # Open MPI would look for fast networks, which takes longer than a small solve.
+        os.environ.setdefault("OMPI_MCA_pml", "ob1")
+        os.environ.setdefault("OMPI_MCA_btl", "self")
+    if alone:
         names = [name for name in os.environ if name.startswith(("SLURM_", "PMI_", "PMIX_"))]
         hidden = {name: os.environ.pop(name) for name in names}
     try:

@@ -1,34 +1,25 @@
 """`mongeampere`, which hands over to one of its three commands."""
 
-import argparse
 import io
 import sys
 from collections.abc import Sequence
 
-from mongeampere.base import records
-from mongeampere.base.messages import Parser, guarded
-from mongeampere.cli import running, solve, transport
-
-
-def _parser() -> argparse.ArgumentParser:
-    parser = Parser(prog="mongeampere", description="Solve det D²u = f on a convex plane domain.")
-    parser.add_argument("--version", action="version", version=records.versions()["mongeampere"])
-    commands = parser.add_subparsers(dest="command", required=True)
-    solve.add_arguments(commands.add_parser("solve", help="solve one problem", allow_abbrev=False))
-    transport.add_arguments(
-        commands.add_parser("transport", help="map one density to another", allow_abbrev=False)
-    )
-    commands.add_parser("reproduce", help="run the paper's study, or your own")
-    return parser
+from mongeampere.base.messages import guarded
+from mongeampere.cli import flags
 
 
 def _run(arguments: list[str]) -> int:
+    """Each command loads only what it needs."""
     if arguments[:1] == ["reproduce"]:
-        from mongeampere.cli.reproduce import reproduce  # Snakemake is slow to load
+        from mongeampere.cli.reproduce import reproduce
 
         return reproduce(arguments[1:])
-    args = _parser().parse_args(running.attach_values(arguments))
-    return (solve if args.command == "solve" else transport).run(args)
+    args = flags.parse(arguments)
+    if args.command == "solve":
+        from mongeampere.cli.solve import run
+    else:
+        from mongeampere.cli.transport import run
+    return run(args)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

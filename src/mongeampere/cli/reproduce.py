@@ -6,7 +6,6 @@ from pathlib import Path
 from mongeampere.base import runtime
 from mongeampere.base.errors import InputError
 from mongeampere.study.config import Config
-from mongeampere.study.launch import run_snakemake
 
 _YAML = (".yaml", ".yml", ".json")
 
@@ -45,6 +44,8 @@ def reproduce(arguments: list[str]) -> int:
     if {"-h", "--help"} & set(arguments):
         print(usage(), end="")
         return 0
+    from mongeampere.study.launch import run_snakemake  # Snakemake is slow to load
+
     folder = workflow_folder()
     arguments, files = take_config_files(arguments)
     arguments = ["--help" if word == "--snakemake-help" else word for word in arguments]

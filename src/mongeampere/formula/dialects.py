@@ -6,7 +6,7 @@ A spelling that means one thing in one of them and another in the next is refuse
 import re
 from dataclasses import replace
 
-from mongeampere.formula.tokens import FormulaError, Token
+from mongeampere.formula.tokens import FormulaError, Token, tokenise
 
 _MODULES = ("np", "numpy", "math", "sp", "sympy", "fd", "firedrake", "ufl", "df", "dolfin", "std")
 _SYNONYMS = {
@@ -31,8 +31,9 @@ _INDEX = re.compile(r"(?::,|\.\.\.,)?(\d+)(?:,:)?")
 _XY = "write the coordinates as x and y"
 
 
-def translate(tokens: list[Token]) -> list[Token]:
-    tokens = _without_ornament(tokens)
+def words(text: str) -> list[Token]:
+    """The formula in the parser's own spelling."""
+    tokens = _without_ornament(tokenise(text))
     _check_brackets(tokens)
     _refuse_ambiguous(tokens)
     tokens = _coordinates(tokens)

@@ -9,10 +9,10 @@ import sympy
 
 from mongeampere.base.arrays import Array
 from mongeampere.base.errors import InputError
+from mongeampere.formula.tokens import JET_NAMES
 
 X, Y = sympy.symbols("x y")
-#: The further names of a right-hand side.
-JET = {name: sympy.Symbol(name) for name in ("u", "ux", "uy")}
+JET = {name: sympy.Symbol(name) for name in JET_NAMES}
 _AT_ONCE = 2**12  # points, so that all intermediate values stay in the processor's cache
 
 

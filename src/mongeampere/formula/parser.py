@@ -11,7 +11,7 @@ import sympy
 
 from mongeampere.base.errors import InputError, unknown
 from mongeampere.formula import conditions
-from mongeampere.formula.dialects import translate
+from mongeampere.formula.dialects import words
 from mongeampere.formula.functions import (
     BINARY,
     FOLDED,
@@ -22,7 +22,7 @@ from mongeampere.formula.functions import (
     evaluate,
     size,
 )
-from mongeampere.formula.tokens import FormulaError, Token, tokenise
+from mongeampere.formula.tokens import FormulaError, Token
 
 MAX_LENGTH = 2000
 MAX_NESTING = 30
@@ -32,11 +32,6 @@ _EXCERPT = 30
 _PIECEWISE = ("piecewise", "if", "where")
 _FUNCTIONS = (*UNARY, *BINARY, *FOLDED, *_PIECEWISE, *conditions.NAMED, *conditions.JOINTS, "pow")
 _DECIMAL_COMMA = "a decimal comma? Write 0.5, not 0,5"
-
-
-def words(text: str) -> list[Token]:
-    """The formula in the parser's own spelling."""
-    return translate(tokenise(text))
 
 
 def parse(text: str, more_names: Mapping[str, sympy.Expr] | None = None) -> sympy.Expr:

@@ -7,15 +7,16 @@ import re
 import numpy as np
 
 from mongeampere.base.errors import InputError, located
-from mongeampere.formula.parser import parse
 
 MAX_LEVEL = 30
 
 
 def number(value: object) -> float:
     if isinstance(value, str):
-        expression = parse(value)
-        if expression.free_symbols:
+        from mongeampere.formula.expression import Expression
+
+        expression = Expression(value)
+        if expression.variables:
             raise InputError(f"{value!r} is not a number; leave out x and y")
         return float(expression)
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):

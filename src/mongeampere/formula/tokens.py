@@ -4,6 +4,9 @@ import re
 import unicodedata
 from dataclasses import dataclass
 
+#: The further variables of a right-hand side.
+JET_NAMES = ("u", "ux", "uy")
+
 _SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻⁽⁾ˣʸ"
 _SPELLINGS = {
     **dict.fromkeys("−–—‐‑‒", "-"),

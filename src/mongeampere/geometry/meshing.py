@@ -1,10 +1,11 @@
 """Coarse triangulations of a convex domain. All are made in round position."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 
 import numpy as np
-import scipy.sparse
-from scipy.spatial import Delaunay
+import scipy
 
 from mongeampere.base.arrays import Array, cross, length
 from mongeampere.base.errors import InputError
@@ -116,7 +117,7 @@ def delaunay(points: Array, on_boundary: int) -> Array:
     # With far points around them, Qhull does not join the points of a straight side to flat cells.
     angles = np.arange(8) * np.pi / 4 + 0.1
     far = 8 * np.column_stack([np.cos(angles), np.sin(angles)])
-    triangles = Delaunay(np.vstack([unit, far])).simplices
+    triangles = scipy.spatial.Delaunay(np.vstack([unit, far])).simplices
     triangles = triangles[(triangles < len(points)).all(axis=1)]
     if len(triangles) != 2 * len(points) - on_boundary - 2:  # Euler's formula
         raise InputError("some vertices are too close together to mesh; leave out the repeats")

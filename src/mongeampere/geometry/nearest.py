@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy
 
 from mongeampere.base.arrays import Array
 
@@ -17,9 +17,12 @@ class Nearest:
 
     def __init__(self, points: Array) -> None:
         self._origin = points.min(axis=0) - (np.ptp(points, axis=0).max() or 1)
-        self._tree = KDTree(points - self._origin)
+        self._tree = scipy.spatial.KDTree(points - self._origin)
 
     def to(self, points: Array, count: int | None = None) -> Any:
         """Distances and indices: of the nearest one, or in a row of up to `count`."""
         ranks = 1 if count is None else list(range(1, min(count, self._tree.n) + 1))
         return self._tree.query(points - self._origin, ranks)
+
+    def within(self, point: Array, distance: float) -> list[int]:
+        return self._tree.query_ball_point(point - self._origin, distance)

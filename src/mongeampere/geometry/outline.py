@@ -1,7 +1,7 @@
 """From a triangulation or a polygon to its outline, with the checks on the way."""
 
 import numpy as np
-from scipy.sparse import csr_array
+import scipy
 
 from mongeampere.base.arrays import Array, cross, length
 from mongeampere.base.errors import InputError, format_point
@@ -29,7 +29,9 @@ def clean_triangulation(vertices: Array, triangles: Array) -> tuple[Array, Array
 def outline_of(vertices: Array, triangles: Array) -> Array:
     """The numbers of the boundary vertices of an anticlockwise triangulation, in order."""
     ends = triangles.ravel(), np.roll(triangles, -1, axis=1).ravel()
-    counts = csr_array((np.ones(triangles.size, np.int32), ends), shape=(len(vertices),) * 2)
+    counts = scipy.sparse.csr_array(
+        (np.ones(triangles.size, np.int32), ends), shape=(len(vertices),) * 2
+    )
     if counts.max() > 1:
         place = format_point(vertices[(counts > 1).nonzero()[0][0]])
         raise InputError(f"cells overlap at {place}; mesh the domain again")

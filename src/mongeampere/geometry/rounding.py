@@ -1,7 +1,7 @@
 """Coordinates that were written with few digits, which dents a straight side."""
 
 import numpy as np
-from scipy.spatial import ConvexHull, QhullError
+import scipy
 
 from mongeampere.base.arrays import Array, cross, length
 from mongeampere.geometry.boundary import STRAIGHT, turning_angles
@@ -49,8 +49,8 @@ def without_dents(loop: Array) -> Array:
 
 def on_hull(loop: Array) -> Array:
     try:
-        outer = np.sort(ConvexHull(loop - loop[0]).vertices)
-    except QhullError:
+        outer = np.sort(scipy.spatial.ConvexHull(loop - loop[0]).vertices)
+    except scipy.spatial.QhullError:
         return loop
     return on_chords(loop, outer)
 

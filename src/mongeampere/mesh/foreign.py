@@ -12,7 +12,7 @@ from mongeampere.geometry.boundary import Boundary
 from mongeampere.geometry.meshes.given import GivenMesh, as_triangles
 from mongeampere.geometry.nearest import Nearest
 from mongeampere.mesh.grid import node_positions
-from mongeampere.mesh.transfer.locate import cells_at
+from mongeampere.mesh.transfer.locate import Locator
 
 _ROUNDING = 1e-4  # of the diameter, as in a mesh file with few digits
 _BULGE = 0.15  # of an edge's length: how far an arc of 60° rises above it
@@ -66,7 +66,7 @@ def require_cover(mesh: fd.MeshGeometry, boundary: Boundary, points: Array) -> N
     """The points must lie in the mesh, or just beyond an edge that stands for the boundary."""
     given = given_mesh(mesh)
     corners = given.vertices[given.triangles]
-    starts = corners[cells_at(corners, points)]
+    starts = corners[Locator(corners).cells_at(points)]
     edges = np.roll(starts, -1, axis=1) - starts
     heights = cross(points[:, None] - starts, edges) / length(edges)
     heights *= np.sign(cross(edges[:, 0], edges[:, 1]))[:, None]

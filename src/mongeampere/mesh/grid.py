@@ -11,7 +11,7 @@ import numpy as np
 
 from mongeampere.backend import elements, numbering, topology
 from mongeampere.base import parallel
-from mongeampere.base.arrays import Array, length
+from mongeampere.base.arrays import Array, cross, length
 from mongeampere.geometry.boundary import Boundary
 from mongeampere.geometry.frame import Frame
 from mongeampere.mesh.plex import Triangulation
@@ -22,6 +22,9 @@ _POINTS_AT_ONCE = 2**16  # temporaries of this size stay in the processor's cach
 
 def node_positions(mesh: fd.MeshGeometry, degree: int) -> fd.Function:
     space = fd.VectorFunctionSpace(mesh, "CG", degree, variant="equispaced")
+    given = mesh.coordinates.ufl_element()
+    if given == space.ufl_element() or given.degree() == degree == 1:  # saves compiling a kernel
+        return fd.Function(space, val=mesh.coordinates.dat.data_ro_with_halos.copy())
     return fd.Function(space).interpolate(fd.SpatialCoordinate(mesh))
 
 
@@ -136,6 +139,12 @@ class Grid:
     def diameters(self) -> Array:
         a, b, c = (self.affine_nodes[nodes] for nodes in self.cell_vertices.T)
         return np.maximum(np.maximum(length(a - b), length(b - c)), length(c - a))
+
+    def integral(self, values: Array) -> float:
+        """Of values at the quadrature points, with no kernel; curved cells count as straight."""
+        a, b, c = self.affine_nodes[self.cell_vertices.T]
+        means = values[self.rule.nodes] @ self.rule.weights
+        return parallel.total(self.comm, means * np.abs(cross(b - a, c - a)) / 2)
 
     @cached_property
     def h(self) -> float:

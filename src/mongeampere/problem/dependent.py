@@ -3,20 +3,18 @@
 import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from mongeampere.base.arrays import Array
 from mongeampere.base.errors import InputError
-from mongeampere.formula.functions import JET, evaluate
-from mongeampere.formula.parser import parse
+from mongeampere.formula.tokens import JET_NAMES
 from mongeampere.geometry.boundary import Boundary
 from mongeampere.problem.callables import Evaluator
 from mongeampere.problem.fields import Field
 
-_ARGUMENTS = ("x", "y", *JET)
+_ARGUMENTS = ("x", "y", *JET_NAMES)
 _TRIAL_POINTS = 64
 _STEP = 1e-6
 
@@ -46,19 +44,17 @@ class Dependent(ABC):
 
 class DependentFormula(Dependent):
     def __init__(self, text: str) -> None:
-        self.description, self._expression = text, parse(text, JET)
-        u, ux, uy = (symbol in self._expression.free_symbols for symbol in JET.values())
+        from mongeampere.formula.expression import Expression
+
+        self.description, self._expression = text, Expression(text, with_jet=True)
+        u, ux, uy = (name in self._expression.variables for name in JET_NAMES)
         self.uses_u, self.uses_gradient = u, ux or uy
 
-    @cached_property
-    def _slopes(self) -> list[Any]:
-        return [self._expression.diff(symbol) for symbol in JET.values()]
-
     def values(self, jet: Jet) -> Array:
-        return evaluate([self._expression], *jet.columns.T)[0]
+        return self._expression.evaluate([""], *jet.columns.T)[0]
 
     def slopes(self, jet: Jet) -> Array:
-        return evaluate(self._slopes, *jet.columns.T).T
+        return self._expression.evaluate(JET_NAMES, *jet.columns.T).T
 
 
 class DependentCallable(Dependent):
@@ -69,7 +65,7 @@ class DependentCallable(Dependent):
     ) -> None:
         self._columns = columns
         self.uses_u, self.uses_gradient = 2 in columns, max(columns) > 2
-        others = np.random.default_rng(0).uniform(-1, 1, (_TRIAL_POINTS, len(JET)))
+        others = np.random.default_rng(0).uniform(-1, 1, (_TRIAL_POINTS, len(JET_NAMES)))
         trial = np.hstack([boundary.scatter(_TRIAL_POINTS), others])
         self._evaluate = Evaluator(function, trial[:, columns])
         self.description = self._evaluate.name
@@ -78,7 +74,7 @@ class DependentCallable(Dependent):
         return self._evaluate(jet.columns[:, self._columns])
 
     def slopes(self, jet: Jet) -> Array:
-        columns, slopes = jet.columns, np.zeros((len(jet.u), len(JET)))
+        columns, slopes = jet.columns, np.zeros((len(jet.u), len(JET_NAMES)))
         for column in set(self._columns) - {0, 1}:
             scale = np.abs(jet.u if column == 2 else jet.gradient).max(initial=0) or 1
             step = _STEP * scale * np.eye(len(_ARGUMENTS))[column]

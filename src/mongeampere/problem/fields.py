@@ -5,20 +5,15 @@ from __future__ import annotations
 import numbers
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from functools import cached_property
 
 import numpy as np
-import sympy
 
 from mongeampere.base.arrays import Array
 from mongeampere.base.errors import InputError
 from mongeampere.formula import quantities
-from mongeampere.formula.functions import X, Y, evaluate, size
-from mongeampere.formula.parser import parse
 from mongeampere.geometry.boundary import Boundary
 from mongeampere.problem.callables import Evaluator
 
-_MAX_DERIVATIVE_SIZE = 4000
 _TRIAL_POINTS = 64
 
 
@@ -76,33 +71,21 @@ class Formula(Field):
     has_hessian = is_quick = True
 
     def __init__(self, text: str) -> None:
-        self.description = text
-        self.expression = parse(text)
+        from mongeampere.formula.expression import Expression
 
-    @cached_property
-    def _first(self) -> list[sympy.Expr]:
-        return [self.expression.diff(X), self.expression.diff(Y)]
-
-    @cached_property
-    def _second(self) -> list[sympy.Expr]:
-        if max(map(size, self._first)) > _MAX_DERIVATIVE_SIZE:
-            raise InputError(
-                "the formula is too complex to differentiate twice; give f and g alone"
-            )
-        dx, dy = self._first
-        return [dx.diff(X), dx.diff(Y), dy.diff(Y)]
+        self.description, self._expression = text, Expression(text)
 
     def values(self, points: Array) -> Array:
-        return evaluate([self.expression], *points.T)[0]
+        return self._expression.evaluate([""], *points.T)[0]
 
     def gradient(self, points: Array) -> Array:
-        return evaluate(self._first, *points.T).T
+        return self._expression.evaluate(["x", "y"], *points.T).T
 
     def with_gradient(self, points: Array) -> Array:
-        return evaluate([self.expression, *self._first], *points.T)
+        return self._expression.evaluate(["", "x", "y"], *points.T)
 
     def hessian(self, points: Array) -> Array:
-        return evaluate(self._second, *points.T)
+        return self._expression.evaluate(["x x", "x y", "y y"], *points.T)
 
 
 class Sampled(Field):

@@ -48,11 +48,11 @@ class Residual:
         self.coupling = Coupling(jacobian, potential) if potential else None
         self.w = fd.Function(grid.W)
         self.maximiser = Maximiser(grid.rule, self.w, right_hand_side.root_f, jacobian.control)
-        self._values, dx = fd.Cofunction(grid.W.dual()), grid.rule.dx
+        self._values = fd.Cofunction(grid.W.dual())
         self._whole = self.assemblers(None)
         #: What rounding in g and f leaves of it.
         self.noise = conditions.plane.noise * math.sqrt(grid.W.dim())
-        self.noise += _ROUNDING * math.sqrt(fd.assemble(right_hand_side.root_f**2 * dx))
+        self.noise += _ROUNDING * math.sqrt(grid.integral(right_hand_side.root_f.dat.data_ro**2))
 
     def assemblers(self, cells: Array | None) -> Assemblers:
         """Over these cells; None is all of them."""

@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy.spatial import ConvexHull
+import scipy
 
 from mongeampere.base.arrays import Array
 
@@ -16,7 +16,7 @@ class Envelope:
         self._extent = np.where(extent > 0, extent, 1)
         graph = (graph - self._origin) / self._extent
         lid = [*graph[:, :2].mean(axis=0), 3]  # gives a plane graph some volume
-        hull = ConvexHull(np.vstack([graph, lid]), qhull_options="Qt Q12")
+        hull = scipy.spatial.ConvexHull(np.vstack([graph, lid]), qhull_options="Qt Q12")
         lower = (hull.equations[:, 2] < -1e-9) & (hull.simplices < len(graph)).all(axis=1)
         self._planes = -hull.equations[lower][:, [0, 1, 3]] / hull.equations[lower][:, [2]]
         corners = graph[hull.simplices[lower], :2]

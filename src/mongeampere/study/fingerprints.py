@@ -6,7 +6,7 @@ import json
 from functools import cache
 from pathlib import Path
 
-from mongeampere.formula.parser import words
+from mongeampere.formula.dialects import words
 from mongeampere.study.grid import Cell, Study
 
 _PACKAGE = Path(__file__).parents[1]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import firedrake as fd
@@ -12,7 +13,7 @@ from mongeampere.backend import elements, numbering
 from mongeampere.base import parallel
 from mongeampere.base.arrays import Array, cross
 from mongeampere.mesh.grid import node_positions
-from mongeampere.mesh.transfer.locate import cells_at
+from mongeampere.mesh.transfer.locate import Locator
 
 _NEWTON_STEPS = 5
 _FURTHEST = 0.5  # a cell's polynomials are continued so far beyond it, in its own coordinates
@@ -51,26 +52,37 @@ class Cellwise:
 
     def basis_at(self, points: Array) -> tuple[Array, Array]:
         """Each point's cell, and the values of that cell's basis functions there."""
-        cells = cells_at(self.positions[:, elements.local_nodes(self.space, 0)], points)
-        runs = np.array_split(np.arange(len(points)), len(points) // _AT_ONCE + 1)
-        return cells, np.concatenate([self._basis_in(cells[run], points[run]) for run in runs])
+        cells = self._locator.cells_at(points)
+        return cells, basis_in(self.space, self.positions, cells, points)
 
-    def _basis_in(self, cells: Array, points: Array) -> Array:
-        """Newton's method finds the points in the reference cell; at degree 1 in one step."""
-        if not len(points):
-            return np.empty((0, self.positions.shape[1]))
-        nodes = self.positions[cells] - points[:, None]
-        reference = np.full((len(points), 2), 1 / 3)
-        for _ in range(1 if nodes.shape[1] == 3 else _NEWTON_STEPS):
-            miss, first, second = (
-                np.einsum("nb,nbx->nx", elements.tabulate(self.space, reference, order), nodes)
-                for order in ((0, 0), (1, 0), (0, 1))
-            )
-            area = cross(first, second)[:, None]
-            step = np.column_stack([cross(miss, second), cross(first, miss)])
-            reference -= np.divide(step, area, out=np.zeros_like(step), where=area != 0)
-            reference = _near_the_cell(reference)
-        return elements.tabulate(self.space, reference)
+    @cached_property
+    def _locator(self) -> Locator:
+        return Locator(self.positions[:, elements.local_nodes(self.space, 0)])
+
+
+def basis_in(space: Any, positions: Array, cells: Array, points: Array) -> Array:
+    """The space's basis at each point, in its cell. `positions` are those of each cell's nodes."""
+    runs = np.array_split(np.arange(len(points)), len(points) // _AT_ONCE + 1)
+    return np.concatenate(
+        [_basis(space, positions[cells[run]] - points[run, None]) for run in runs]
+    )
+
+
+def _basis(space: Any, nodes: Array) -> Array:
+    """At the origin. Newton's method finds it in the reference cell; at degree 1 in one step."""
+    if not len(nodes):
+        return np.empty((0, nodes.shape[1]))
+    reference = np.full((len(nodes), 2), 1 / 3)
+    for _ in range(1 if nodes.shape[1] == 3 else _NEWTON_STEPS):
+        miss, first, second = (
+            np.einsum("nb,nbx->nx", elements.tabulate(space, reference, order), nodes)
+            for order in ((0, 0), (1, 0), (0, 1))
+        )
+        area = cross(first, second)[:, None]
+        step = np.column_stack([cross(miss, second), cross(first, miss)])
+        reference -= np.divide(step, area, out=np.zeros_like(step), where=area != 0)
+        reference = _near_the_cell(reference)
+    return elements.tabulate(space, reference)
 
 
 def _near_the_cell(reference: Array) -> Array:

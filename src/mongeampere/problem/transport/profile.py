@@ -3,8 +3,7 @@
 from typing import Protocol
 
 import numpy as np
-from scipy.interpolate import RectBivariateSpline
-from scipy.ndimage import gaussian_filter
+import scipy
 
 from mongeampere.base.arrays import Array
 from mongeampere.problem.fields import Formula, Sampled
@@ -55,12 +54,14 @@ class _Spline:
         # By the bounding box, since a thin domain's mesh is stretched like it.
         pixels = blur / np.sqrt(size.prod()) * count
         raster = np.nan_to_num(density.raster(count), posinf=0).clip(1e-12 / density.area)
-        raster = gaussian_filter(raster, pixels) if blur else raster
+        raster = scipy.ndimage.gaussian_filter(raster, pixels) if blur else raster
         kept = np.linspace(0, count - 1, int(count / max(pixels / _KNOTS_FOR_EACH_BLUR, 1)) + 4)
         kept = np.unique(kept.round().astype(int))
         xs, ys = (origin + size * (kept[:, None] + 0.5) / count).T
         box = [origin[0], origin[0] + size[0], origin[1], origin[1] + size[1]]
-        self._spline = RectBivariateSpline(xs, ys, np.log(raster[np.ix_(kept, kept)]), box)
+        self._spline = scipy.interpolate.RectBivariateSpline(
+            xs, ys, np.log(raster[np.ix_(kept, kept)]), box
+        )
         self._mass = 1.0
         points, weights = density.boundary.quadrature(_POINTS_FOR_THE_MASS)
         self._mass = float(weights @ self.values(points))

@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-import firedrake as fd
 import numpy as np
 
+from mongeampere.backend import startup
 from mongeampere.base import files
 from mongeampere.base.parallel import together
 from mongeampere.mesh.grid import nodes_of
@@ -16,7 +16,7 @@ from mongeampere.solution.files.drafts import shared_draft
 def _paraview(solution: Contents, path: Path) -> None:
     """Firedrake puts the name into XML as it is, so the folder of the data gets a plain one."""
     comm, plain = solution.u.comm, path.with_name(files.xml_safe_name(path.stem) + ".pvd")
-    fd.VTKFile(str(plain), comm=comm).write(*solution.fields.values())
+    startup.vtk_file_class()(str(plain), comm=comm).write(*solution.fields.values())
     comm.barrier()
     if comm.rank == 0:
         plain.rename(path)

@@ -3,10 +3,10 @@
 import firedrake as fd
 import numpy as np
 
-from mongeampere.backend import numbering
+from mongeampere.backend import elements, numbering
 from mongeampere.base import parallel
 from mongeampere.base.arrays import Array
-from mongeampere.mesh.grid import node_positions, nodes_of
+from mongeampere.mesh.grid import nodes_of
 
 _MOST_NODES = 40_000
 _MOST_CELLS = 200_000
@@ -25,7 +25,7 @@ def graph_points(u: fd.Function) -> Array:
 def cell_outlines(u: fd.Function) -> Array:
     """The corners of the cells, on every rank; of a very fine mesh, the largest cells only."""
     mesh = u.function_space().mesh()
-    positions = node_positions(mesh, 1)
-    corners = numbering.by_cell(positions)
+    corners = numbering.by_cell(mesh.coordinates)
+    corners = corners[:, elements.local_nodes(mesh.coordinates.function_space(), 0)]
     largest = np.argsort(-np.ptp(corners, axis=1).sum(axis=1))[: _MOST_CELLS // mesh.comm.size]
     return parallel.gather(mesh.comm, corners[largest])

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from scipy.spatial import KDTree
+import scipy
 
 from mongeampere.base.records import Record
 from mongeampere.formula.quantities import spell
@@ -65,7 +65,7 @@ def rates(study: Study) -> pd.DataFrame:
 
 def _largest_difference(record: Record, reference: Record) -> float:
     graph, finer = np.array(record["graph"]), np.array(reference["graph"])
-    _, nearest = KDTree(finer[:, :2]).query(graph[:, :2])  # the meshes are nested
+    _, nearest = scipy.spatial.KDTree(finer[:, :2]).query(graph[:, :2])  # the meshes are nested
     return float(np.abs(graph[:, 2] - finer[nearest, 2]).max())
 
 

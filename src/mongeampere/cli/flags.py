@@ -1,0 +1,93 @@
+"""The commands' flags. This loads nothing heavy, so that help and slips are answered at once."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from mongeampere.base.messages import Parser
+
+_DENSITY = "a formula in x and y, an image (white is dense) or a .npy file; default: 1"
+_MAY_START_WITH_MINUS = (
+    *("--f", "--g", "--u", "--source", "--target", "--floor"),
+    *("--probe", "--eps", "--tol", "--solver-option"),
+)
+
+
+class _ShowVersion(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
+        from mongeampere.base.records import versions
+
+        print(versions()["mongeampere"])
+        parser.exit()
+
+
+def parse(arguments: list[str]) -> argparse.Namespace:
+    parser = Parser(prog="mongeampere", description="Solve det D²u = f on a convex plane domain.")
+    parser.add_argument("--version", action=_ShowVersion, nargs=0, help="show the version and exit")
+    commands = parser.add_subparsers(dest="command", required=True)
+    _add_solve(commands.add_parser("solve", help="solve one problem", allow_abbrev=False))
+    _add_transport(
+        commands.add_parser("transport", help="map one density to another", allow_abbrev=False)
+    )
+    commands.add_parser("reproduce", help="run the paper's study, or your own")
+    return parser.parse_args(_attach_values(arguments))
+
+
+def _add_solve(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("the problem").add_argument
+    add("file", nargs="?", type=Path, help="a problem file; the flags below override its keys")
+    add("--example", metavar="NAME", help="one of the paper's: ex1, ex2, ex3, ex4")
+    add(
+        "--f",
+        metavar="FORMULA",
+        help="the right-hand side, such as '1 + x^2'; it may use u, ux, uy",
+    )
+    add("--g", metavar="FORMULA", help="the boundary values")
+    add("--u", metavar="FORMULA", help="the exact solution; a missing f or g is derived from it")
+    add("--domain", help="square (the default), disc, a mesh file, or YAML such as '{polygon: …}'")
+    add("--title", help="for plots and records")
+    add("--convexify", action="store_true", help="return the lower convex envelope")
+    _add_shared(parser, "u")
+
+
+def _add_transport(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("the problem").add_argument
+    add("--source", metavar="DENSITY", default="1", help=_DENSITY)
+    add("--target", metavar="DENSITY", default="1", help="the same, and positive")
+    add("--domain", help="the source's: square (the default), disc, a mesh file, or YAML")
+    add("--onto", metavar="DOMAIN", help="the target's (default: the source's)")
+    add("--floor", metavar="SHARE", help="raise the target to this share of its largest value")
+    add("--title", help="for plots and records")
+    _add_shared(parser, "the map")
+
+
+def _add_shared(parser: argparse.ArgumentParser, probed: str) -> None:
+    add = parser.add_argument_group("the method").add_argument
+    add("--eps", help="ε in (0, 1/2], such as 0.001 (the default) or 2^-10")
+    add("--level", help="uniform refinements (default: to 5,000 vertices, or 0 for a mesh file)")
+    add("--degree", help="1, 2 or 3 (default: 1, or 2 with --tol or a file of curved cells)")
+    add("--adapt", action="store_true", help="refine locally")
+    add("--tol", metavar="T", help="choose ε and the mesh for a maximum error of at most T")
+    add("--max-vertices", metavar="N", help="the budget (default: 20000, or 75000 with --tol)")
+    add("--no-estimate", action="store_true", help="save the solves that estimate the error")
+    add("--newton-tol", metavar="T", help="where Newton's method stops (default: 1e-4)")
+    repeatable: dict[str, Any] = {"action": "append", "default": []}
+    add("--solver-option", metavar="KEY=VALUE", help="for PETSc; repeatable", **repeatable)
+
+    add = parser.add_argument_group("the results").add_argument
+    add("--probe", metavar="X,Y", help=f"report {probed} there; repeatable", **repeatable)
+    add("--output", metavar="FILE", type=Path, help=".pvd, .csv or .h5; repeatable", **repeatable)
+    add("--plot", metavar="FILE", type=Path, help=".png, .pdf or .svg; repeatable", **repeatable)
+    add("--json", action="store_true", help="print the record instead of a summary")
+    add("--quiet", action="store_true", help="print no progress")
+
+
+def _attach_values(arguments: list[str]) -> list[str]:
+    """Join `--u -x` into `--u=-x`, since argparse takes a leading minus for a flag."""
+    joined: list[str] = []
+    for word in arguments:
+        if joined and joined[-1] in _MAY_START_WITH_MINUS and not word.startswith("--"):
+            joined[-1] += "=" + word
+        else:
+            joined.append(word)
+    return joined
