@@ -19,6 +19,7 @@ esac
 checkout=$(dirname "$(dirname "$(dirname "$(readlink -f "${BASH_SOURCE[0]}")")")")
 venv=${MONGEAMPERE_VENV:-$checkout/.venv}
 log=$venv.log
+progress=
 
 # fingerprint [FILE...]: a short digest of the files, or of standard input.
 # shellcheck disable=SC2120
@@ -33,12 +34,17 @@ cache_folder() {
 }
 
 # logged DESCRIPTION COMMAND...: run the command with its output in $log.
+# $progress may name a function of progress.sh that tells how far it has come.
 logged() {
-    local description=$1 status
+    local description=$1 shell=$BASHPID status watcher=
     shift
     say "$description"
     mkdir -p "$(dirname "$log")"
     printf '\n== %s: %s\n' "$(date '+%F %T')" "$description" >>"$log"
+    if [[ -n $progress ]]; then
+        show_progress "$progress" "$shell" &
+        watcher=$!
+    fi
     # Inside an `if` or `||`, bash would ignore `set -e` in the command.
     set +e
     (
@@ -46,6 +52,11 @@ logged() {
         "$@"
     ) >>"$log" 2>&1 </dev/null
     status=$?
+    if [[ -n $watcher ]]; then
+        kill "$watcher"
+        wait "$watcher" 2>/dev/null
+        [[ ! -t 2 ]] || printf '\r\033[K' >&2
+    fi
     set -e
     if ((status != 0)); then
         tail -n 15 "$log" >&2

@@ -7,6 +7,8 @@ source "$scripts/lib/common.sh"
 source "$scripts/lib/system.sh"
 # shellcheck source=scripts/lib/python.sh
 source "$scripts/lib/python.sh"
+# shellcheck source=scripts/lib/progress.sh
+source "$scripts/lib/progress.sh"
 # shellcheck source=scripts/lib/firedrake.sh
 source "$scripts/lib/firedrake.sh"
 
@@ -31,7 +33,7 @@ provide_our_firedrake() {
     [[ -e /etc/os-release ]] ||
         die "we build Firedrake on Linux only; install it by its own guide and activate it first"
     system=$(sed -n 's/^\(VERSION_\)\?ID="\?\([^"]*\)"\?$/\2/p' /etc/os-release | sort -r | tr -d '\n')
-    name=firedrake-$(fingerprint "$scripts"/{pins/firedrake.txt,lib/firedrake.sh})
+    name=firedrake-$(fingerprint "$scripts"/{pins/firedrake.txt,lib/firedrake.sh,lib/petsc.mk})
     name+=-$system-$(uname -m)-py$(python_version)
     choose_cache "$name"
     stack=$cache/$name
@@ -95,7 +97,9 @@ install_package() {
     echo "$base $venv" >"$venv/base"
     echo "$origin" >"$venv/origin"
     pip_install "$checkout"
-    "$venv/bin/python" -c 'import mongeampere'
+    # As pip does for other packages. Python cannot always keep what it compiles itself.
+    "$venv/bin/python" -m compileall -q "$checkout/src" || true
+    "$venv/bin/python" -c 'from mongeampere import Problem'
 }
 
 # ready [EXTRA]: the stamp changes with the pins, the dependencies and the place of the checkout.
@@ -131,7 +135,7 @@ activate() {
         export OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1
     fi
     export OMP_NUM_THREADS=${OMP_NUM_THREADS:-1}
-    stamp="$(fingerprint "$scripts"/{pins/*.txt,lib/firedrake.sh} "$checkout/pyproject.toml") $checkout"
+    stamp="$(fingerprint "$scripts"/{pins/*.txt,lib/firedrake.sh,lib/petsc.mk} "$checkout/pyproject.toml") $checkout"
     if ! ready; then
         (set_up) >&2
     fi

@@ -8,6 +8,16 @@ firedrake_system_packages=(
     pkg-config zlib1g-dev ninja-build bison flex
 )
 
+cores() { env -u OMP_NUM_THREADS nproc; }
+
+# side_by_side FIRST SECOND: two functions, of which the first leaves a core idle.
+side_by_side() {
+    "$2" &
+    local second=$!
+    "$1"
+    wait "$second"
+}
+
 stack_pip() {
     "$stack/venv/bin/python" -m pip "$@" --constraint "$checkout/scripts/pins/firedrake.txt"
 }
@@ -36,7 +46,8 @@ install_build_tools() {
 build_petsc() {
     local options=(
         --with-prefetch=0 --with-debugging=0 --with-fortran-bindings=0 --with-c2html=0 --with-x=0
-        "--with-make-np=$(env -u OMP_NUM_THREADS nproc)" --COPTFLAGS=-O2 --CXXOPTFLAGS=-O2 --FOPTFLAGS=-O2
+        "--with-make-np=$(cores)" "--with-make-load=$((2 * $(cores)))"
+        --COPTFLAGS=-O2 --CXXOPTFLAGS=-O2 --FOPTFLAGS=-O2
         --with-zlib=1 "--with-hdf5-dir=$HDF5_DIR"
         --with-scalapack-lib=-lscalapack-openmpi --with-mumps=1
         --with-ptscotch-include=/usr/include/scotch
@@ -44,27 +55,33 @@ build_petsc() {
         --with-suitesparse-include=/usr/include/suitesparse
         "--with-suitesparse-lib=[libspqr.so,libumfpack.so,libklu.so,libcholmod.so,libbtf.so,libccolamd.so,libcolamd.so,libcamd.so,libamd.so,libsuitesparseconfig.so]"
     )
-    PETSC_CONFIGURE_OPTIONS="${options[*]}" build_wheel petsc
+    # MAKEFILES is a list of words, and only the stack's path is sure to have no space.
+    cp "$checkout/scripts/lib/petsc.mk" "$stack/"
+    MAKEFILES=$stack/petsc.mk PETSC_CONFIGURE_OPTIONS="${options[*]}" build_wheel petsc
+}
+
+build_h5py() {
+    # With build isolation it would spend a quarter of an hour on an old mpi4py.
+    CFLAGS="-O0 -g0" CC=mpicc HDF5_MPI=ON build_wheel h5py --no-build-isolation --no-binary h5py
 }
 
 use_built_petsc() {
     PETSC_DIR=$("$stack/venv/bin/python" -m petsc --prefix)
-    export PETSC_DIR CFLAGS="-O1 -g0"
+    export PETSC_DIR
 }
 
-build_bindings() {
+build_petsc4py() {
     use_built_petsc
-    build_wheel petsc4py --no-build-isolation &
-    local petsc4py=$!
-    # With build isolation h5py would spend a quarter of an hour on an old mpi4py.
-    CC=mpicc HDF5_MPI=ON build_wheel h5py --no-build-isolation --no-binary h5py
-    wait "$petsc4py"
+    CFLAGS="-O0 -g0" build_wheel petsc4py --no-build-isolation
 }
+
+install_mesh_libraries() { CFLAGS="-O1 -g0" stack_pip install libsupermesh firedrake-rtree; }
 
 build_firedrake() {
     use_built_petsc
-    stack_pip install libsupermesh firedrake-rtree
-    CFLAGS="-O2 -g0" CC=mpicc CXX=mpicxx build_wheel firedrake --no-build-isolation
+    printf '[build_ext]\nparallel = %s\n' "$(cores)" >"$stack/setuptools.cfg"
+    DIST_EXTRA_CONFIG=$stack/setuptools.cfg CFLAGS="-O2 -g0" CC=mpicc CXX=mpicxx \
+        build_wheel firedrake --no-build-isolation
     stack_pip install firedrake
     "$stack/venv/bin/python" -c 'import firedrake'
 }
@@ -74,7 +91,10 @@ build_stack() {
     export HDF5_DIR
     mkdir -p "$stack/wheels"
     stage "$stack/venv.done" "[1/4] installing build tools" install_build_tools
-    stage "$stack/petsc.done" "[2/4] building PETSc (about 6 minutes on two cores)" build_petsc
-    stage "$stack/bindings.done" "[3/4] building petsc4py and h5py (about 3 minutes)" build_bindings
-    stage "$stack/firedrake.done" "[4/4] building Firedrake (about 2 minutes)" build_firedrake
+    progress=petsc_progress stage "$stack/petsc.done" "[2/4] building PETSc and h5py" \
+        side_by_side build_petsc build_h5py
+    progress=bindings_progress stage "$stack/bindings.done" "[3/4] building petsc4py" \
+        side_by_side build_petsc4py install_mesh_libraries
+    progress=firedrake_progress stage "$stack/firedrake.done" "[4/4] building Firedrake" \
+        build_firedrake
 }

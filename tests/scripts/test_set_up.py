@@ -105,6 +105,7 @@ def foreign_firedrake(folder, version, scalar="real", code=""):
     """A folder for PYTHONPATH that hides the real one."""
     for name, text in {
         "firedrake/__init__.py": code,
+        "pyop2/__init__.py": "",
         f"firedrake-{version}.dist-info/METADATA": f"Name: firedrake\nVersion: {version}\n",
         "petsctools.py": "get_petscvariables = lambda: "
         + repr({"PETSC_SCALAR": scalar, "PETSC_PRECISION": "double"}),
@@ -120,6 +121,7 @@ def foreign_firedrake(folder, version, scalar="real", code=""):
         (("2026.4.1",), "release 2026.4.1, and 2026.10 or later"),
         (("2026.10.0", "complex"), "complex double"),
         (("2027.4.0", "real", "import libpetsc"), "No module named 'libpetsc'"),
+        (("2027.10.0",), "2027.10.0 lacks pyop2.op2.Global"),
     ],
 )
 def test_an_unusable_firedrake_is_turned_down(machine, tmp_path, firedrake, reason):
@@ -128,7 +130,6 @@ def test_an_unusable_firedrake_is_turned_down(machine, tmp_path, firedrake, reas
     printed = machine.run(CHECKOUT / "scripts/reproduce", PYTHONPATH=site)
     assert reason in printed and "gfortran" in machine.asked
 
-    commands = [["solve", "--example=ex1"]] + [["reproduce"]] * (len(firedrake) < 3)
-    for command in commands:
+    for command in (["solve", "--example=ex1"], ["reproduce"]):
         message = run([*MONGEAMPERE, *command], cwd=tmp_path, status=2, PYTHONPATH=site).stderr
         assert reason in message and message.count("\n") == 1
