@@ -25,6 +25,7 @@ from mongeampere.problem.fields import Determinant, Formula
 
 # Shares of the range of u. With no exact solution the judge is a solve ten times as accurate.
 EXACT_TOL, JUDGED_TOL, JUDGE_TOL = 0.003, 0.02, 0.002
+SIDES = (*range(5, 41), 300, 3000)
 
 
 def to_tolerance(problem: Problem, tol: float) -> Solution:
@@ -132,7 +133,7 @@ def main() -> int:
     elif args.names == ["overhead"]:
         rows = [overhead_row(name) for name in REFERENCES]
     elif args.names == ["polygons"]:
-        rows = [polygon_row(sides) for sides in (*range(5, 41), 300, 3000)]
+        rows = [polygon_row(sides) for sides in SIDES]
     else:
         solve(Problem(f=1, g=0, domain=regular(5)), tol=0.01)  # loads the kernels, off the clock
         rows = [reference_row(name) for name in args.names or REFERENCES]

@@ -14,6 +14,7 @@ import tempfile
 import time
 from pathlib import Path
 
+from mongeampere.base import runtime
 from mongeampere.base.files import write_text
 from mongeampere.geometry.domain import make_domain
 from mongeampere.problem.examples import EXAMPLES
@@ -25,6 +26,7 @@ from references import REFERENCES  # isort: skip
 Cases = dict[tuple[str, str, float], list[str]]
 
 HERE = Path(__file__).parent
+MPIEXEC = ["mpiexec", "-n", "2"]
 EPS = 2**-11
 SMOOTH = "exp((x^2 + y^2)/2)"
 WITH_EXACT_U = {**{name: EXAMPLES[name] for name in ("ex1", "ex2", "ex4")}, "smooth": SMOOTH}
@@ -70,20 +72,23 @@ def measure(command: list[str], kept: tuple[str, ...] = KEPT) -> dict:
     }
 
 
+def warm(command: list[str]) -> dict:
+    """A measurement that had to compile a kernel is made again."""
+    cache = Path(os.environ.get("FIREDRAKE_CACHE_DIR") or runtime.cache_folder() / "kernels")
+    before = set(cache.rglob("*.so"))
+    found = measure(command)
+    return found if set(cache.rglob("*.so")) <= before else measure(command)
+
+
 def speed_cases(finest: int, mesh_file: Path) -> Cases:
     commands: Cases = {}
     for name in ("ex3", "ex4"):
-        for level in range(6, finest + 2):
+        for level in range(max(finest - 3, 1), finest + 2):
             commands["ours", name, level] = ours("--example", name, "--eps", EPS, "--level", level)
             if level <= finest:
                 commands["baseline", name, level] = script("baseline.py", name, EPS, level)
     for level in range(finest - 1, finest + 2):
-        commands["two ranks", "ex4", level] = [
-            "mpiexec",
-            "-n",
-            "2",
-            *commands["ours", "ex4", level],
-        ]
+        commands["two ranks", "ex4", level] = [*MPIEXEC, *commands["ours", "ex4", level]]
     commands["level", "smooth", finest] = ours(f"--u={SMOOTH}", "--level", finest)
     commands["mesh file", "smooth", finest] = ours(f"--u={SMOOTH}", "--domain", mesh_file)
     return commands
@@ -114,24 +119,6 @@ def peer_cases() -> Cases:
     return commands
 
 
-def warm_up() -> None:
-    """Compile every kernel that a measurement needs."""
-    hexagon = ("--f=1", "--g=0", f"--domain={json.dumps(REFERENCES['hexagon'].domain)}")
-    for command in (
-        script("baseline.py", "ex3", EPS, 2),
-        script("baseline.py", "ex4", EPS, 2),
-        ["mpiexec", "-n", "2", *ours("--example=ex4", "--level=8")],
-    ):
-        measure(command)
-    for problem in (["--example=ex4"], [*hexagon, "--probe=0,0"]):
-        measure(ours(*problem, "--tol=0.01"))
-        for degree in (1, 2):
-            measure(ours(*problem, "--degree", degree, "--level=5"))
-            measure(
-                ours(*problem, "--degree", degree, "--adapt", f"--max-vertices={8000 // degree**2}")
-            )
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
@@ -149,9 +136,8 @@ def main() -> None:
         if due:
             vertices = make_domain("square").vertex_count(args.finest)
             subprocess.run(script("unstructured.py", mesh_file, vertices), check=True)
-            warm_up()
         for (solver, problem, size), command in due.items():
-            rows.append({"solver": solver, "problem": problem, "size": size, **measure(command)})
+            rows.append({"solver": solver, "problem": problem, "size": size, **warm(command)})
             print(f"{solver}, {problem}, {size}: {rows[-1]['seconds']:.1f} s", file=sys.stderr)
             write_text(store, json.dumps(rows, indent=1))
     summary.write(rows, args.results)

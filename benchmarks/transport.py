@@ -32,6 +32,10 @@ PROBLEMS = {
     "jump of 100": lambda: maps.product("1", "1", "if(x < 0.5, 1, 100)", "1"),
 }
 ENTROPY = 1e-3  # Sinkhorn's regularisation; at a quarter of this it underflows
+PIXELS, PICTURE_LEVELS = 512, (6, 7, 8, 9)
+POT_COUNTS = (32, 64)  # points on a side
+DEGREES_AND_LEVELS = ((1, 5), (1, 7), (2, 5))
+DRAWN = 24
 
 
 def centres(count: int) -> np.ndarray:
@@ -52,10 +56,12 @@ def true_cost(known: maps.Known) -> float:
 def image_rows(_: int) -> Rows:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "picture.png")
-        Image.fromarray(maps.picture(512)).save(path)
+        Image.fromarray(maps.picture(PIXELS)).save(path)
         command = [sys.executable, "-m", "mongeampere", "transport", "--json", "--quiet"]
-        measure([*command, "--target", str(path), "--level=6"])  # compiles the kernels
-        for role, level in itertools.product(("source", "target"), (6, 7, 8, 9)):
+        measure(
+            [*command, "--target", str(path), f"--level={PICTURE_LEVELS[0]}"]
+        )  # compiles the kernels
+        for role, level in itertools.product(("source", "target"), PICTURE_LEVELS):
             keys = ("cost", "folded", "rms_error")
             found = measure([*command, f"--{role}", str(path), f"--level={level}"], keys)
             yield {"picture as": role, "level": level, **found}
@@ -76,17 +82,17 @@ def by_pot(known: maps.Known, count: int, entropic: bool) -> tuple[float, np.nda
 
 
 def pot_rows(_: int) -> Rows:
-    for degree in (1, 2):
+    for degree in dict(DEGREES_AND_LEVELS):  # loads the kernels, off the clock
         transport(target="1 + x", level=6, degree=degree), transport(level=6, degree=degree)
     for name, make in PROBLEMS.items():
         known = make()
         yield {"problem": name, "solver": "the true map", "cost": true_cost(known)}
-        for solver, count in itertools.product(("POT exact", "POT entropic"), (32, 64)):
+        for solver, count in itertools.product(("POT exact", "POT entropic"), POT_COUNTS):
             started = time.perf_counter()
             cost, images = by_pot(known, count, solver == "POT entropic")
             seconds, error = time.perf_counter() - started, rms(known, centres(count), images)
             yield _row(name, solver, count**2, cost, error, seconds)
-        for degree, level in ((1, 5), (1, 7), (2, 5)):
+        for degree, level in DEGREES_AND_LEVELS:
             started = time.perf_counter()
             result = transport(**known.given, level=level, degree=degree)
             seconds, points = time.perf_counter() - started, centres(200)
@@ -103,7 +109,7 @@ def _row(*values: Any) -> dict[str, Any]:
 
 def drawn_rows(seed: int) -> Rows:
     points = np.random.default_rng(0).random((50_000, 2))
-    for number in range(24):
+    for number in range(DRAWN):
         name, known = maps.drawn(seed, number)
         result = transport(**known.given)
         record, images = result.record, result.map(points)

@@ -1,16 +1,21 @@
+import gc
 import json
+import logging
 import os
 import platform
 import signal
 import subprocess
 import sys
+import tempfile
 import time
 from importlib import import_module
+from pathlib import Path
 
 import numpy as np
 import pytest
 from hypothesis import settings, strategies
 
+from mongeampere import cli
 from mongeampere.backend import startup
 
 # Open MPI marks the environment when it starts here, and a child would take that for its own.
@@ -24,6 +29,7 @@ settings.register_profile("quick", derandomize=True, deadline=None, max_examples
 settings.load_profile("quick")
 
 MONGEAMPERE = [sys.executable, "-m", "mongeampere"]
+SCRATCH = tempfile.TemporaryDirectory()
 
 
 def pytest_collectstart():
@@ -31,13 +37,19 @@ def pytest_collectstart():
     startup.load_firedrake()
 
 
+def pytest_collection_finish():
+    gc.freeze()  # or each collection looks through all of Firedrake
+    gc.set_threshold(50_000)
+
+
 def pytest_configure(config):
     config.option.loadscopereorder = False
 
 
 def pytest_collection_modifyitems(items):
-    """The study's files take longest, and would keep one core busy alone if they came last."""
-    items.sort(key=lambda item: item.path.parent.name != "study")
+    """Long files first, so that no core idles at the end; two ranks once the kernels are made."""
+    places = {"study": 0, "api": 1, "accuracy": 1, "scheme": 1, "benchmarks": 2, "drivers": 2}
+    items.sort(key=lambda item: places.get(item.path.parent.name, 3))
 
 
 def reals(low, high):
@@ -52,7 +64,15 @@ def regular(sides):
 
 
 def mpiexec(ranks):
-    return ["mpiexec", "--oversubscribe", "--bind-to", "none", "-n", str(ranks)]
+    """A job of several ranks keeps a kernel cache of its own. This one is lent our kernels."""
+    shared, own = Path(os.environ["FIREDRAKE_CACHE_DIR"]), Path(SCRATCH.name)
+    for kernel in [*shared.glob("pyop2/*/*"), *shared.glob("tsfc/*/*")]:
+        link = own / "mpi0" / kernel.relative_to(shared)
+        link.parent.mkdir(parents=True, exist_ok=True)
+        if not os.path.lexists(link):
+            link.symlink_to(kernel)
+    flags = ["--oversubscribe", "--bind-to", "none", "--mca", "mpi_yield_when_idle", "1"]
+    return ["mpiexec", *flags, "-x", f"FIREDRAKE_CACHE_DIR={own}", "-n", str(ranks)]
 
 
 def run(command, cwd=None, status=0, **environment):
@@ -74,6 +94,22 @@ def solve_json(*arguments, ranks=1, **options):
     return json.loads(
         run([*launcher, *MONGEAMPERE, "solve", "--json", *arguments], **options).stdout
     )
+
+
+@pytest.fixture
+def command(capfd):
+    """Runs `mongeampere` in this process, which has Firedrake already; returns what it printed."""
+
+    def call(*arguments, status=0):
+        capfd.readouterr()
+        assert cli.main(list(map(str, arguments))) == status
+        return capfd.readouterr().out
+
+    log = logging.getLogger("mongeampere")
+    before = log.handlers, log.propagate, log.level
+    yield call
+    log.handlers, log.propagate = before[:2]
+    log.setLevel(before[2])
 
 
 def reproduce(folder, *arguments, **options):

@@ -5,12 +5,14 @@ from mongeampere import InputError, Problem, ToleranceNotReached, solve
 from mongeampere.mesh.grid import nodes_of
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "eps", "target"), [("ex2", 1e-3, 3e-4), ("ex3", 1e-4, 4e-3)])
 def test_adaptive_meshes_beat_the_papers_finest(name, eps, target):
     record = solve(Problem.example(name), eps=eps, adapt=True, max_vertices=20_000).record
     assert record["vertices"] <= 20_000 and record["Linferr"] <= target
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("degree", [1, 2])
 def test_curved_boundaries_stay_curved(degree):
     problem = Problem(u="-sqrt(1.1 - x^2 - y^2) + x^4", domain="disc")
@@ -22,6 +24,7 @@ def test_curved_boundaries_stay_curved(degree):
     assert solution.record["superr"] < start.record["superr"] / 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("u", "domain", "tol", "degree"),
     [

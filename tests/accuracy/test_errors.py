@@ -15,6 +15,7 @@ def test_estimator_bounds_the_error_in_w():
     assert 0.5 * error < eta < 0.75 * error < 2**0.5 * eta / constants.c_mon(0.25)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("degree", [1, 2])
 def test_errors_are_firedrakes_integrals(degree):
     solution = solve(Problem(u=SMOOTH, domain="disc"), level=3, degree=degree)

@@ -1,6 +1,7 @@
 """The estimate of a solve that is not told u, against errors that are known."""
 
 import warnings
+from functools import cache
 
 import firedrake as fd
 import numpy as np
@@ -13,6 +14,7 @@ from mongeampere.cli.summary import summarise
 U, F = "exp((x^2 + y^2)/2)", "(1 + x^2 + y^2) exp(x^2 + y^2)"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("domain", "options"),
     [
@@ -59,6 +61,11 @@ def test_an_accurate_solve_gets_no_warning(data):
         assert solve(Problem(**data, domain="disc"), level=5).record["warnings"] == []
 
 
+@cache
+def a_record():
+    return solve(Problem(f=1, g=0), level=1).record
+
+
 def test_it_can_be_switched_off_and_changes_no_value():
     problem = Problem(f=1, g=0)
     with_it, without = (solve(problem, level=5, estimate=on) for on in (True, False))
@@ -79,6 +86,5 @@ def test_it_can_be_switched_off_and_changes_no_value():
     ],
 )
 def test_the_summary_has_no_more_digits_than_the_estimate_supports(value, error, shown):
-    record = solve(Problem(f=1, g=0), level=1).record
-    record.update(probes=[value], estimated_error=error)
+    record = {**a_record(), "probes": [value], "estimated_error": error}
     assert f"u(p)       {shown}\n" in summarise(record, ["p"])

@@ -20,6 +20,7 @@ SQUARE = {
 CORNERS = np.array([[0, 0], [1, 0], [1, 1], [0, 1]])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("matrix", [np.eye(2), [[1, 2], [0, 1]], [[20, 0], [0, 1]]])
 def test_parallelograms_are_the_square(matrix):
     area, image = np.linalg.det(matrix), np.transpose(matrix)
@@ -30,6 +31,7 @@ def test_parallelograms_are_the_square(matrix):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("f", "domain", "point", "value"),
     [
@@ -43,6 +45,7 @@ def test_reference_values(f, domain, point, value):
     assert record["probes"] == pytest.approx([value], abs=record["estimated_error"])
 
 
+@pytest.mark.slow
 def test_an_affine_map_of_the_problem_maps_the_solution():
     points, matrix = np.array([[0.1, 0.2], [-0.5, 0.3], [0.8, 0]]), np.array([[6, 5], [1, 1]])
     s, t = "(x - 5y - 100)", "(6y - x + 100)"  # the inverse of p ↦ matrix·p + (100, 0)

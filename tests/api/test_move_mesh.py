@@ -25,6 +25,7 @@ def spread_of_masses(mesh, moved, monitor):
     return masses.std() / masses.mean()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("build", "monitor"),
     [
@@ -40,6 +41,7 @@ def test_the_ring(build, monitor):
     assert spread_of_masses(mesh, move_mesh(mesh, monitor), monitor) < min(0.25, before / 3)
 
 
+@pytest.mark.slow
 def test_a_function_as_monitor_and_the_labels():
     mesh = fd.UnitSquareMesh(8, 8)
     x, y = fd.SpatialCoordinate(mesh)
@@ -67,6 +69,7 @@ def test_vertices_slide_on_their_own_sides_and_corners_stay(tmp_path):
     assert spread_of_masses(mesh, moved, "exp(2x)") < 0.1
 
 
+@pytest.mark.slow
 def test_curved_cells_stay_curved():
     mesh = hierarchy.standalone(make_domain("disc"), 3, 2).mesh
     assert fd.assemble(1 * fd.dx(move_mesh(mesh, "2 + x"))) == pytest.approx(np.pi, rel=1e-5)

@@ -33,6 +33,7 @@ def test_bad_firedrake_meshes(build, message):
         Problem(f=1, g=0, domain=build())
 
 
+@pytest.mark.slow
 def test_every_kind_of_data_gives_the_same_solution():
     mesh = fd.UnitSquareMesh(3, 3)
     x, y = fd.SpatialCoordinate(mesh)
@@ -49,6 +50,7 @@ def test_every_kind_of_data_gives_the_same_solution():
             assert found[key] == pytest.approx(expected[key], rel=1e-6)
 
 
+@pytest.mark.slow
 def test_a_constant_and_a_function_on_the_users_mesh():
     mesh = fd.UnitSquareMesh(8, 8)
     g = fd.Function(fd.FunctionSpace(mesh, "CG", 2)).interpolate(fd.SpatialCoordinate(mesh) ** 2)
@@ -56,6 +58,7 @@ def test_a_constant_and_a_function_on_the_users_mesh():
     assert fd.errornorm(g, solution.u) < 1e-9
 
 
+@pytest.mark.slow
 def test_quadrilaterals_and_curved_cells():
     squares = Problem(u="x^2 + y^2", domain=fd.UnitSquareMesh(4, 4, quadrilateral=True))
     assert solve(squares, degree=2).record["Linferr"] < 1e-9
@@ -90,7 +93,9 @@ def masked(x, y):
     ],
 )
 def test_a_callable_is_used_as_it_was_meant(function, formula):
-    found, expected = (solve(Problem(f=f, g=0), level=3).u.dat.data_ro for f in (function, formula))
+    found, expected = (
+        solve(Problem(f=f, g=0), level=3, estimate=False).u.dat.data_ro for f in (function, formula)
+    )
     np.testing.assert_allclose(found, expected, atol=1e-9)
 
 
@@ -120,6 +125,7 @@ def test_a_mesh_that_moves_after_the_problem_is_made(role):
         solve(problem)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("build", "domain", "covers"),
     [
@@ -135,7 +141,9 @@ def test_a_mesh_that_moves_after_the_problem_is_made(role):
 def test_data_must_cover_the_domain(build, domain, covers):
     f = fd.Function(fd.FunctionSpace(build(), "CG", 1)).assign(1)
     if covers:
-        found, expected = (solve(Problem(f=one, g=0, domain=domain), level=2) for one in (f, 1))
+        found, expected = (
+            solve(Problem(f=one, g=0, domain=domain), level=2, estimate=False) for one in (f, 1)
+        )
         assert found.record["umin"] == pytest.approx(expected.record["umin"])
     else:
         with pytest.raises(InputError, match="f: its mesh does not cover the domain"):

@@ -32,6 +32,7 @@ def rms(result, exact, points=POINTS):
     return np.sqrt(((result.map(points) - exact(points)) ** 2).sum(axis=1).mean())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("degree", "level", "rate", "most"), [(1, 6, 1.85, 2e-4), (2, 5, 2.8, 3e-5), (3, 5, 3.5, 3e-6)]
 )
@@ -49,6 +50,7 @@ def test_the_square_example_of_benamou_froese_and_oberman(degree, level, rate, m
     assert np.ptp(results[1].u.dat.data_ro - U.values(nodes_of(results[1].u))) < most
 
 
+@pytest.mark.slow
 def test_products_and_their_cost():
     result = transport(target="(1 + x)(1 + y)", level=4, degree=2)
     record = result.record
@@ -58,11 +60,13 @@ def test_products_and_their_cost():
     assert record["folded"] == 0 and abs(fd.assemble(result.u * fd.dx)) < 1e-12
 
 
+@pytest.mark.slow
 def test_radial_densities():
     result = transport(source="1 + x^2 + y^2", domain="disc", level=4, degree=2)
     assert nodal_error(result, lambda p: p * np.sqrt((2 + (p**2).sum(1)[:, None]) / 3)) < 1e-5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [1e-4, 1, 1e5])
 def test_two_ellipses(size):
     onto = {"ellipse": {"axes": [0.2 * size, size], "center": [3 * size, 0]}}
@@ -70,6 +74,7 @@ def test_two_ellipses(size):
     assert nodal_error(result, lambda p: size * (p * [0.1, 1 / 0.3] + [3, 0])) < 1e-10 * size
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("onto", ["disc", {"polygon": [[0, 0], [3, 0], [4, 1], [1, 2], [0, 1]]}])
 def test_the_reverse_map_is_the_inverse(onto):
     there, back = (
@@ -91,6 +96,7 @@ def test_a_target_with_a_jump_of_100():
     assert np.diff(result.probe([(0.4, 0.5), (0.6, 0.5)])) == pytest.approx(0.2 * 0.7475, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_a_smooth_peak_as_the_target_is_hardly_blurred():
     ends = np.linspace(0, 1, 4001)
     masses = np.cumsum(0.05 + np.exp(-(((ends - 0.4) / 0.06) ** 2)))
@@ -99,6 +105,7 @@ def test_a_smooth_peak_as_the_target_is_hardly_blurred():
     assert not result.record["reversed"] and rms(result, exact) < 4e-3
 
 
+@pytest.mark.slow
 def test_a_source_that_vanishes_onto_a_target_that_jumps():
     with pytest.warns(UserWarning, match="turns .* cells over"):
         result = transport(source="if(abs(x - 1/2) < 0.1, 0, 1)", target="if(x < 1/2, 1, 3)")
@@ -119,6 +126,7 @@ def test_an_image_is_upright_and_white_is_dense(tmp_path, kind):
     assert image[0] == pytest.approx([0.3, 0.125], abs=0.01)  # the other way up it is 0.375
 
 
+@pytest.mark.slow
 def test_a_floor_and_a_function_as_the_target():
     mesh = fd.UnitSquareMesh(2, 2)
     ramp = fd.Function(fd.FunctionSpace(mesh, "CG", 1)).interpolate(
@@ -132,6 +140,7 @@ def test_a_floor_and_a_function_as_the_target():
     assert images[1] == pytest.approx([0.625, 0.6], abs=1e-3)
 
 
+@pytest.mark.slow
 def test_tol_and_adapt():
     given, exact = {"target": "(1 + x)(1 + y)"}, lambda p: np.sqrt(1 + 3 * p) - 1
     assert nodal_error(transport(**given, tol=1e-5), exact) < 1e-5
@@ -163,12 +172,14 @@ def test_bad_input(given, message):
         transport(**given)
 
 
+@pytest.mark.slow
 def test_the_command_and_its_outputs_on_two_ranks(tmp_path):
     given = {"source": "1 + y", "target": "if(x < 0, 1, 5)", "onto": "disc", "level": 5}
     flags = [f"--{key}={value}" for key, value in given.items()] + ["--probe", "0.3,0.2", "--json"]
     outputs = ["--output=map.csv", "--output=map.pvd", "--output=map.h5", "--plot=map.png"]
+    serial = transport(**given, probes=[(0.3, 0.2)]).record
     done = run([*mpiexec(2), *MONGEAMPERE, "transport", *flags, *outputs], cwd=tmp_path)
-    record, serial = json.loads(done.stdout), transport(**given, probes=[(0.3, 0.2)]).record
+    record = json.loads(done.stdout)
     for key in ("cost", "folded", "rms_error"):
         assert record[key] == pytest.approx(serial[key], rel=1e-2), key
     np.testing.assert_allclose(record["probes"], serial["probes"], atol=1e-5)
@@ -181,6 +192,6 @@ def test_the_command_and_its_outputs_on_two_ranks(tmp_path):
     assert abs(pictures[0] - pictures[1]).mean() < 1e-4 and (tmp_path / "map.pvd").exists()
 
 
-def test_the_summary():
-    done = run([*MONGEAMPERE, "transport", "--target=1+x", "--probe=0.4,0.6", "--level=5"])
-    assert re.search(r"T\(0.4,0.6\) +\(0\.483\d*, 0\.600\d*\) ± 0\.000", done.stdout)
+def test_the_summary(command):
+    printed = command("transport", "--target=1+x", "--probe=0.4,0.6", "--level=5")
+    assert re.search(r"T\(0.4,0.6\) +\(0\.483\d*, 0\.600\d*\) ± 0\.000", printed)

@@ -1,4 +1,4 @@
-"""What we take from under Firedrake's surface lies in one folder, and is looked for at the start."""
+"""Firedrake's private names lie in one folder, and are looked for at the start."""
 
 import re
 from pathlib import Path

@@ -18,6 +18,7 @@ from mongeampere.mesh import plex as plexes
 NUMBERS = ("vertices", "Linferr", "H1err", "estimator", "newton_steps", "krylov_steps")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options", [{"level": 5}, {"level": 5, "degree": 2}, {"adapt": True, "max_vertices": 300}]
 )
@@ -64,6 +65,7 @@ def test_a_large_plex_has_the_given_cells_the_right_way_round(monkeypatch):
     assert sorted(made) == sorted(disc.vertices[disc.triangles].tolist())
 
 
+@pytest.mark.slow
 def test_both_ways_agree_on_two_ranks():
     script = """
 from mongeampere import Problem, solve

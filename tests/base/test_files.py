@@ -19,6 +19,7 @@ def test_a_failed_write_keeps_the_old_file(tmp_path):
     assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
 
 
+@pytest.mark.slow
 def test_a_full_disk(tmp_path):
     """On a real file system of 64 kB, mounted where only these commands see it."""
     private = ["unshare", "--mount"] + (["--map-root-user"] if os.getuid() else [])

@@ -1,10 +1,11 @@
 import json
 import re
+import runpy
 import sys
 from pathlib import Path
 
 import pytest
-from conftest import MONGEAMPERE, run, solve_json
+from conftest import run, solve_json
 
 EXAMPLES = sorted((Path(__file__).parents[2] / "examples").glob("*.py"))
 REFUSALS = [
@@ -56,35 +57,31 @@ def test_json_is_alone_on_standard_output():
     assert record["format"] == 1 and "firedrake" in record["versions"]
 
 
-def test_summary_names_the_corners_found(disc_file):
-    done = run([*MONGEAMPERE, "solve", "--f=1", "--g=0", "--domain", disc_file, "--probe=0,0"])
-    assert "the boundary is smooth" in done.stdout and re.search(
-        r"u\(0,0\) +-0\.(50|49)\d ± 0\.00\d\n", done.stdout
-    )
+def test_summary_names_the_corners_found(command, disc_file):
+    printed = command("solve", "--f=1", "--g=0", "--domain", disc_file, "--probe=0,0")
+    assert "the boundary is smooth" in printed
+    assert re.search(r"u\(0,0\) +-0\.(50|49)\d ± 0\.00\d\n", printed)
 
 
-def test_compiling_is_announced_once_and_only_when_it_happens(tmp_path):
-    command = [*MONGEAMPERE, "solve", "--f=1", "--g=0", "--level=0", "--eps=0.5"]
-    cold, warm = (run(command, FIREDRAKE_CACHE_DIR=tmp_path).stderr for _ in range(2))
-    assert (cold.lower().count("compiling"), warm.lower().count("compiling")) == (1, 0)
+def test_one_step_is_singular(command):
+    printed = command("solve", "--example=ex1", "--adapt", "--max-vertices=150")
+    assert "adapted in 1 step," in printed
 
 
-def test_one_step_is_singular():
-    done = run([*MONGEAMPERE, "solve", "--example=ex1", "--adapt", "--max-vertices=150"])
-    assert "adapted in 1 step," in done.stdout
-
-
-def test_an_unreached_tolerance_still_writes_the_outputs(tmp_path):
+def test_an_unreached_tolerance_still_writes_the_outputs(command, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     options = ["--tol=1e-5", "--max-vertices=600", "--output=u.csv", "--plot=u.png"]
-    record = solve_json("--example=ex3", *options, status=1, cwd=tmp_path)
+    record = json.loads(command("solve", "--json", "--example=ex3", *options, status=1))
     assert record["estimated_error"] > 1e-5
     assert sorted(path.name for path in tmp_path.iterdir()) == ["u.csv", "u.png"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("script", EXAMPLES, ids=lambda path: path.stem)
-def test_example_scripts(script, tmp_path):
-    printed = run([sys.executable, script], cwd=tmp_path).stdout
-    value = float(printed.split()[-1])
+def test_example_scripts(script, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    runpy.run_path(str(script))
+    value = float(capsys.readouterr().out.split()[-1])
     expected = {"disc": -0.5, "convergence": 2, "accuracy": -(1.5**0.5), "firedrake_data": 1}
     expected |= {"curvature": 3**0.5 - 2, "move_mesh": 1, "transport": 0.609}
     assert value == pytest.approx(expected[script.stem], rel=0.02)

@@ -42,6 +42,7 @@ def test_ctrl_c_at_a_terminal():
     assert found == (130, ["mongeampere: interrupted"])
 
 
+@pytest.mark.slow
 def test_ctrl_c_while_python_does_not_get_a_turn():
     def stop(process):
         solver_of(process).suspend()
@@ -50,11 +51,13 @@ def test_ctrl_c_while_python_does_not_get_a_turn():
     assert stopped(LONG_SOLVE, stop) == (130, ["mongeampere: interrupted"])
 
 
+@pytest.mark.slow
 def test_ctrl_c_under_mpi():
     status, words = stopped([*mpiexec(2), *LONG_SOLVE], lambda p: p.send_signal(signal.SIGINT))
     assert status and len(words) == 1 and "interrupted" in words[0]
 
 
+@pytest.mark.slow
 def test_a_kill_by_the_kernel():
     status, (words,) = stopped(LONG_SOLVE, lambda process: solver_of(process).kill())
     assert status == 137 and "lack of memory" in words
@@ -77,6 +80,7 @@ def test_a_limit_on_the_address_space():
     assert "level 9 needs" in words and words.count("\n") == 1
 
 
+@pytest.mark.slow
 def test_an_allocation_that_fails_inside_newton():
     script = """
 import sys, numpy

@@ -10,54 +10,88 @@ from mongeampere import Problem, load, solve
 SMOOTH = "exp((x^2 + y^2)/2)"
 
 
-@pytest.mark.parametrize(
-    ("ranks", "problem", "options"),
-    [
-        (2, {"u": "abs(x - 1/2)"}, {"level": 6, "eps": "2^-11"}),
-        (3, {"u": SMOOTH, "domain": "{polygon: [[0, 0], [1, 0.3], [0.2, 1]]}"}, {"level": 0}),
-        (2, {"u": SMOOTH, "domain": "disc"}, {"level": 5, "degree": 3}),
-        (2, {"u": SMOOTH, "f": "u^2 + ux^2 + uy^2"}, {"level": 5}),
-        (2, {"u": SMOOTH, "domain": "mesh"}, {"level": 3}),
-        (2, {"u": "-sqrt(2 - x^2 - y^2)"}, {"adapt": True, "max_vertices": 1000}),
-        (2, {"u": SMOOTH, "domain": json.dumps(regular(12))}, {"level": 5}),
-        (
-            2,
-            {"u": "x^2/99 + y^2", "domain": "{rectangle: [[0, 0], [9, 1]]}"},
-            {"tol": 1e-2, "degree": 1},
-        ),
-        (2, {"u": "x^4 + y^2", "domain": "disc"}, {"tol": 1e-2, "convexify": True}),
-    ],
-)
-def test_ranks_agree_with_one(ranks, problem, options, disc_file):
-    problem = {key: disc_file if value == "mesh" else value for key, value in problem.items()}
-    flags = [
-        f"--{key.replace('_', '-')}" + ("" if value is True else f"={value}")
-        for key, value in {**problem, **options}.items()
+CASES = [
+    ({"u": "abs(x - 1/2)"}, {"level": 6, "eps": "2^-11"}),
+    ({"u": SMOOTH, "domain": "disc"}, {"level": 5, "degree": 3}),
+    ({"u": SMOOTH, "f": "u^2 + ux^2 + uy^2"}, {"level": 5}),
+    ({"u": SMOOTH, "domain": "mesh"}, {"level": 3}),
+    ({"u": "-sqrt(2 - x^2 - y^2)"}, {"adapt": True, "max_vertices": 1000}),
+    ({"u": SMOOTH, "domain": json.dumps(regular(12))}, {"level": 5}),
+    ({"u": "x^2/99 + y^2", "domain": "{rectangle: [[0, 0], [9, 1]]}"}, {"tol": 1e-2, "degree": 1}),
+    ({"u": "x^4 + y^2", "domain": "disc"}, {"tol": 1e-2, "convexify": True}),
+]
+WITH_ANOTHER_MESH = [
+    ({"f": "1+x", "g": 0, "domain": json.dumps(regular(sides))}, {"level": 0})
+    for sides in (30, 400)
+]
+ONE_AFTER_ANOTHER = """
+import json, sys
+from mongeampere import cli
+sys.exit(any(cli.main(["solve", "--json", *flags]) for flags in json.loads(sys.argv[1])))
+"""
+
+
+def on_one_rank_and_on(ranks, cases):
+    """Both records of each case. One start of the ranks serves all, after the kernels are made."""
+    serial = [solve(Problem(**data), probes=[(0.3, 0.3)], **how).record for data, how in cases]
+    commands = [
+        [
+            f"--{key.replace('_', '-')}" + ("" if value is True else f"={value}")
+            for key, value in {**data, **how, "probe": "0.3,0.3"}.items()
+        ]
+        for data, how in cases
     ]
-    parallel = solve_json(*flags, "--probe", "0.3,0.3", ranks=ranks)
-    serial = solve(Problem(**problem), probes=[(0.3, 0.3)], **options).record
+    done = run([*mpiexec(ranks), sys.executable, "-c", ONE_AFTER_ANOTHER, json.dumps(commands)])
+    return list(zip(serial, map(json.loads, done.stdout.splitlines()), strict=True))
+
+
+def assert_agree(serial, parallel, ranks):
     assert parallel["ranks"] == ranks
     for key in ("vertices", "h", "Linferr", "L2err", "H1err", "superr", "estimator", "probes"):
         assert parallel[key] == pytest.approx(serial[key], rel=1e-4, abs=1e-11), key
 
 
-@pytest.mark.parametrize("sides", [30, 400])
-def test_ranks_agree_on_an_estimate_from_another_mesh(sides):
-    parallel = solve_json("--f=1+x", "--g=0", f"--domain={regular(sides)}", "--level=0", ranks=2)
-    serial = solve(Problem(f="1+x", g=0, domain=regular(sides)), level=0).record
+@pytest.fixture(scope="module")
+def pairs(disc_file):
+    cases = [
+        ({key: str(disc_file) if value == "mesh" else value for key, value in data.items()}, how)
+        for data, how in CASES + WITH_ANOTHER_MESH
+    ]
+    return on_one_rank_and_on(2, cases)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("number", range(len(CASES)))
+def test_two_ranks_agree_with_one(pairs, number):
+    assert_agree(*pairs[number], 2)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("number", range(len(WITH_ANOTHER_MESH)))
+def test_ranks_agree_on_an_estimate_from_another_mesh(pairs, number):
+    serial, parallel = pairs[len(CASES) + number]
     assert parallel["estimated_error"] == pytest.approx(serial["estimated_error"], rel=0.2)
 
 
+@pytest.mark.slow
+def test_three_ranks_with_a_cell_each():
+    problem = {"u": SMOOTH, "domain": "{polygon: [[0, 0], [1, 0.3], [0.2, 1]]}"}
+    assert_agree(*on_one_rank_and_on(3, [(problem, {"level": 0})])[0], 3)
+
+
 def test_one_set_of_files_and_a_checkpoint_for_one_rank(tmp_path):
+    serial = solve(Problem.example("ex1"), level=5, probes=[(0.3, 0.6)]).record
     outputs = ["--output=u.h5", "--output=u.csv", "--output=u.pvd", "--plot=u.png"]
     record = solve_json(
         "--example=ex1", "--level=5", "--probe=0.3,0.6", *outputs, ranks=2, cwd=tmp_path
     )
+    assert_agree(serial, record, 2)
     assert {path.name for path in tmp_path.iterdir()} == {"u", "u.h5", "u.csv", "u.pvd", "u.png"}
     assert len(np.loadtxt(tmp_path / "u.csv", delimiter=",", skiprows=1)) == record["vertices"]
     assert load(tmp_path / "u.h5").probe([(0.3, 0.6)]) == pytest.approx(record["probes"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "status", "message"),
     [
@@ -76,6 +110,7 @@ def test_an_error_ends_all_ranks_with_one_message(arguments, status, message):
     assert done.stderr.count(message) == 1 and not done.stdout
 
 
+@pytest.mark.slow
 def test_a_crash_on_one_rank_ends_the_others():
     script = """
 import sys
@@ -91,6 +126,7 @@ sys.exit(cli.main(["solve", "--example=ex1", "--level=2"]))
     assert "ZeroDivisionError" in run([*mpiexec(2), sys.executable, "-c", script], status=1).stderr
 
 
+@pytest.mark.slow
 def test_firedrake_data_on_all_ranks_and_on_each():
     script = """
 import pytest

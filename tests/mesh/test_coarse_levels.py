@@ -48,6 +48,7 @@ def test_transfers_keep_affine_functions(file, degree):
     assert np.abs(Average(coarse, fine, None)(x) - centroids).max() < coarse.h / 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("u", "options"), [(U, {}), (U, {"degree": 2}), (U, {"level": 1}), ("abs(x - y/3)", {})]
 )
@@ -72,6 +73,7 @@ def test_a_firedrake_mesh_stays_in_place_and_gets_its_estimate():
     assert error < solution.record["estimated_error"] < 20 * error
 
 
+@pytest.mark.slow
 def test_transport_from_a_file(file):
     result = transport(domain=file, onto={"ellipse": {"axes": [2, 1]}}, target="1 + x^2/9")
     assert result.record["linear_solver"] == "multigrid"
@@ -100,6 +102,7 @@ def test_a_mesh_of_mostly_corners_gets_none():
     assert hierarchy.Hierarchy(domain, 1).lowest == 0
 
 
+@pytest.mark.slow
 def test_two_ranks_agree_with_one(file):
     script = f"""
 import json
@@ -114,7 +117,7 @@ record = solve(Problem(u="hypot(x - 0.6, y - 0.8)^1.1", domain={file!r})).record
 if runtime.launcher_rank() == 0:
     print(json.dumps(record))
 """
-    two = json.loads(run([*mpiexec(2), sys.executable, "-c", script]).stdout)
     one = solve(Problem(u="hypot(x - 0.6, y - 0.8)^1.1", domain=file)).record
+    two = json.loads(run([*mpiexec(2), sys.executable, "-c", script]).stdout)
     assert two["linear_solver"] == "multigrid"
     assert norms(two) == pytest.approx(norms(one), rel=1e-4)

@@ -14,6 +14,7 @@ def record(name, **options):
     return solve(Problem.example(name), **options).record
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["ex1", "ex2", "ex3", "ex4"])
 def test_fast_path_agrees_with_tight_lu(name):
     fast = record(name, eps=2**-11, level=6)
@@ -54,6 +55,7 @@ def all_grids_large(monkeypatch):
     return steps
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["ex2", "ex4"])
 def test_a_settled_patch_saves_steps_and_keeps_the_solution(all_grids_large, name):
     tight = record(name, level=6, newton_tol=1e-9, solver_parameters={"pc_type": "lu"})
@@ -65,6 +67,7 @@ def test_a_settled_patch_saves_steps_and_keeps_the_solution(all_grids_large, nam
     assert [quick[norm] for norm in NORMS] == pytest.approx([tight[n] for n in NORMS], rel=2e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("step", [np.nan, 1e3])
 def test_a_patch_that_goes_astray_is_undone(all_grids_large, monkeypatch, step):
     monkeypatch.setattr(patches._Patch, "solution", lambda patch, _: np.full(len(patch.own), step))

@@ -33,12 +33,14 @@ def test_the_default_solve_on_regular_polygons(domain, value):
     assert "stalled" not in found["linear_solver"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sides", [7, 8])  # the last that is pinned, and the first that is not
 def test_adaptive_and_uniform_meshes_agree(sides):
     adapted = centre(regular(sides), adapt=True, max_vertices=600, degree=2)
     assert centre(regular(sides))["probes"] == pytest.approx(adapted["probes"], rel=0.003)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("degree", "level"), [(1, 4), (2, 3), (3, 2)])
 def test_the_12_gon_has_the_squares_rates(degree, level):
     problem = Problem(u="exp((x^2 + y^2)/2)", domain=regular(12))
@@ -61,6 +63,7 @@ def thin(sides, aspect, seed):
     return np.column_stack([aspect * np.cos(angles / sides), np.sin(angles / sides)])
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:the estimated error")
 @pytest.mark.parametrize(("sides", "aspect"), [(7, 20), (12, 25), (20, 18)])
 def test_thin_polygons_have_no_false_modes(sides, aspect):
@@ -76,6 +79,7 @@ def test_thin_polygons_have_no_false_modes(sides, aspect):
     assert abs(found - expected).max() < 0.05 * -expected[0]
 
 
+@pytest.mark.slow
 def test_a_weight_with_which_newton_fails_is_weakened(monkeypatch):
     problem = Problem(f=1, g=0, domain={"polygon": thin(8, 30, 1)})
     expected = solve(problem, estimate=False).record["umin"]

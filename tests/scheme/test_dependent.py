@@ -18,6 +18,7 @@ CAP = {"f": f"{GAUSS}/4", "u": "sqrt(3) - sqrt(4 - x^2 - y^2)", "domain": "disc"
 IN_U = {"f": "u^2 + ux^2 + u_y^2", "u": "exp((x^2 + y^2)/2)"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("degree", [1, 2, 3])
 @pytest.mark.parametrize("data", [CAP, IN_U], ids=["cap", "in u"])
 def test_rates(data, degree):
@@ -48,17 +49,19 @@ def test_the_jacobian_is_the_derivative(f):
     np.testing.assert_allclose(product.array, (ahead - behind).array / 2e-6, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_callables_take_their_arguments_by_name():
-    expected = solve(Problem(f="1 + uy^2 + exp(u)", g="y"), level=3).u.dat.data_ro
+    expected = solve(Problem(f="1 + uy^2 + exp(u)", g="y"), level=3, estimate=False).u.dat.data_ro
     for f in (
         lambda x, y, uy, u: 1 + uy**2 + np.exp(u),
         lambda a, b, c, d, e: 1 + e**2 + np.exp(c),
     ):
         np.testing.assert_allclose(
-            solve(Problem(f=f, g="y"), level=3).u.dat.data_ro, expected, 1e-6
+            solve(Problem(f=f, g="y"), level=3, estimate=False).u.dat.data_ro, expected, 1e-6
         )
 
 
+@pytest.mark.slow
 def test_adapt_and_tol_in_round_position():
     thin = {**CAP, "domain": {"polygon": [[-1, -0.3], [0.9, 0.1], [1, 0.4], [-0.8, 0]]}}
     record = solve(Problem(**thin), tol=1e-4).record
@@ -66,6 +69,7 @@ def test_adapt_and_tol_in_round_position():
     assert solve(Problem(**IN_U), adapt=True, max_vertices=1500).record["Linferr"] < 5e-4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("estimate", [True, False])
 @pytest.mark.parametrize(
     ("f", "domain", "error"),
@@ -83,6 +87,7 @@ def test_no_solution_is_an_error(f, domain, error, estimate):
         solve(Problem(f=f, g=0, domain=domain), estimate=estimate)
 
 
+@pytest.mark.slow
 def test_nearly_too_much_curvature():
     found = solve(Problem(f=f"0.9 {GAUSS}", g=0, domain="disc")).record
     assert abs(found["umin"] - (1 / 9) ** 0.5 + (10 / 9) ** 0.5) < found["estimated_error"] < 0.005

@@ -25,6 +25,7 @@ def rates(problem, levels, **options):
     return slopes, records[-1]
 
 
+@pytest.mark.slow
 # From two independent implementations, one in Firedrake and one in SciPy.
 @pytest.mark.parametrize(
     ("name", "eps", "expected"),
@@ -54,11 +55,13 @@ def test_rates_of_the_examples():
     assert list(second.values()) == pytest.approx([0.5, 1.5, 0.5], abs=0.1)
 
 
+@pytest.mark.slow
 def test_h1_rate_at_the_kink():
     slopes, _ = rates(Problem.example("ex3"), [5, 6, 7])
     assert slopes["H1err"] == pytest.approx(1 / 4, abs=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("degree", [1, 2, 3])
 @pytest.mark.parametrize("domain", ["square", TRIANGLE], ids=["square", "triangle"])
 def test_h1_rate_is_the_degree(domain, degree):
@@ -66,6 +69,7 @@ def test_h1_rate_is_the_degree(domain, degree):
     assert slopes["H1err"] == pytest.approx(degree, abs=0.08)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("domain", ["disc", ELLIPSE], ids=["disc", "ellipse"])
 def test_rates_on_curved_domains(domain):
     errors = []
@@ -104,7 +108,7 @@ def test_eps_has_no_effect_up_to_the_papers_threshold():
 @pytest.mark.parametrize("domain", ["square", TRIANGLE, ELLIPSE])
 def test_an_affine_function_passes_through(domain):
     plain, tilted = (
-        solve(Problem(f="1 + x^2", g=g, domain=domain), level=3).u
+        solve(Problem(f="1 + x^2", g=g, domain=domain), level=3, estimate=False).u
         for g in ("x^2", "x^2 + 7 - 300x + 5y")
     )
     x, y = nodes_of(plain).T
@@ -122,6 +126,7 @@ def test_a_rotation_rotates_u():
     np.testing.assert_allclose(turned.probe(points @ rotation.T), plain, atol=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", ["rectangle", "disc"])
 def test_relative_error_is_free_of_scale_and_place(shape):
     def relative_error(size=1, offset=0, height=1):
@@ -158,6 +163,7 @@ def test_affine_solutions_are_exact(g):
     assert solve(Problem(u=g, domain="disc"), level=5).record["superr"] < 1e-13
 
 
+@pytest.mark.slow
 def test_order_and_batching_change_no_bit():
     problem = Problem.example("ex3")
     solver = Solver(problem._data, Settings(eps=0.5, level=6))

@@ -30,6 +30,7 @@ def test_the_time_left_follows_the_pace_of_the_build(tmp_path):
     assert report(tmp_path, "firedrake_progress 90") == "still compiling|89|11"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("on_a_terminal", "shown"), [(False, ": "), (True, " 50%|#####     | ")])
 def test_a_stage_shows_its_progress_and_keeps_its_status(tmp_path, on_a_terminal, shown):
     command = bash(

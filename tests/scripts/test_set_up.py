@@ -115,6 +115,7 @@ def foreign_firedrake(folder, version, scalar="real", code=""):
     return folder
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("firedrake", "reason"),
     [

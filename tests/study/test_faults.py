@@ -14,6 +14,7 @@ from conftest import reproduce, run, stamps, start, tables, wait_for
 
 import mongeampere
 
+pytestmark = pytest.mark.slow
 CONFIG = "finest: 4\nexamples: [ex2]\neps: [0.1, 0.01, 0.001]\neps_table: []\n"
 CHECKOUT = Path(__file__).parents[2]
 
@@ -114,7 +115,7 @@ def test_numerical_code_reruns_solves_and_plot_style_does_not(folder, tmp_path):
         assert old in text
         (package / name).write_text(text.replace(old, new))
 
-    edit("study/publish/figures.py", "0072B2", "00AA00")
+    edit("study/publish/convergence.py", "0072B2", "00AA00")
     edit("newton/iteration.py", "# Far from", "# A long way from")
     reproduce(folder, PYTHONPATH=package.parent)
     assert not changed(before, folder) and figure.read_bytes() != image
@@ -149,13 +150,14 @@ def test_cold_cache_and_a_home_that_cannot_be_written(tmp_path):
     (tmp_path / "t m p").mkdir()
     (tmp_path / "config.yaml").write_text("finest: 1\nexamples: [ex1, ex2]\neps: 0.1")
     home = tmp_path / "file" / "home"
-    reproduce(tmp_path, "--cores", 2, HOME=home, XDG_CACHE_HOME="", TMPDIR=tmp_path / "t m p")
+    unset = dict.fromkeys(["XDG_CACHE_HOME", "FIREDRAKE_CACHE_DIR"], "")
+    reproduce(tmp_path, "--cores", 2, HOME=home, TMPDIR=tmp_path / "t m p", **unset)
     assert len(stamps(tmp_path / "results")) == 4
     assert list((tmp_path / "t m p").glob("**/kernels/*/pyop2/*/*.so"))
 
 
 def test_the_study_imports_no_firedrake():
-    script = "import sys, mongeampere.study.session, mongeampere.study.publish.__main__\n"
+    script = "import sys, mongeampere.study.session, mongeampere.study.publish.steps\n"
     run([sys.executable, "-c", script + "assert 'firedrake' not in sys.modules"])
 
 

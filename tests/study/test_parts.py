@@ -1,6 +1,9 @@
 """The study's pieces that need no solve."""
 
+import ast
+import io
 import math
+import tokenize
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +11,7 @@ import pandas as pd
 import pytest
 
 from mongeampere import InputError
-from mongeampere.study import batches, progress, session
+from mongeampere.study import batches, fingerprints, progress, session
 from mongeampere.study.config import Config, load_config
 from mongeampere.study.fingerprints import fingerprint
 from mongeampere.study.grid import Cell, Run, Study
@@ -135,3 +138,20 @@ def test_verdicts_on_a_rate(finest, rate, verdict):
     assert (
         next(c for c in verdicts.claims(rates) if c.statement.startswith("H¹")).verdict == verdict
     )
+
+
+def test_a_fingerprint_drops_the_prose_of_each_source_file_and_nothing_else():
+    for path in Path(fingerprints.__file__).parents[1].rglob("*.py"):
+        text = path.read_text()
+        docstrings = {
+            node.body[0].lineno
+            for node in ast.walk(ast.parse(text))
+            if isinstance(node, ast.Module | ast.ClassDef | ast.FunctionDef | ast.AsyncFunctionDef)
+            and ast.get_docstring(node)
+        }
+        code = "".join(
+            token.string
+            for token in tokenize.generate_tokens(io.StringIO(text).readline)
+            if token.type != tokenize.COMMENT and token.start[0] not in docstrings
+        )
+        assert "".join(fingerprints._without_comments(path).split()) == "".join(code.split()), path

@@ -54,6 +54,7 @@ def test_a_run_prints_little_and_ends_with_verdicts_and_report(folder):
     assert "localrule html" in min(folder.glob(".snakemake/log/*")).read_text()
 
 
+@pytest.mark.slow
 def test_a_terminal_gets_a_bar(tmp_path):
     command = shlex.join([*MONGEAMPERE, "reproduce", "results/solves/ex1_eps0.5_level0.json"])
     screen = run(["script", "-qec", f"stty cols 90 rows 9; {command}", "/dev/null"], cwd=tmp_path)
@@ -61,6 +62,7 @@ def test_a_terminal_gets_a_bar(tmp_path):
     assert re.search(r"100%\|.+\| 1 of 1 solves", screen.stdout)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("flags", "expected"),
     [
@@ -84,6 +86,7 @@ def test_help_is_our_own_and_names_every_config_key(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_mistakes_in_the_command_are_named(tmp_path):
     assert "--finest" in reproduce(tmp_path, "--finest=3", status=2).stderr
     assert "nonesuch" in reproduce(tmp_path, "nonesuch", status=1).stderr
@@ -147,6 +150,7 @@ def test_a_second_run_does_nothing(folder):
     assert stamps(folder / "results", "[dfrst]*/*") == before
 
 
+@pytest.mark.slow
 def test_a_bad_config_stops_plain_snakemake_with_one_message(tmp_path):
     command = [sys.executable, "-m", "snakemake", "-s", CHECKOUT / "Snakefile", "--config"]
     for setting, message in (("finset=3", "did you mean 'finest'"), ("finest=14", "GB of memory")):
@@ -155,6 +159,7 @@ def test_a_bad_config_stops_plain_snakemake_with_one_message(tmp_path):
     assert not (tmp_path / "results").exists()
 
 
+@pytest.mark.slow
 def test_a_wheel_runs_the_study_and_one_cell_by_name(tmp_path):
     pip = [sys.executable, "-m", "pip"]
     run(

@@ -7,10 +7,12 @@ from typing import Any
 import firedrake as fd
 import numpy as np
 
+from mongeampere.backend import elements
 from mongeampere.base import parallel
 from mongeampere.base.arrays import Array
 from mongeampere.base.timing import phase
 from mongeampere.mesh.grid import Grid
+from mongeampere.mesh.quadrature import Rule
 from mongeampere.newton.state import State
 from mongeampere.scheme import constants, forms
 
@@ -59,5 +61,11 @@ def edge_share(state: State) -> float:
 
 def mismatch(state: State) -> Array:
     """‖w_h − ∇u_h‖²_T, which scales like the square of the error of u_h on the cell."""
-    density, dx = (state.gradient - fd.grad(state.u)) ** 2, fd.dx(degree=2 * state.grid.degree)
-    return _cell_integrals(state.grid, [density], dx)[0]
+    grid, result = state.grid, np.empty(state.grid.cells)
+    rule = Rule(grid.mesh, 2 * grid.degree)
+    basis, w = elements.tabulate(grid.V, rule.points), state.gradient.dat.data_ro_with_halos
+    for cells, _ in grid.chunks(rule.points):
+        *slopes, determinant = grid.slopes(state.u, cells, rule.points)
+        squares = sum((w[grid.cell_nodes[cells], k] @ basis.T - slopes[k]) ** 2 for k in (0, 1))
+        result[cells] = (squares * np.abs(determinant)) @ rule.weights / 2
+    return result

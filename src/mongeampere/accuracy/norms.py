@@ -10,7 +10,6 @@ from functools import reduce
 import firedrake as fd
 import numpy as np
 
-from mongeampere.backend import numbering
 from mongeampere.backend.elements import tabulate
 from mongeampere.base import parallel
 from mongeampere.base.arrays import Array
@@ -28,20 +27,6 @@ _CELLS_SEARCHED = 2000
 def lattice(n: int) -> Array:
     """The points of the reference triangle that divide its edges into n parts."""
     return np.array([(i, j) for i in range(n + 1) for j in range(n + 1 - i)]) / n
-
-
-def _gradient(u_h: fd.Function, grid: Grid, cells: slice, points: Array) -> tuple[Array, ...]:
-    """∂u_h/∂x, ∂u_h/∂y and the Jacobian determinant; shapes (cells, points) or (cells, 1)."""
-    coordinates = grid.mesh.coordinates
-    x, y = numbering.by_cell(coordinates, cells).T
-    nodal = u_h.dat.data_ro_with_halos[grid.cell_nodes[cells]].T
-    points = points if grid.degree > 1 else points[:1]
-    (xs, xt), (ys, yt), (us, ut) = (
-        [(tabulate(space, points, d) @ (values - values[0])).T for d in ((1, 0), (0, 1))]
-        for space, values in (*((coordinates.function_space(), c) for c in (x, y)), (grid.V, nodal))
-    )
-    determinant = xs * yt - xt * ys
-    return (us * yt - ut * ys) / determinant, (ut * xs - us * xt) / determinant, determinant
 
 
 @phase("errors")
@@ -68,7 +53,7 @@ def errors(u_h: fd.Function, u: Field, grid: Grid) -> dict[str, float]:
         values, ux, uy = (row.reshape(-1, len(rule.points)) for row in exact_with_gradient(points))
         sampled = error(cells, rule.points, values)
         worst[cells] = reduce(np.maximum, sampled.T)
-        ux_h, uy_h, determinant = _gradient(u_h, grid, cells, rule.points)
+        ux_h, uy_h, determinant = grid.slopes(u_h, cells, rule.points)
         dx = np.abs(determinant) * rule.weights / 2
         l2 += np.sum(sampled**2 * dx)
         h1 += np.sum(((ux - ux_h) ** 2 + (uy - uy_h) ** 2) * dx)

@@ -29,6 +29,12 @@ def _table(element: Any, points: Any, derivative: tuple[int, int]) -> Array:
     return element.tabulate(sum(derivative), np.reshape(points, (-1, 2)))[derivative].T
 
 
+def reference_nodes(space: Any) -> Array:
+    """Of a Lagrange space on triangles; shape (basis, 2)."""
+    functionals = _scalar_element(space).fiat_equivalent.dual_basis()
+    return np.array([next(iter(each.get_point_dict())) for each in functionals])
+
+
 def local_nodes(space: Any, dimension: int) -> Array:
     """Which of a cell's nodes lie on its vertices (0), inside its edges (1) or inside it (2)."""
     return np.concatenate([*space.finat_element.entity_dofs()[dimension].values()]).astype(int)

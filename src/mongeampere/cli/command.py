@@ -1,9 +1,11 @@
 """`mongeampere`, which hands over to one of its three commands."""
 
+import gc
 import io
 import sys
 from collections.abc import Sequence
 
+from mongeampere.base.ending import without_teardown
 from mongeampere.base.messages import guarded
 from mongeampere.cli import flags
 
@@ -27,6 +29,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="replace")  # a summary has ε in it, whatever the locale
     words = list(sys.argv[1:] if arguments is None else arguments)
     # A caller who passes arguments has a process of its own to go on with.
-    return guarded(
-        lambda: _run(words), supervise=arguments is None and "reproduce" not in words[:1]
-    )
+    if arguments is not None:
+        return guarded(lambda: _run(words))
+    if words[:1] != ["reproduce"]:
+        return guarded(lambda: _run(words), supervise=True)
+    gc.set_threshold(100_000)  # most of Snakemake's time here is in imports, which free nothing
+    return without_teardown(lambda: guarded(lambda: _run(words)))

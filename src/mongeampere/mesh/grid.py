@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 from collections.abc import Iterator
 from functools import cached_property
+from typing import Any
 
 import firedrake as fd
 import numpy as np
@@ -21,11 +22,19 @@ _POINTS_AT_ONCE = 2**16  # temporaries of this size stay in the processor's cach
 
 
 def node_positions(mesh: fd.MeshGeometry, degree: int) -> fd.Function:
+    """Interpolation would compile a kernel for each degree, so the common cases do without."""
     space = fd.VectorFunctionSpace(mesh, "CG", degree, variant="equispaced")
-    given = mesh.coordinates.ufl_element()
-    if given == space.ufl_element() or given.degree() == degree == 1:  # saves compiling a kernel
-        return fd.Function(space, val=mesh.coordinates.dat.data_ro_with_halos.copy())
-    return fd.Function(space).interpolate(fd.SpatialCoordinate(mesh))
+    given, positions = mesh.coordinates, fd.Function(space)
+    if given.ufl_element() == space.ufl_element() or given.ufl_element().degree() == degree == 1:
+        positions.dat.data_wo[:] = given.dat.data_ro
+    elif mesh.ufl_cell() == fd.triangle and given.ufl_element().degree() == 1:
+        basis = elements.tabulate(given.function_space(), elements.reference_nodes(space))
+        nodes = np.empty(positions.dat.data_ro_with_halos.shape)
+        nodes[numbering.cell_nodes(positions)] = basis @ numbering.by_cell(given)
+        positions.dat.data_wo[:] = nodes[: len(positions.dat.data_ro)]
+    else:
+        positions.interpolate(fd.SpatialCoordinate(mesh))
+    return positions
 
 
 def nodes_of(function: fd.Function) -> Array:
@@ -170,7 +179,28 @@ class Grid:
         return self.rule.in_storage_order(np.moveaxis(np.tensordot(nodal, basis, (1, 1)), -1, 1))
 
     def mean(self, function: fd.Function) -> float:
-        return float(fd.assemble(function * self.rule.dx) / fd.assemble(1 * self.rule.dx))
+        total = parallel.total(self.comm, self._node_weights * function.dat.data_ro)
+        return total / parallel.total(self.comm, self._node_weights)
+
+    @cached_property
+    def _node_weights(self) -> Array:
+        return fd.assemble(fd.TestFunction(self.V) * self.rule.dx).dat.data_ro
+
+    def slopes(self, u: fd.Function, cells: slice, points: Array) -> tuple[Array, Array, Array]:
+        """∂u/∂x, ∂u/∂y and the Jacobian determinant; shapes (cells, points) or (cells, 1)."""
+        coordinates = self.mesh.coordinates
+        x, y = numbering.by_cell(coordinates, cells).T
+        nodal = u.dat.data_ro_with_halos[self.cell_nodes[cells]].T
+        points = points if self.degree > 1 else points[:1]
+
+        def derivatives(space: Any, values: Array) -> list[Array]:
+            tables = (elements.tabulate(space, points, order) for order in ((1, 0), (0, 1)))
+            return [(table @ (values - values[0])).T for table in tables]
+
+        (xs, xt), (ys, yt) = (derivatives(coordinates.function_space(), c) for c in (x, y))
+        us, ut = derivatives(self.V, nodal)
+        determinant = xs * yt - xt * ys
+        return (us * yt - ut * ys) / determinant, (ut * xs - us * xt) / determinant, determinant
 
     def chunks(self, reference_points: Array) -> Iterator[tuple[slice, Array]]:
         """Runs of cells with the points in them, as many runs on every rank."""

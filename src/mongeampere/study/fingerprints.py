@@ -1,8 +1,8 @@
 """Digests that tell whether a stored result still answers today's question."""
 
-import ast
 import hashlib
 import json
+import re
 from functools import cache
 from pathlib import Path
 
@@ -33,6 +33,14 @@ _NUMERICAL = (
 )
 _ADAPTIVE = ("accuracy/refinement.py", "problem/settings.py")
 _WITHOUT_EFFECT = ("expressions.py", "requirements.py", "startup.py")
+_PYTHON_PROSE = re.compile(
+    r"""
+      ^[ ]*"{3}.*?"{3}  # a docstring
+    | (?P<literal>"{3}.*?"{3} | "(?:\\.|[^"\\])*" | '(?:\\.|[^'\\])*')
+    | \#[^\n]*
+    """,
+    re.VERBOSE | re.DOTALL | re.MULTILINE,
+)
 
 
 def digest(value: object) -> str:
@@ -40,17 +48,11 @@ def digest(value: object) -> str:
 
 
 def _without_comments(path: Path) -> str:
+    """Nor docstrings and blank lines. Parsing all files would take a third of a second a job."""
     text = path.read_text(encoding="utf-8")
-    if path.suffix != ".py":
-        return text
-    tree = ast.parse(text)
-    for node in ast.walk(tree):
-        if isinstance(node, ast.Module | ast.ClassDef | ast.FunctionDef) and ast.get_docstring(
-            node
-        ):
-            del node.body[0]
-    # Python versions differ in the quotes that they choose.
-    return ast.unparse(tree).replace('"', "'")
+    if path.suffix == ".py":
+        text = _PYTHON_PROSE.sub(lambda found: found["literal"] or "", text)
+    return "\n".join(line.rstrip() for line in text.splitlines() if line.strip())
 
 
 @cache

@@ -1,64 +1,22 @@
 """python -m mongeampere.study.publish PLAN RULE [subject=NAME]: write the outputs of one rule."""
 
+import gc
 import sys
 
-from mongeampere.base.files import write_text
+from mongeampere.base.ending import without_teardown
 from mongeampere.base.messages import guarded
-from mongeampere.study import store
-from mongeampere.study.grid import Study, Subject
-from mongeampere.study.publish import figures, frames, latex
-from mongeampere.study.publish.report import report
 
 
-def history(study: Study, subject: Subject) -> None:
-    histories = {eps: frames.history(study, subject, eps) for eps in study.config.eps}
-    for eps, frame in histories.items():
-        write_text(
-            study.paths.history(subject.name, eps), frames.as_dat(frame[["hinv", *store.NORMS]])
-        )
-    *images, tex = study.paths.figure("conv", subject.name)
-    plot = figures.convergence_plot(subject, histories)
-    figures.save(figures.draw_convergence(plot), images)
-    write_text(tex, latex.figure(plot))
+def run(plan: str, rule: str, *wildcards: str) -> int:
+    gc.disable()  # it would search all that is being imported, over and over
+    from mongeampere.study.grid import Study
+    from mongeampere.study.publish import steps
 
-
-def eps_table(study: Study, subject: Subject) -> None:
-    frame = frames.eps_table(study, subject)
-    dat, tex = study.paths.eps_table(subject.name)
-    write_text(dat, frames.as_dat(frame))
-    write_text(tex, latex.eps_table(subject, frame))
-
-
-def surface(study: Study, subject: Subject) -> None:
-    record = store.require(study, study.surface_cell(subject))
-    figures.save(figures.draw_surface(subject, record), study.paths.figure("surf", subject.name))
-
-
-def adaptive_history(study: Study, subject: Subject) -> None:
-    both = frames.adaptive(study, subject)
-    for path, frame in zip(study.paths.adaptive_data(subject.name), both, strict=True):
-        write_text(path, frames.as_dat(frame))
-    figure = figures.draw_adaptive(subject, study.config.adaptive_eps, *both)
-    figures.save(figure, study.paths.figure("adaptive", subject.name))
-
-
-def rates(study: Study) -> None:
-    write_text(study.paths.rates, frames.rates(study).to_csv(index=False, na_rep="nan"))
-
-
-def html(study: Study) -> None:
-    write_text(study.paths.report, report(study))
-
-
-def run(plan: str, rule: str, subject: str = "") -> int:
     study = Study.from_plan(plan)
-    if subject:
-        steps = {step.__name__: step for step in (history, eps_table, surface, adaptive_history)}
-        steps[rule](study, study.subjects[subject.removeprefix("subject=")])
-    else:
-        {"rates": rates, "html": html}[rule](study)
+    subjects = [study.subjects[word.removeprefix("subject=")] for word in wildcards if word]
+    getattr(steps, rule)(study, *subjects)
     return 0
 
 
 if __name__ == "__main__":
-    sys.exit(guarded(lambda: run(*sys.argv[1:])))
+    sys.exit(without_teardown(lambda: guarded(lambda: run(*sys.argv[1:]))))
