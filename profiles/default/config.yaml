@@ -5,3 +5,4 @@ rerun-incomplete: true
 nolock: true # the study takes a lock of its own, which a killed run cannot leave behind
 scheduler: greedy
 rerun-triggers: [mtime] # the study itself works out what is out of date
+force-use-threads: true # or each table and figure starts a Snakemake of its own

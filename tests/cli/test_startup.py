@@ -55,4 +55,4 @@ def test_the_readmes_solve_compiles_few_kernels_and_says_so_once(tmp_path):
     command, cache = [*MONGEAMPERE, *shlex.split(line)], tmp_path / "kernels"
     cold, warm = (run(command, tmp_path, FIREDRAKE_CACHE_DIR=cache).stderr for _ in range(2))
     assert (cold.lower().count("compiling"), warm.lower().count("compiling")) == (1, 0)
-    assert 0 < len(list(cache.rglob("*.so"))) <= 8
+    assert 0 < len(list(cache.rglob("*.so"))) <= 7

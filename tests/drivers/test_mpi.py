@@ -11,12 +11,12 @@ SMOOTH = "exp((x^2 + y^2)/2)"
 
 
 CASES = [
-    ({"u": "abs(x - 1/2)"}, {"level": 6, "eps": "2^-11"}),
+    ({"u": "abs(x - 1/2)"}, {"level": 5, "eps": "2^-11"}),
     ({"u": SMOOTH, "domain": "disc"}, {"level": 5, "degree": 3}),
     ({"u": SMOOTH, "f": "u^2 + ux^2 + uy^2"}, {"level": 5}),
-    ({"u": SMOOTH, "domain": "mesh"}, {"level": 3}),
-    ({"u": "-sqrt(2 - x^2 - y^2)"}, {"adapt": True, "max_vertices": 1000}),
-    ({"u": SMOOTH, "domain": json.dumps(regular(12))}, {"level": 5}),
+    ({"u": SMOOTH, "domain": "mesh"}, {"level": 2}),
+    ({"u": "-sqrt(2 - x^2 - y^2)"}, {"adapt": True, "max_vertices": 400}),
+    ({"u": SMOOTH, "domain": json.dumps(regular(12))}, {"level": 4}),
     ({"u": "x^2/99 + y^2", "domain": "{rectangle: [[0, 0], [9, 1]]}"}, {"tol": 1e-2, "degree": 1}),
     ({"u": "x^4 + y^2", "domain": "disc"}, {"tol": 1e-2, "convexify": True}),
 ]

@@ -131,6 +131,6 @@ def test_an_unusable_firedrake_is_turned_down(machine, tmp_path, firedrake, reas
     printed = machine.run(CHECKOUT / "scripts/reproduce", PYTHONPATH=site)
     assert reason in printed and "gfortran" in machine.asked
 
-    for command in (["solve", "--example=ex1"], ["reproduce"]):
+    for command in (["solve", "--example=ex1"], ["reproduce", "--config", "examples=ex1"]):
         message = run([*MONGEAMPERE, *command], cwd=tmp_path, status=2, PYTHONPATH=site).stderr
         assert reason in message and message.count("\n") == 1

@@ -16,6 +16,7 @@ import mongeampere
 
 pytestmark = pytest.mark.slow
 CONFIG = "finest: 4\nexamples: [ex2]\neps: [0.1, 0.01, 0.001]\neps_table: []\n"
+RECORD = "results/solves/ex2_eps0.1_level1.json"
 CHECKOUT = Path(__file__).parents[2]
 
 
@@ -115,7 +116,7 @@ def test_numerical_code_reruns_solves_and_plot_style_does_not(folder, tmp_path):
         assert old in text
         (package / name).write_text(text.replace(old, new))
 
-    edit("study/publish/convergence.py", "0072B2", "00AA00")
+    edit("study/publish/figures.py", "0072B2", "00AA00")
     edit("newton/iteration.py", "# Far from", "# A long way from")
     reproduce(folder, PYTHONPATH=package.parent)
     assert not changed(before, folder) and figure.read_bytes() != image
@@ -162,18 +163,36 @@ def test_the_study_imports_no_firedrake():
 
 
 @pytest.mark.parametrize(
-    "flags",
+    ("flags", "printed"),
     [
-        ["results/solves/ex2_eps0.1_level1.json", "--summary", "--config", "degree=2"],
-        ["results/solves/ex2_eps0.1_level1.json", "--forceall", "--dag"],
-        ["--dry-run", "--config", "finest=5"],
-        ["--list-rules"],
+        (f"{RECORD} --summary --config degree=2", RECORD),
+        (f"{RECORD} --forceall --dag", "digraph"),
+        ("--dry-run --forceall --config finest=5", "rule solve:"),
+        ("--list-rules", "eps_table"),
+        ("--summary", "report.html"),
+        ("--snakemake-help", "--rerun-triggers"),
     ],
 )
-def test_reading_the_snakefile_changes_no_file(folder, flags):
+def test_reporting_flags_print_and_change_no_file(folder, flags, printed):
     before = stamps(folder / "results", "**/*")
-    reproduce(folder, *flags)
+    done = reproduce(folder, *flags.split())
+    assert printed in done.stdout + done.stderr
     assert stamps(folder / "results", "**/*") == before
+
+
+def test_a_table_that_cannot_be_written_gets_one_message(folder):
+    (folder / "results/data/rates.csv").unlink()
+    script = """
+import sys
+from mongeampere import SolveError, cli
+from mongeampere.study.publish import steps
+def full(*_): raise SolveError("no room")
+steps.write_text = full
+sys.exit(cli.main(["reproduce", "results/data/rates.csv"]))
+"""
+    said = run([sys.executable, "-c", script], folder, status=1).stderr
+    assert "error: no room" in said and "Traceback" not in said
+    assert "no room" in (folder / "results/logs/rates.log").read_text()
 
 
 def test_one_file_as_the_target_is_brought_up_to_date(folder):

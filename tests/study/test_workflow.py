@@ -20,7 +20,7 @@ Finest: 3
 examples: [ex3]
 eps: [1e-1, 1/1000]
 eps_table: [2^-1, 2^-2, 2^-3]
-adaptive_vertices: 300
+adaptive_vertices: 200
 problems:
   "roof & $(touch hacked)":
     title: '{TITLE}'
@@ -62,23 +62,6 @@ def test_a_terminal_gets_a_bar(tmp_path):
     assert re.search(r"100%\|.+\| 1 of 1 solves", screen.stdout)
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize(
-    ("flags", "expected"),
-    [
-        (["--dry-run", "--forceall"], "rule solve:"),
-        (["--list-rules"], "eps_table"),
-        (["--summary"], "report.html"),
-        (["--verbose"], "Nothing to be done"),
-        (["--snakemake-help"], "--rerun-triggers"),
-    ],
-)
-def test_reporting_flags_still_print(folder, tmp_path, flags, expected):
-    copy = shutil.copytree(folder, tmp_path / "copy") if "--forceall" in flags else folder
-    done = reproduce(copy, "--configfile", "mine.yaml", *flags)
-    assert expected in done.stdout + done.stderr
-
-
 def test_help_is_our_own_and_names_every_config_key(tmp_path):
     lines = reproduce(tmp_path, "--help").stdout.splitlines()
     assert len(lines) < 45 and any("--snakemake-help" in line for line in lines)
@@ -104,7 +87,7 @@ def test_data_files_hold_what_solve_gives(folder):
     assert list(table) == ["eps", "Linferr_coarse", "Linferr_fine", "rate"]
     assert table["rate"].isna().to_list() == [True, False, False]
     adaptive = pd.read_csv(folder / "results/data/adaptive_ex3.dat", sep=" ")
-    assert adaptive["vertices"].max() <= 300 and adaptive["seconds"].is_monotonic_increasing
+    assert adaptive["vertices"].max() <= 200 and adaptive["seconds"].is_monotonic_increasing
 
 
 def test_errors_against_the_finest_level(folder):
@@ -147,6 +130,7 @@ def test_pdflatex_compiles_figures_and_tables(folder, tmp_path, name):
 def test_a_second_run_does_nothing(folder):
     before = stamps(folder / "results", "[dfrst]*/*")
     assert "report.html" in reproduce(folder, "--configfile", "mine.yaml").stdout
+    assert "Nothing to be" in reproduce(folder, "--configfile", "mine.yaml", "--verbose").stderr
     assert stamps(folder / "results", "[dfrst]*/*") == before
 
 

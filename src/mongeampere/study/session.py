@@ -1,16 +1,20 @@
-"""What the Snakefile calls. Only `start` changes anything on disk."""
+"""What the Snakefile calls. Only `start` and `publish` change anything on disk."""
 
 import os
 import re
 import sys
+import threading
+import warnings
 from collections.abc import Callable, Iterable
 from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
 
+from snakemake.exceptions import WorkflowError
+
 from mongeampere.backend import startup
 from mongeampere.base import cost, files
-from mongeampere.base.errors import InputError
+from mongeampere.base.errors import InputError, SolveError
 from mongeampere.base.messages import guarded, say
 from mongeampere.study import batches, slurm, store
 from mongeampere.study.batches import Batch
@@ -25,6 +29,7 @@ _CLUSTER_MEMORY_GB = 256
 _USABLE_MEMORY = 0.95
 _MOST_NAMES, _MOST_ERRORS = 10, 5
 T = TypeVar("T")
+_publishing = threading.Lock()  # matplotlib is not safe in threads
 
 
 def _or_exit(step: Callable[[], T]) -> T:
@@ -144,6 +149,24 @@ class Session:
         executor = self._workflow.scheduler._executor
         if type(executor).__module__ == "snakemake_executor_plugin_slurm":
             self._launch.cancel_jobs = slurm.Queue(executor).cancel
+
+    def publish(self, rule: str, subjects: Iterable[str], logs: list[str]) -> None:
+        """Write the outputs of one rule. In a process each, most of the time would be imports."""
+        with _publishing, warnings.catch_warnings(record=True) as caught:
+            from mongeampere.study.publish import steps
+
+            step, study, failure = getattr(steps, rule), self.study, ""
+            try:
+                step(study, *(study.subjects[name] for name in subjects))
+            except (InputError, SolveError) as error:
+                failure = f"mongeampere: error: {error}"
+        lines = dict.fromkeys([*(f"mongeampere: warning: {w.message}" for w in caught), failure])
+        text = "\n".join(lines).strip()
+        Path(logs[0]).write_text(text, encoding="utf-8")
+        if text:
+            say(text)
+        if failure:
+            raise WorkflowError(f"the rule {rule} failed")
 
     def finish(self) -> None:
         self._progress.stop()

@@ -9,7 +9,7 @@ from pylatexenc.latexencode import unicode_to_latex
 from mongeampere.base.arrays import Array
 from mongeampere.study.grid import Subject
 from mongeampere.study.publish import notation
-from mongeampere.study.publish.convergence import COLOURS, ConvergencePlot
+from mongeampere.study.publish.figures import COLOURS, ConvergencePlot
 
 _MARKS = {"Linferr": "diamond*", "L2err": "*", "H1err": "square*"}
 _DASHES = ("solid", "dashed", "dotted", "dashdotted")

@@ -1,22 +1,20 @@
-"""A function for each publishing rule. Each runs in a process, and loads only what it uses."""
+"""A function for each publishing rule."""
 
 from mongeampere.base.files import write_text
 from mongeampere.study import store
 from mongeampere.study.grid import Study, Subject
-from mongeampere.study.publish import frames, latex
-from mongeampere.study.publish.convergence import convergence_plot
+from mongeampere.study.publish import figures, frames, latex
+from mongeampere.study.publish.report import report
 
 
 def history(study: Study, subject: Subject) -> None:
-    from mongeampere.study.publish import figures
-
     histories = {eps: frames.history(study, subject, eps) for eps in study.config.eps}
     for eps, frame in histories.items():
         write_text(
             study.paths.history(subject.name, eps), frames.as_dat(frame[["hinv", *store.NORMS]])
         )
     *images, tex = study.paths.figure("conv", subject.name)
-    plot = convergence_plot(subject, histories)
+    plot = figures.convergence_plot(subject, histories)
     figures.save(figures.draw_convergence(plot), images)
     write_text(tex, latex.figure(plot))
 
@@ -29,15 +27,11 @@ def eps_table(study: Study, subject: Subject) -> None:
 
 
 def surface(study: Study, subject: Subject) -> None:
-    from mongeampere.study.publish import figures
-
     record = store.require(study, study.surface_cell(subject))
     figures.save(figures.draw_surface(subject, record), study.paths.figure("surf", subject.name))
 
 
 def adaptive_history(study: Study, subject: Subject) -> None:
-    from mongeampere.study.publish import figures
-
     both = frames.adaptive(study, subject)
     for path, frame in zip(study.paths.adaptive_data(subject.name), both, strict=True):
         write_text(path, frames.as_dat(frame))
@@ -50,6 +44,4 @@ def rates(study: Study) -> None:
 
 
 def html(study: Study) -> None:
-    from mongeampere.study.publish.report import report
-
     write_text(study.paths.report, report(study))

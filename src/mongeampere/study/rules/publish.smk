@@ -1,12 +1,7 @@
-"""Tables, figures and the report. They are quick, and run where Snakemake does."""
+"""Tables, figures and the report. They are quick, and run in Snakemake's own process."""
 
 from mongeampere.study.session import any_of
 from mongeampere.study.stamps import ADAPTIVE, WHOLE_STUDY
-
-PUBLISH = (
-    "{session.python:q} -m mongeampere.study.publish {paths.plan:q} {rule} {wildcards:q} "
-    "2>&1 | tee {log:q} >&2"
-)
 
 
 localrules:
@@ -45,8 +40,8 @@ rule history:
         paths.log("history_{subject}"),
     benchmark:
         paths.benchmark("history_{subject}")
-    shell:
-        PUBLISH
+    run:
+        session.publish(rule, wildcards, log)
 
 
 use rule history as eps_table with:
@@ -88,8 +83,8 @@ rule rates:
         paths.log("rates"),
     benchmark:
         paths.benchmark("rates")
-    shell:
-        PUBLISH
+    run:
+        session.publish(rule, wildcards, log)
 
 
 use rule rates as html with:
