@@ -82,7 +82,7 @@ def run(command, cwd=None, status=0, **environment):
         env={**ENVIRONMENT, **{key: str(value) for key, value in environment.items()}},
         capture_output=True,
         text=True,
-        timeout=900,
+        timeout=300,
         stdin=subprocess.DEVNULL,
     )
     assert done.returncode == status, done.stdout[-3000:] + done.stderr[-6000:]

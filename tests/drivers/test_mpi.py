@@ -27,7 +27,9 @@ WITH_ANOTHER_MESH = [
 ONE_AFTER_ANOTHER = """
 import json, sys
 from mongeampere import cli
-sys.exit(any(cli.main(["solve", "--json", *flags]) for flags in json.loads(sys.argv[1])))
+from mongeampere.base.ending import without_teardown
+commands = [["solve", "--json", *flags] for flags in json.loads(sys.argv[1])]
+sys.exit(without_teardown(lambda: max(map(cli.main, commands))))
 """
 
 

@@ -29,6 +29,7 @@ def node_positions(mesh: fd.MeshGeometry, degree: int) -> fd.Function:
         positions.dat.data_wo[:] = given.dat.data_ro
     elif mesh.ufl_cell() == fd.triangle and given.ufl_element().degree() == 1:
         basis = elements.tabulate(given.function_space(), elements.reference_nodes(space))
+        basis = np.rint(degree * basis) / degree  # so that vertices stay exactly where they are
         nodes = np.empty(positions.dat.data_ro_with_halos.shape)
         nodes[numbering.cell_nodes(positions)] = basis @ numbering.by_cell(given)
         positions.dat.data_wo[:] = nodes[: len(positions.dat.data_ro)]
