@@ -1,6 +1,6 @@
 """The maximum error against the Monge–Ampère solution, from other solves. It is no bound."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import firedrake as fd
@@ -29,13 +29,15 @@ _BETWEEN_SAMPLES = 1.2  # the largest difference in a cell, over the largest on 
 SLOWEST_RATIO = 0.8
 _DEGENERATE_SHARE = 0.05
 _ROUNDING = 1e-14
-_SMALL = 4 * BASE_VERTICES
+SMALL = 4 * BASE_VERTICES
 
 
 @dataclass(frozen=True)
 class Estimate:
     mesh_error: float
     eps_error: float
+    #: The part of `mesh_error` from narrow features of the data that the mesh does not resolve.
+    unresolved: float = field(default=0.0, kw_only=True)
 
     @property
     def total(self) -> float:
@@ -44,7 +46,8 @@ class Estimate:
     @property
     def keys(self) -> dict[str, Any]:
         """For a record."""
-        return {"estimated_error": self.total, **vars(self)}
+        parts = dict(vars(self))
+        return {"estimated_error": self.total, "feature_error": parts.pop("unresolved"), **parts}
 
 
 def mesh_error(difference: float, coarse: State, fine: State) -> float:
@@ -64,12 +67,12 @@ def mesh_error(difference: float, coarse: State, fine: State) -> float:
     return float(difference * max(SAFETY * ratio / (1 - ratio), 1) + rounding_error(fine))
 
 
-def lowered(state: State, user: UserOptions, tolerance: float = ROUGH) -> tuple[State, float]:
-    """The solution at a smaller ε, and the error from `state`'s ε if that falls like √ε."""
+def eps_error(state: State) -> float:
+    """From the solution at a smaller ε, for an error that falls like √ε."""
 
-    def by(step: int) -> tuple[State, float]:
-        lower = solve(state.system, state.eps / step, tolerance, user, state)
-        return lower, SAFETY * largest_difference(state, lower) / (1 - step**-0.5)
+    def by(step: int) -> float:
+        lower = solve(state.system, state.eps / step, ROUGH, UserOptions(), state)
+        return SAFETY * largest_difference(state, lower) / (1 - step**-0.5)
 
     try:
         return by(EPS_STEP)
@@ -92,10 +95,10 @@ def rounding_error(state: State) -> float:
 def estimate(state: State, domain: Domain) -> Estimate:
     """From the level below; where there is none, from a coarser or finer mesh made for this."""
     if state.coarser is not None:
-        return _from_pair(largest_difference(state.coarser, state), state.coarser, state)
+        return by_refinement(state.coarser, state)
     # A mesh of the user's is the default solve, which has no time for a finer one.
     is_given = state.grid.vertices == len(domain.vertices)
-    if state.grid.vertices >= (BASE_VERTICES if is_given else _SMALL):
+    if state.grid.vertices >= (BASE_VERTICES if is_given else SMALL):
         try:
             return _from_coarsened(state, domain)
         except InputError:
@@ -103,17 +106,28 @@ def estimate(state: State, domain: Domain) -> Estimate:
     return _from_refined(state, domain)
 
 
+@phase("estimate")
+def by_refinement(coarse: State, fine: State) -> Estimate:
+    """Of `fine`, whose cells are half as large."""
+    return _from_pair(largest_difference(coarse, fine), coarse, fine)
+
+
+def of_the_coarser(coarse: State, fine: State) -> Estimate:
+    rest = by_refinement(coarse, fine)
+    difference = _BETWEEN_SAMPLES * largest_difference(coarse, fine)
+    return Estimate(difference + rest.mesh_error, rest.eps_error)
+
+
 def _from_pair(difference: float, coarse: State, fine: State) -> Estimate:
     """The part from ε is taken on the coarse mesh, at a quarter of the cost."""
     # Off the edge of S(ε), the same w solves the equations at every smaller ε.
-    from_eps = lowered(coarse, UserOptions())[1] if edge_share(fine) > 0 else 0.0
+    from_eps = eps_error(coarse) if edge_share(fine) > 0 else 0.0
     return Estimate(mesh_error(difference, coarse, fine), from_eps)
 
 
 def _own_mesh(state: State, domain: Domain) -> Domain:
     mesh = given_mesh(state.grid.affine_mesh)
-    vertices, triangles = clean_triangulation(mesh.vertices, mesh.triangles)
-    return replace(domain, vertices=vertices, triangles=triangles)
+    return domain.with_mesh(*clean_triangulation(mesh.vertices, mesh.triangles))
 
 
 def _solved_on_each_rank(state: State, domain: Domain, refine: bool) -> State:

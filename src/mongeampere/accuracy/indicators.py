@@ -60,12 +60,18 @@ def edge_share(state: State) -> float:
 
 
 def mismatch(state: State) -> Array:
-    """‖w_h − ∇u_h‖²_T, which scales like the square of the error of u_h on the cell."""
-    grid, result = state.grid, np.empty(state.grid.cells)
+    """‖w_h − ∇u_h‖²_T, which scales like the square of the error of u_h on a round cell."""
+    xx, _, yy = mismatch_moments(state)
+    return xx + yy
+
+
+def mismatch_moments(state: State) -> Array:
+    """The entries xx, xy and yy of ∫_T (w_h − ∇u_h)(w_h − ∇u_h)ᵀ; shape (3, cells)."""
+    grid, result = state.grid, np.empty((3, state.grid.cells))
     rule = Rule(grid.mesh, 2 * grid.degree)
     basis, w = elements.tabulate(grid.V, rule.points), state.gradient.dat.data_ro_with_halos
     for cells, _ in grid.chunks(rule.points):
         *slopes, determinant = grid.slopes(state.u, cells, rule.points)
-        squares = sum((w[grid.cell_nodes[cells], k] @ basis.T - slopes[k]) ** 2 for k in (0, 1))
-        result[cells] = (squares * np.abs(determinant)) @ rule.weights / 2
+        x, y = (w[grid.cell_nodes[cells], k] @ basis.T - slopes[k] for k in (0, 1))
+        result[:, cells] = (np.array([x * x, x * y, y * y]) * np.abs(determinant)) @ rule.weights / 2
     return result

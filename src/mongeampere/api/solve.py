@@ -19,7 +19,7 @@ def solve(
     level: int | None = None,
     degree: int | None = None,
     adapt: bool = False,
-    tol: float | None = None,
+    tol: float | str | None = None,
     max_vertices: int | None = None,
     convexify: bool = False,
     estimate: bool = True,
@@ -34,8 +34,9 @@ def solve(
         level: uniform refinements of the domain's coarse mesh. By default the first level with
             5,000 vertices, and 0 for a mesh of your own. An adaptive solve starts from it.
         degree: of the Lagrange elements, 1 to 3. By default 1, and 2 with `tol`.
-        adapt: refine locally, up to `max_vertices`.
-        tol: choose ε and the mesh so that the estimated maximum error is at most this.
+        adapt: adapt the mesh to the solution, up to `max_vertices`.
+        tol: choose ε and the mesh so that the estimated maximum error is at most this. It may
+            be a share of the range of u, such as "0.01%".
         max_vertices: the budget; 20,000 with `adapt` and 300,000 / degree² with `tol`.
         convexify: return the lower convex envelope of u_h.
         estimate: with no exact solution, estimate the error from further solves.

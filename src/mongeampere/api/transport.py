@@ -25,7 +25,7 @@ def transport(
     level: int | None = None,
     degree: int | None = None,
     adapt: bool = False,
-    tol: float | None = None,
+    tol: float | str | None = None,
     max_vertices: int | None = None,
     estimate: bool = True,
     probes: Iterable[Any] = (),
@@ -40,7 +40,8 @@ def transport(
     Args:
         onto: the target's domain; by default the source's.
         floor: raise the target to at least this share of its largest value.
-        tol: refine until the estimated largest error of the map is at most this.
+        tol: refine until the estimated largest error of the map is at most this. It may be a
+            share of the target's diameter, such as "0.1%".
         probes: points (x, y) whose images go into the record.
 
     The other arguments, and the errors, are those of `solve`.

@@ -1,11 +1,14 @@
 """Array types and plane vector algebra."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+#: From the lower and upper corners of boxes to a function's least and greatest value on each.
+Bounds = Callable[[Array, Array], tuple[Array, Array]]
 
 
 def cross(a: Array, b: Array) -> Array:

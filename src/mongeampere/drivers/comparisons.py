@@ -37,10 +37,9 @@ def adaptive_beside_uniform(solver: Solver) -> Record:
     assert budget is not None
 
     def adaptive_states(max_vertices: int) -> Iterator[State]:
-        refiner = Solver(solver.problem, settings).refiner(settings.eps)  # no mesh comes free
-        yield refiner.state
-        while refiner.refine(max_vertices):
-            yield refiner.state
+        fresh = Solver(solver.problem, settings)  # no mesh comes free
+        for state in fresh.adaptive_states(lambda _: settings.eps, max_vertices):
+            yield fresh.converged(state, state.grid)
 
     # Loads the kernels, off the clock.
     _measure(solver, adaptive_states(2 * domain.vertex_count(settings.level)))

@@ -2,24 +2,34 @@
 
 import logging
 import time
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 from firedrake import COMM_WORLD
 
-from mongeampere.accuracy import refinement, tolerance
-from mongeampere.accuracy.estimate import Estimate, estimate, require_solution_at_smaller_eps
-from mongeampere.accuracy.refinement import Refiner
-from mongeampere.base import parallel
+from mongeampere.accuracy import tolerance
+from mongeampere.accuracy.adaptation import Adaptation, last_of
+from mongeampere.accuracy.estimate import (
+    SMALL,
+    Estimate,
+    by_refinement,
+    estimate,
+    of_the_coarser,
+    require_solution_at_smaller_eps,
+    rounding_error,
+)
+from mongeampere.accuracy.features import Features, find_features, with_features
 from mongeampere.base.errors import SolveError
 from mongeampere.drivers.ranks import require_one_problem
 from mongeampere.geometry.frame import Frame
 from mongeampere.linear.options import UserOptions
+from mongeampere.mesh import hierarchy
+from mongeampere.mesh.grid import Grid
 from mongeampere.mesh.hierarchy import Hierarchy
 from mongeampere.newton.nested import NestedSolver
-from mongeampere.newton.state import State
+from mongeampere.newton.state import State, solve
 from mongeampere.newton.stopping import ROUGH
 from mongeampere.problem import round_position
 from mongeampere.problem.data import ProblemData
@@ -29,10 +39,13 @@ from mongeampere.scheme.boundary_conditions.dirichlet import Dirichlet
 from mongeampere.scheme.equation import Equation
 from mongeampere.scheme.right_hand_sides.density import Density
 from mongeampere.scheme.right_hand_sides.dependent import DependentDensity
+from mongeampere.scheme.system import System
 from mongeampere.solution.record import make_solution
 from mongeampere.solution.solution import Solution, ToleranceNotReached
 
 log = logging.getLogger(__name__)
+
+_FLAT = 1e8  # times its rounding: the range that a constant u counts as having
 
 
 def equation_of(problem: ProblemData) -> Equation:
@@ -63,7 +76,7 @@ class Solver:
         """As the settings say."""
         settings = self.settings
         if settings.tol is not None:
-            return self._to_tolerance(settings.tol)
+            return self._to_tolerance()
         if settings.adapt:
             return self._adapted()
         (solution,) = self.uniform(settings.eps, [settings.level])
@@ -75,9 +88,26 @@ class Solver:
         for level, state in self.nested.states(eps, levels):
             yield self._result(state, replace(self.settings, level=level), started)
 
-    def refiner(self, eps: float, newton_tol: float = 0) -> Refiner:
-        system = self.nested.system(self.settings.level)
-        return Refiner(system, eps, newton_tol or self.nested.tolerance, self.nested.user)
+    @cached_property
+    def features(self) -> Features:
+        return find_features(self.problem)
+
+    def adaptive_states(self, eps_for: Callable[[float], float], budget: int) -> Iterator[State]:
+        """Solved only well enough to go on from."""
+        return self._adaptation(eps_for, budget).states(self.nested.system(self.settings.level))
+
+    def _adaptation(self, eps_for: Callable[[float], float], budget: int) -> Adaptation:
+        newton_tol, user = max(ROUGH, self.settings.newton_tol), self.nested.user
+        return Adaptation(self.problem.domain, eps_for, budget, newton_tol, user, self.features)
+
+    def converged(self, state: State, grid: Grid) -> State:
+        """To the settings' tolerance, on the state's own grid or on another."""
+        system = state.system if grid is state.grid else System(state.system.equation, grid)
+        return solve(system, state.eps, self.settings.newton_tol, self.nested.user, state)
+
+    def refined(self, state: State) -> State:
+        # On stretched cells the smoother of multigrid stalls, and LU is quicker.
+        return self.converged(state, hierarchy.refined(state.grid, multigrid=False))
 
     def _result(self, state: State, settings: Settings, started: float, **more: Any) -> Solution:
         if state.system.equation.uses_gradient:
@@ -88,15 +118,27 @@ class Solver:
 
     def _estimate(self, state: State) -> Estimate:
         try:
-            return estimate(state, self.problem.domain)
+            found = (
+                self._estimate_adapted(state)
+                if state.grid.is_stretched
+                else estimate(state, self.problem.domain)
+            )
         except SolveError as error:
             # The solve itself has converged, and is not to be lost.
             log.warning("a solve for the estimate failed, so it is the whole range of u: %s", error)
-            u, comm = state.u.dat.data_ro, state.grid.comm
-            return Estimate(parallel.maximum(comm, u) + parallel.maximum(comm, -u), 0)
+            found = Estimate(state.spread, 0)
+        return with_features(found, self.features, state)
+
+    def _estimate_adapted(self, state: State) -> Estimate:
+        """From a mesh of the same shape and a quarter of the size; for a small one, a finer."""
+        if state.grid.vertices < SMALL or self.features.spots:
+            return of_the_coarser(state, self.refined(state))
+        adaptation = self._adaptation(lambda _: state.eps, state.grid.vertices // 3)
+        return by_refinement(adaptation.next_state(state, state.grid.vertices / 4), state)
 
     def _adapted(self) -> Solution:
-        state, history = refinement.adapt(self.refiner(self.settings.eps), self._budget)
+        state, history = last_of(self.adaptive_states(lambda _: self.settings.eps, self._budget))
+        state = self.converged(state, state.grid)
         return self._result(state, self.settings, self._started, history=history)
 
     @property
@@ -104,13 +146,18 @@ class Solver:
         assert self.settings.max_vertices is not None
         return self.settings.max_vertices
 
-    def _to_tolerance(self, tol: float) -> Solution:
+    def _to_tolerance(self) -> Solution:
         settings, frame = self.settings, round_position.frame_for(self.problem.domain)
         solver = self if frame is None else self._in_round_position(frame)
-        refiner = solver.refiner(tolerance.FIRST_EPS, max(ROUGH, settings.newton_tol))
-        state, found, history = tolerance.reach(refiner, tol, self._budget, settings.newton_tol)
-        reached = found.total <= tol
-        more = {"tol": tol, "tol_reached": reached, "round_position": frame is not None}
+
+        def tol(state: State) -> float:
+            return settings.absolute_tol(max(state.spread, _FLAT * rounding_error(state)))
+
+        eps_for = partial(tolerance.eps_for, degree=settings.degree)
+        states = solver.adaptive_states(eps_for, self._budget // 4)  # each is refined once more
+        (state, found), history = tolerance.reach(states, tol, solver.features, solver.refined)
+        reached = found.total <= tol(state)
+        more = {"tol": tol(state), "tol_reached": reached, "round_position": frame is not None}
         solution = make_solution(
             state,
             self.problem,

@@ -8,7 +8,7 @@ from typing import Any
 
 from firedrake import COMM_WORLD
 
-from mongeampere.accuracy import refinement
+from mongeampere.accuracy.adaptation import Adaptation, last_of
 from mongeampere.accuracy.estimate import EPS_STEP
 from mongeampere.accuracy.maps import MapError, SolvedMap, map_error
 from mongeampere.base.errors import SolveError
@@ -66,15 +66,19 @@ class _Direction:
     def solve(self) -> TransportSolution:
         settings = self._settings
         if settings.tol is not None:
-            return self._to_tolerance(settings.tol)
+            return self._to_tolerance(settings.absolute_tol(self._problem.onto.boundary.width))
         if not settings.adapt:
             return self._result(settings, self._states(settings))
         nested, start = self._nested, self._own_level(settings.level)
-        refiner = refinement.Refiner(
-            nested.system(start), settings.eps, nested.tolerance, nested.user
-        )
         assert settings.max_vertices is not None
-        state, history = refinement.adapt(refiner, settings.max_vertices)
+        adaptation = Adaptation(
+            self._own_levels.domain,
+            lambda _: settings.eps,
+            settings.max_vertices,
+            nested.tolerance,
+            nested.user,
+        )
+        state, history = last_of(adaptation.states(nested.system(start)))
         level = self._problem.domain.level_with(state.grid.vertices)
         settings = replace(settings, level=level) if self._is_reversed else settings
         return self._result(settings, [state], history=history)

@@ -111,32 +111,32 @@ _NUMPY: dict[Any, Callable[..., Any]] = {
 
 def evaluate(expressions: list[sympy.Expr], x: Array, y: Array, *jet: Array) -> Array:
     """A row of values for each, with nan where it is undefined."""
-    constants, steps, outputs = _program(tuple(expressions))
+    constants, steps, outputs = program(tuple(expressions))
     results = np.empty((len(expressions), len(x)))
     with np.errstate(all="ignore"):
         for start in range(0, len(x), _AT_ONCE):
             run = slice(start, start + _AT_ONCE)
             slots = {**constants, **{k: column[run] for k, column in enumerate((x, y, *jet))}}
             for slot, function, arguments in steps:
-                slots[slot] = function(*(slots[k] for k in arguments))
+                slots[slot] = _NUMPY[function](*(slots[k] for k in arguments))
             for row, slot in zip(results, outputs, strict=True):
                 row[run] = slots[slot]
     return results
 
 
-class _Program(NamedTuple):
+class Program(NamedTuple):
     """Steps that each fill a numbered slot from earlier ones. The variables come first."""
 
     constants: dict[int, Any]
-    steps: list[tuple[int, Callable[..., Any], list[int]]]
+    steps: list[tuple[int, Any, list[int]]]
     outputs: list[int]
 
 
 @lru_cache
-def _program(expressions: tuple[sympy.Expr, ...]) -> _Program:
+def program(expressions: tuple[sympy.Expr, ...]) -> Program:
     """A shared subexpression is one step."""
     slots = {variable: k for k, variable in enumerate((X, Y, *JET.values()))}
-    program = _Program({}, [], [])
+    made = Program({}, [], [])
 
     def slot_of(node: sympy.Expr) -> int:
         if node in slots:
@@ -146,13 +146,13 @@ def _program(expressions: tuple[sympy.Expr, ...]) -> _Program:
         arguments = [slot_of(argument) for argument in node.args]
         slots[node] = slot = len(slots)
         if arguments:
-            program.steps.append((slot, _NUMPY[node.func], arguments))
+            made.steps.append((slot, node.func, arguments))
         else:
-            program.constants[slot] = np.float64(node if node.is_extended_real else np.nan)
+            made.constants[slot] = np.float64(node if node.is_extended_real else np.nan)
         return slot
 
-    program.outputs.extend(map(slot_of, expressions))
-    return program
+    made.outputs.extend(map(slot_of, expressions))
+    return made
 
 
 def size(expression: sympy.Expr) -> int:

@@ -65,6 +65,12 @@ class Boundary:
         """The diagonal of the knots' bounding box: the length that tolerances refer to."""
         return float(length(np.ptp(self.knots, axis=0)))
 
+    @property
+    def width(self) -> float:
+        """The largest distance between two of its points."""
+        angles = np.linspace(0, np.pi, 360)
+        return float(np.ptp(self.sample(720) @ [np.cos(angles), np.sin(angles)], axis=0).max())
+
     @cached_property
     def rounding(self) -> float:
         """Points this close are the same point, also far from the origin."""

@@ -44,10 +44,12 @@ class Domain:
         """The first level that has at least so many vertices."""
         return next(level for level in range(99) if self.vertex_count(level) >= vertices)
 
+    def with_mesh(self, vertices: Array, triangles: Array) -> Domain:
+        return replace(self, vertices=vertices, triangles=triangles)
+
     def coarsened(self) -> Domain:
         """With cells twice as large. Raises InputError if the cells are too irregular for that."""
-        vertices, triangles = coarsening.coarsened(self.vertices, self.triangles, self.boundary)
-        return replace(self, vertices=vertices, triangles=triangles)
+        return self.with_mesh(*coarsening.coarsened(self.vertices, self.triangles, self.boundary))
 
     @cached_property
     def digest(self) -> str:

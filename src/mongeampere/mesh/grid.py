@@ -47,7 +47,8 @@ def nodes_of(function: fd.Function) -> Array:
 class Grid:
     """`parents` gives each cell's parent in the grid that this one refines, if there is one.
 
-    `coarser` is multigrid's next grid: that one, or any other of the same domain.
+    `coarser` is multigrid's next grid: that one, or any other of the same domain. A grid
+    `is_stretched` if its cells were shaped for a solution.
     """
 
     def __init__(
@@ -57,10 +58,11 @@ class Grid:
         boundary: Boundary,
         coarser: Grid | None = None,
         parents: Array | None = None,
+        is_stretched: bool = False,
     ) -> None:
         self.triangulation, self.degree, self.boundary = triangulation, degree, boundary
         self.affine_mesh = affine_mesh = triangulation.mesh
-        self.coarser, self.parents = coarser, parents
+        self.coarser, self.parents, self.is_stretched = coarser, parents, is_stretched
         self.comm = affine_mesh.comm
         self.cells = numbering.own_cells(affine_mesh)
         is_ours = triangulation.plex is not None  # a user's mesh may move, or have other spaces
@@ -150,11 +152,25 @@ class Grid:
         a, b, c = (self.affine_nodes[nodes] for nodes in self.cell_vertices.T)
         return np.maximum(np.maximum(length(a - b), length(b - c)), length(c - a))
 
-    def integral(self, values: Array) -> float:
-        """Of values at the quadrature points, with no kernel; curved cells count as straight."""
+    @property
+    def corners(self) -> Array:
+        """Shape (cells, 3, 2)."""
+        return self.affine_nodes[self.cell_vertices]
+
+    def areas(self) -> Array:
+        """Curved cells count as straight."""
         a, b, c = self.affine_nodes[self.cell_vertices.T]
+        return np.abs(cross(b - a, c - a)) / 2
+
+    @property
+    def weights(self) -> Array:
+        """Of the quadrature points."""
+        return self.rule.in_storage_order(np.outer(self.areas(), self.rule.weights))
+
+    def integral(self, values: Array) -> float:
+        """Of values at the quadrature points, with no kernel."""
         means = values[self.rule.nodes] @ self.rule.weights
-        return parallel.total(self.comm, means * np.abs(cross(b - a, c - a)) / 2)
+        return parallel.total(self.comm, means * self.areas())
 
     @cached_property
     def h(self) -> float:

@@ -6,7 +6,6 @@ from functools import cached_property
 import firedrake as fd
 import numpy as np
 
-from mongeampere.base.arrays import Array
 from mongeampere.base.errors import InputError
 from mongeampere.base.parallel import Comm
 from mongeampere.base.timing import phase
@@ -28,19 +27,18 @@ def standalone(
 
 
 @phase("meshes")
+def stretched(domain: Domain, degree: int, comm: Comm) -> Grid:
+    plex = plexes.distributed_plex(domain, 0, comm)
+    return Grid(plexes.sorted_mesh(plex, degree), degree, domain.boundary, is_stretched=True)
+
+
+@phase("meshes")
 def refined(grid: Grid, multigrid: bool = True) -> Grid:
     _, plex, cells = grid.triangulation
     fine = plexes.sorted_mesh(plexes.refine_uniformly(plex, grid.boundary), grid.degree)
     parents = np.argsort(cells).astype(cells.dtype)[fine.plex_cells // 4]
-    return Grid(fine, grid.degree, grid.boundary, grid if multigrid else None, parents)
-
-
-@phase("meshes")
-def bisected(grid: Grid, marked: Array) -> Grid:
-    _, plex, cells = grid.triangulation
-    plex, origins = plexes.refine_locally(plex, cells[marked], grid.boundary)
-    fine = plexes.sorted_mesh(plex, grid.degree)
-    return Grid(fine, grid.degree, grid.boundary, None, np.argsort(cells)[origins[fine.plex_cells]])
+    coarser = grid if multigrid else None
+    return Grid(fine, grid.degree, grid.boundary, coarser, parents, grid.is_stretched)
 
 
 @phase("meshes")

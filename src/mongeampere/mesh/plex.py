@@ -1,4 +1,4 @@
-"""Firedrake meshes of a domain, refined uniformly or locally, with curved boundaries kept."""
+"""Firedrake meshes of a domain, refined uniformly, with curved boundaries kept."""
 
 from __future__ import annotations
 
@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import firedrake as fd
 import numpy as np
-import petsctools
 from firedrake.petsc import PETSc
 
 from mongeampere.backend import cones, numbering, refinement, topology
@@ -15,8 +14,7 @@ from mongeampere.base.parallel import Comm
 from mongeampere.geometry.boundary import Boundary
 from mongeampere.geometry.domain import Domain
 
-_OUTLINE, _MARKED = "outline", "marked"
-_REFINE = 1  # DM_ADAPT_REFINE
+_OUTLINE = "outline"
 
 
 class Triangulation(NamedTuple):
@@ -43,26 +41,6 @@ def refine_uniformly(plex: PETSc.DMPlex, boundary: Boundary) -> PETSc.DMPlex:
     fine = refinement.refined(plex)
     _snap(fine, boundary)
     return fine
-
-
-def refine_locally(
-    plex: PETSc.DMPlex, cells: Array, boundary: Boundary
-) -> tuple[PETSc.DMPlex, Array]:
-    """Bisect the cells, and as many more as conformity needs. Returns each new cell's parent."""
-    plex = plex.clone()
-    plex.createLabel(_MARKED)
-    for cell in cells:
-        plex.setLabelValue(_MARKED, cell, _REFINE)
-    plex.setSaveTransform()
-    with petsctools.inserted_options(
-        parameters={"dm_plex_transform_type": "refine_sbr"}, options_prefix=""
-    ):
-        fine = plex.adaptLabel(_MARKED)
-    source = fine.getTransform().getSourcePoint
-    parents = np.array([source(cell)[0] for cell in range(*fine.getHeightStratum(0))], dtype=int)
-    fine.removeLabel(_MARKED)
-    _snap(fine, boundary)
-    return fine, parents
 
 
 def _vertex_coordinates(plex: PETSc.DMPlex) -> Array:

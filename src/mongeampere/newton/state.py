@@ -8,6 +8,7 @@ from functools import cached_property
 
 import firedrake as fd
 
+from mongeampere.base import parallel
 from mongeampere.linear.options import UserOptions
 from mongeampere.mesh.grid import Grid
 from mongeampere.newton.continuation import find_gradient
@@ -19,7 +20,7 @@ from mongeampere.scheme.system import System
 def solve(
     system: System, eps: float, tolerance: float, user: UserOptions, previous: State | None = None
 ) -> State:
-    """`previous` is a solution to start from, on this grid or on the one that it refines."""
+    """`previous` is a solution to start from, on this grid or on any other."""
     start = None if previous is None else system.carried(previous.newton.rough, previous.grid)
     strength = 1 if previous is None else previous.newton.strength
     step_1 = find_gradient(system, eps, start, tolerance, user, strength)
@@ -51,6 +52,12 @@ class State:
         u.dat.data[:] += self.system.conditions.plane.values(self.grid.nodes)
         u.rename("u")
         return u
+
+    @property
+    def spread(self) -> float:
+        """The range of u."""
+        u, comm = self.u.dat.data_ro, self.grid.comm
+        return parallel.maximum(comm, u) + parallel.maximum(comm, -u)
 
     @cached_property
     def gradient(self) -> fd.Function:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mongeampere.base.arrays import Array
+from mongeampere.base.arrays import Array, Bounds
 from mongeampere.base.errors import InputError
 from mongeampere.formula.tokens import JET_NAMES
 from mongeampere.geometry.boundary import Boundary
@@ -41,6 +41,10 @@ class Dependent(ABC):
     def slopes(self, jet: Jet) -> Array:
         """The derivatives in u, ux and uy; shape (n, 3)."""
 
+    def bounds(self, origin: Array, matrix: Array, u: float, gradient: Array) -> Bounds | None:
+        """As those of a Field, with u and its gradient held fixed."""
+        return None
+
 
 class DependentFormula(Dependent):
     def __init__(self, text: str) -> None:
@@ -55,6 +59,9 @@ class DependentFormula(Dependent):
 
     def slopes(self, jet: Jet) -> Array:
         return self._expression.evaluate(JET_NAMES, *jet.columns.T).T
+
+    def bounds(self, origin: Array, matrix: Array, u: float, gradient: Array) -> Bounds:
+        return self._expression.bounds(origin, matrix, [u, *gradient])
 
 
 class DependentCallable(Dependent):
@@ -91,6 +98,20 @@ class Along(Field):
 
     def values(self, points: Array) -> Array:
         return self._f.values(Jet(points, self._u.values(points), self._u.gradient(points)))
+
+
+class Frozen(Field):
+    """f with u and its gradient held fixed, which leaves its features in x and y."""
+
+    def __init__(self, f: Dependent, u: float, gradient: Array) -> None:
+        self._f, self._u, self._gradient, self.description = f, u, gradient, f.description
+
+    def values(self, points: Array) -> Array:
+        ones = np.ones(len(points))
+        return self._f.values(Jet(points, self._u * ones, np.outer(ones, self._gradient)))
+
+    def bounds(self, origin: Array, matrix: Array) -> Bounds | None:
+        return self._f.bounds(origin, matrix, self._u, self._gradient)
 
 
 def as_dependent(value: object, boundary: Boundary) -> Dependent | None:

@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mongeampere.base.arrays import Array
+from mongeampere.base.arrays import Array, Bounds
 from mongeampere.base.errors import InputError
 from mongeampere.formula import quantities
 from mongeampere.geometry.boundary import Boundary
@@ -39,6 +39,10 @@ class Field(ABC):
     def hessian(self, points: Array) -> Array:
         """The entries xx, xy and yy; shape (3, n)."""
         raise NotImplementedError
+
+    def bounds(self, origin: Array, matrix: Array) -> Bounds | None:
+        """Over boxes in ξ, where x = origin + ξ·matrix; None if it is known at points only."""
+        return None
 
     def anywhere(self, condition: bool) -> bool:
         """Whether the condition holds on any of the ranks that evaluate this field together."""
@@ -86,6 +90,9 @@ class Formula(Field):
 
     def hessian(self, points: Array) -> Array:
         return self._expression.evaluate(["x x", "x y", "y y"], *points.T)
+
+    def bounds(self, origin: Array, matrix: Array) -> Bounds:
+        return self._expression.bounds(origin, matrix)
 
 
 class Sampled(Field):

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mongeampere.base.arrays import Array
+from mongeampere.base.arrays import Array, Bounds
 from mongeampere.geometry import meshing
 from mongeampere.geometry.boundary import Boundary
 from mongeampere.geometry.domain import Domain
@@ -26,11 +26,15 @@ class Mapped(Field):
 
     def __init__(self, field: Field, frame: Frame, boundary: Boundary) -> None:
         self.description, self.is_discrete = field.description, field.is_discrete
+        self.is_quick = field.is_quick
         self._field, self._frame, self._boundary = field, frame, boundary
 
     def values(self, points: Array) -> Array:
         # Its own limits, since the user's coordinates may round more coarsely than ours.
         return self._field.limits(self._frame.to_user(points), self._boundary)
+
+    def bounds(self, origin: Array, matrix: Array) -> Bounds | None:
+        return self._field.bounds(self._frame.to_user(origin), matrix @ self._frame.matrix)
 
     def anywhere(self, condition: bool) -> bool:
         return self._field.anywhere(condition)
@@ -46,6 +50,11 @@ class MappedDependent(Dependent):
 
     def values(self, jet: Jet) -> Array:
         return self._f.values(self._of_the_user(jet))
+
+    def bounds(self, origin: Array, matrix: Array, u: float, gradient: Array) -> Bounds | None:
+        frame = self._frame
+        placed = frame.to_user(origin), matrix @ frame.matrix
+        return self._f.bounds(*placed, u, gradient @ frame.inverse)
 
     def slopes(self, jet: Jet) -> Array:
         slopes = self._f.slopes(self._of_the_user(jet))

@@ -18,7 +18,7 @@ from mongeampere.problem.transport.data import TransportData
 
 DEFAULT_EPS = 1e-3
 DEFAULT_NEWTON_TOL = 1e-4
-_DEFAULT_VERTICES = 5000
+_DEFAULT_VERTICES, _FIRST_VERTICES = 5000, 30
 _ADAPT_BUDGET, _TOL_BUDGET = 20_000, 300_000
 
 
@@ -29,12 +29,18 @@ class Settings:
     degree: int = 1
     adapt: bool = False
     tol: float | None = None
+    tol_is_share: bool = False
     max_vertices: int | None = None
     convexify: bool = False
     estimate: bool = True
     probes: Array = field(default_factory=lambda: np.empty((0, 2)))
     newton_tol: float = DEFAULT_NEWTON_TOL
     solver_parameters: Mapping[str, Any] = field(default_factory=dict)
+
+    def absolute_tol(self, whole: float) -> float:
+        """`whole` is what a share refers to."""
+        assert self.tol is not None
+        return self.tol * whole if self.tol_is_share else self.tol
 
 
 def check_degree(degree: object) -> int:
@@ -46,6 +52,16 @@ def check_newton_tol(value: object) -> float:
     if tolerance > 0.1:
         raise InputError(f"newton_tol must be at most 0.1, not {value}")
     return tolerance
+
+
+def _is_percentage(value: object) -> bool:
+    return isinstance(value, str) and value.strip().endswith("%")
+
+
+def _check_tol(value: object) -> float:
+    if _is_percentage(value):
+        return quantities.positive("tol", str(value).strip()[:-1]) / 100
+    return quantities.positive("tol", value)
 
 
 def check_probes(probes: Any, boundary: Boundary) -> Array:
@@ -113,7 +129,7 @@ def check_settings(
         start = domain.level_with(_DEFAULT_VERTICES)
     else:
         affordable = domain.level_with(budget + 1) - 1 - check_levels
-        start = max(min(domain.level_with(100), affordable), 0)
+        start = max(min(domain.level_with(_FIRST_VERTICES), affordable), 0)
     if budget is not None and (needed := domain.vertex_count(start + check_levels)) > budget:
         raise InputError(
             f"the first mesh already needs {needed} vertices; raise max_vertices or start coarser"
@@ -123,7 +139,8 @@ def check_settings(
         level=start,
         degree=check_degree(degree),
         adapt=bool(adaptive),
-        tol=None if tol is None else quantities.positive("tol", tol),
+        tol=None if tol is None else _check_tol(tol),
+        tol_is_share=_is_percentage(tol),
         max_vertices=budget,
         convexify=bool(convexify),
         estimate=bool(estimate),

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import firedrake as fd
+import numpy as np
 from firedrake.petsc import PETSc
 
 from mongeampere.backend import assembly
@@ -93,8 +95,20 @@ class Residual:
         assert self._potential is not None
         return self._potential(w, self._conditions.values)
 
+    @cached_property
+    def _cell_shapes(self) -> Array:
+        """Σ e eᵀ over the edges of each quadrature point's cell, scaled to trace 6."""
+        grid = self._jacobian.grid
+        x, y = (grid.corners - np.roll(grid.corners, 1, axis=1)).T
+        xx, _, yy = entries = np.array([x * x, x * y, y * y]).sum(axis=1)
+        shapes = (6 * entries / (xx + yy)).T[:, None].repeat(len(grid.rule.points), axis=1)
+        return grid.rule.in_storage_order(shapes)
+
     def linearise(self, shift: float = 0, assemblers: Assemblers | None = None) -> None:
-        """Assemble the Jacobian at the last iterate, with shift·I added to its control."""
+        """Assemble the Jacobian at the last iterate, with shift·I added to its control.
+
+        On a stretched grid I is that of each cell's own coordinates, or it would drown the control.
+        """
         if self._jacobian.drift is not None or self.coupling:
             factor = self.maximiser.slope_in_root_f()
             slopes = self.right_hand_side.slopes(self.iterate)
@@ -105,7 +119,11 @@ class Residual:
         assemblers = assemblers or self._whole
         rule, subset = self._jacobian.grid.rule, assemblers.subset
         points = slice(None) if subset is None else rule.nodes[subset.cells].ravel()
-        for entry in (0, 2):
-            self._jacobian.control.dat.data[points, entry] += shift
+        control = self._jacobian.control.dat.data
+        if self._jacobian.grid.is_stretched:
+            control[points] += shift * self._cell_shapes[points]
+        else:
+            for entry in (0, 2):
+                control[points, entry] += shift
         rows = self._conditions.derivative(self.w.dat.data_ro[self._edge])
         self._jacobian.assemble(rows, assemblers.jacobian)

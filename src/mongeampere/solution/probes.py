@@ -31,7 +31,7 @@ class _PointValues:
         positions = node_positions(self._space.mesh(), self._space.ufl_element().degree())
         self._positions = numbering.by_cell(positions)
         corners = self._positions[:, elements.local_nodes(self._space, 0)]
-        self._locator = Locator(corners) if len(corners) else None
+        self._locator = Locator(corners, u.comm.size == 1) if len(corners) else None
 
     def __call__(self, points: Array) -> Array:
         comm, nodal = self._u.comm, self._u.dat.data_ro_with_halos

@@ -15,7 +15,7 @@ from mongeampere.base.arrays import Array, cross
 from mongeampere.mesh.grid import node_positions
 from mongeampere.mesh.transfer.locate import Locator
 
-_NEWTON_STEPS = 5
+_NEWTON_STEPS, _SETTLED = 5, 1e-8
 _FURTHEST = 0.5  # a cell's polynomials are continued so far beyond it, in its own coordinates
 _AT_ONCE = 2**16
 
@@ -27,24 +27,26 @@ class Cellwise:
     space: Any
     positions: Array
     values: Array
+    is_convex: bool = True  # the union of the cells
 
     @classmethod
-    def of(cls, *functions: fd.Function) -> Cellwise:
+    def of(cls, *functions: fd.Function, cells: Array | None = None) -> Cellwise:
         """Of one degree on one mesh. Their components become the columns of the values."""
         space = functions[0].function_space()
         positions = node_positions(space.mesh(), space.ufl_element().degree())
 
         def by_cell(function: fd.Function) -> Array:
-            nodal = numbering.by_cell(function)
+            nodal = numbering.by_cell(function, slice(None) if cells is None else cells)
             return parallel.gather(function.comm, np.atleast_3d(nodal))
 
-        return cls(space, by_cell(positions), np.concatenate([*map(by_cell, functions)], axis=2))
+        values = np.concatenate([*map(by_cell, functions)], axis=2)
+        return cls(space, by_cell(positions), values, cells is None)
 
     @property
     def inverse(self) -> Cellwise:
         """Of the map in the first two columns. Further columns stay with their nodes."""
         values = np.concatenate([self.positions, self.values[..., 2:]], axis=2)
-        return replace(self, positions=self.values[..., :2], values=values)
+        return replace(self, positions=self.values[..., :2], values=values, is_convex=False)
 
     def __call__(self, points: Array) -> Array:
         cells, weights = self.basis_at(points)
@@ -57,7 +59,7 @@ class Cellwise:
 
     @cached_property
     def _locator(self) -> Locator:
-        return Locator(self.positions[:, elements.local_nodes(self.space, 0)])
+        return Locator(self.positions[:, elements.local_nodes(self.space, 0)], self.is_convex)
 
 
 def basis_in(space: Any, positions: Array, cells: Array, points: Array) -> Array:
@@ -80,8 +82,10 @@ def _basis(space: Any, nodes: Array) -> Array:
         )
         area = cross(first, second)[:, None]
         step = np.column_stack([cross(miss, second), cross(first, miss)])
-        reference -= np.divide(step, area, out=np.zeros_like(step), where=area != 0)
-        reference = _near_the_cell(reference)
+        step = np.divide(step, area, out=np.zeros_like(step), where=area != 0)
+        reference = _near_the_cell(reference - step)
+        if np.abs(step).max() < _SETTLED:
+            break
     return elements.tabulate(space, reference)
 
 

@@ -10,12 +10,14 @@ from mongeampere.geometry.nearest import Nearest
 _CANDIDATES = (1, 8, 64, 512)  # cells with the nearest centroids
 _ROUNDING = 1e-9
 _AT_ONCE = 2**17
+_LONGEST_WALK = 1000
 
 
 class Locator:
-    """`corners` has shape (cells, 3, 2)."""
+    """`corners` has shape (cells, 3, 2). `is_convex` says that the cells fill a convex domain."""
 
-    def __init__(self, corners: Array) -> None:
+    def __init__(self, corners: Array, is_convex: bool = False) -> None:
+        self._is_convex = is_convex
         self._corners, self._centroids = corners, corners.mean(axis=1)
         self._tree = Nearest(self._centroids)
 
@@ -36,9 +38,47 @@ class Locator:
                 distances, candidates = self._tree.to(points[run], count)
                 found[run], searched[run] = self._best(candidates, points[run]), distances[:, -1]
             missing = missing[self.depths(found[missing], points[missing]) < -_ROUNDING]
+            if self._is_convex and count == 1 and len(missing):
+                found[missing], has_arrived = self._walk(found[missing], points[missing])
+                missing = missing[~has_arrived]
         if len(missing):
             self._try_long_cells(points, missing, searched, found)
         return found
+
+    @cached_property
+    def _neighbours(self) -> Array:
+        """Across the edge that ends at each corner; −1 on the boundary."""
+        places = self._corners[..., 0] + 1j * self._corners[..., 1]
+        ends = np.unique(places, return_inverse=True)[1].reshape(-1, 3)
+        starts = np.roll(ends, 1, axis=1)
+        edges = (np.minimum(starts, ends) * ends.size + np.maximum(starts, ends)).ravel()
+        order, across = np.argsort(edges), np.full(edges.size, -1)
+        pairs = np.flatnonzero(np.diff(edges[order]) == 0)
+        across[order[pairs]], across[order[pairs + 1]] = order[pairs + 1] // 3, order[pairs] // 3
+        return across.reshape(-1, 3)
+
+    def _walk(self, cells: Array, points: Array) -> tuple[Array, Array]:
+        """From cell to cell towards each point, since centroids say little of thin cells.
+
+        It arrives in a cell, or at the edge whose arc of the boundary the point lies under. The
+        way is random, or it could go round in circles.
+        """
+        rng, moving = np.random.default_rng(0), np.arange(len(points))
+        for _ in range(_LONGEST_WALK):
+            across = self._neighbours[cells[moving]]
+            leads_on = (self._shares(cells[moving], points[moving]) < -_ROUNDING) & (across >= 0)
+            chosen = (leads_on * (1 + rng.random(leads_on.shape))).argmax(axis=1)
+            goes = np.flatnonzero(leads_on.any(axis=1))
+            moving = moving[goes]
+            cells[moving] = across[goes, chosen[goes]]
+            if not len(moving):
+                break
+        shares = self._shares(cells, points)
+        start, end = (self._corners[cells, shares.argmin(axis=1) - k] for k in (1, 0))
+        is_under_arc = ((points - start) * (points - end)).sum(axis=1) <= 0
+        has_arrived = (shares.min(axis=1) >= -_ROUNDING) | is_under_arc
+        has_arrived[moving] = False
+        return cells, has_arrived
 
     def _try_long_cells(self, points: Array, missing: Array, searched: Array, found: Array) -> None:
         """On a stretched or steeply graded mesh, a point's own cell may have a distant centroid."""
@@ -57,11 +97,13 @@ class Locator:
 
     def depths(self, cells: Array, points: Array) -> Array:
         """The least barycentric coordinate, which is negative outside."""
+        return self._shares(cells, points).min(axis=-1)
+
+    def _shares(self, cells: Array, points: Array) -> Array:
         rays = self._corners[cells] - points[..., None, :]
         areas = cross(rays, np.roll(rays, 1, axis=-2))
         whole = areas.sum(axis=-1, keepdims=True)
-        shares = np.divide(areas, whole, out=np.full_like(areas, -np.inf), where=whole != 0)
-        return shares.min(axis=-1)
+        return np.divide(areas, whole, out=np.full_like(areas, -np.inf), where=whole != 0)
 
 
 def _runs(points: Array, candidates: int) -> list[Array]:

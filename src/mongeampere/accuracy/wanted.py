@@ -1,0 +1,57 @@
+"""The mesh that a solution calls for. docs/accuracy.md gives the reasons."""
+
+import numpy as np
+
+from mongeampere.accuracy.features import Features, boundary_defects
+from mongeampere.accuracy.indicators import mismatch_moments
+from mongeampere.base import parallel
+from mongeampere.base.arrays import Array
+from mongeampere.geometry.metric import Metric, stretch_of
+from mongeampere.mesh.transfer.locate import Locator
+from mongeampere.newton.state import State
+
+_SINGULAR_WEIGHT = 100**2  # an error at a corner, or at a kink of g, spreads over the whole domain
+_NEGLIGIBLE = 1e-12
+_SHORTEST = 1e5  # times the rounding of a point; below it quotients of g are noise
+
+
+def wanted_metric(state: State, features: Features | None) -> Metric:
+    """The same on all ranks, with about as many cells as now. Transport has no `features`."""
+    grid, control = state.grid, _mean_control(state)
+    corners, squares, control = (
+        parallel.gather(grid.comm, each)
+        for each in (grid.corners, _squared_errors(state, control), control.T)
+    )
+    if features:
+        locator, witnesses = Locator(corners, is_convex=True), features.witnesses
+        np.maximum.at(
+            squares, locator.cells_at(witnesses.points), boundary_defects(witnesses, state) ** 2
+        )
+        is_singular = grid.boundary.is_at_corner(corners.reshape(-1, 2)).reshape(-1, 3).any(axis=1)
+        is_singular[locator.cells_at(witnesses.kinks)] = True
+        squares[is_singular] *= _SINGULAR_WEIGHT
+    # If the error falls like h^(degree + 1), these counts make it the same in all cells.
+    counts = (squares / (squares.max() or 1) + _NEGLIGIBLE) ** (1 / (grid.degree + 1))
+    metric = Metric.from_cells(corners, counts / counts.mean(), -stretch_of(*control.T))
+    return metric.within(_SHORTEST * grid.boundary.rounding, grid.boundary.diameter)
+
+
+def _mean_control(state: State) -> Array:
+    """The entries xx, xy and yy on each cell, scaled to determinant 1."""
+    residual, rule = state.system.residual, state.grid.rule
+    w = residual.admissible(state.newton.w)
+    residual.evaluate(state.eps, w, w.duplicate())  # a state does not keep its control
+    control = residual.maximiser.control.dat.data_ro
+    xx, xy, yy = mean = control.T[:, rule.nodes] @ rule.weights
+    return mean / np.sqrt(np.maximum(xx * yy - xy**2, 1e-16))
+
+
+def _squared_errors(state: State, control: Array) -> Array:
+    """∫_T (w − ∇u_h)ᵀ A (w − ∇u_h), which no map of determinant 1 changes."""
+    return (np.array([1, 2, 1]) @ (control * mismatch_moments(state))).clip(0)
+
+
+def largest_local_error(state: State) -> float:
+    """About the maximum error, from this state alone."""
+    squares = _squared_errors(state, _mean_control(state))
+    return float(np.sqrt(parallel.maximum(state.grid.comm, squares)))

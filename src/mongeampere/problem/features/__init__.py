@@ -1,0 +1,1 @@
+"""Features of the data that are so narrow that a mesh can miss them. No mesh is used here."""
