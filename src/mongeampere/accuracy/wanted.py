@@ -11,6 +11,7 @@ from mongeampere.mesh.transfer.locate import Locator
 from mongeampere.newton.state import State
 
 _SINGULAR_WEIGHT = 100**2  # an error at a corner, or at a kink of g, spreads over the whole domain
+_FEWEST = 0.25  # cells at most double their lengths in one step, or errors would move about
 _NEGLIGIBLE = 1e-12
 _SHORTEST = 1e5  # times the rounding of a point; below it quotients of g are noise
 
@@ -32,7 +33,7 @@ def wanted_metric(state: State, features: Features | None) -> Metric:
         squares[is_singular] *= _SINGULAR_WEIGHT
     # If the error falls like h^(degree + 1), these counts make it the same in all cells.
     counts = (squares / (squares.max() or 1) + _NEGLIGIBLE) ** (1 / (grid.degree + 1))
-    metric = Metric.from_cells(corners, counts / counts.mean(), -stretch_of(*control.T))
+    metric = Metric.from_cells(corners, np.maximum(counts / counts.mean(), _FEWEST), -stretch_of(*control.T))
     return metric.within(_SHORTEST * grid.boundary.rounding, grid.boundary.diameter)
 
 

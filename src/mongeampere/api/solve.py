@@ -8,7 +8,7 @@ from mongeampere.backend import startup
 from mongeampere.base.interruption import unwrapped
 from mongeampere.drivers.memory import require_memory
 from mongeampere.problem.dependent import Dependent
-from mongeampere.problem.settings import DEFAULT_NEWTON_TOL, check_settings
+from mongeampere.problem.settings import check_settings
 from mongeampere.solution.solution import Solution
 
 
@@ -24,7 +24,7 @@ def solve(
     convexify: bool = False,
     estimate: bool = True,
     probes: Iterable[Any] = (),
-    newton_tol: float = DEFAULT_NEWTON_TOL,
+    newton_tol: float | None = None,
     solver_parameters: Mapping[str, Any] | None = None,
 ) -> Solution:
     """Solve the Monge–Ampère problem.
@@ -41,7 +41,8 @@ def solve(
         convexify: return the lower convex envelope of u_h.
         estimate: with no exact solution, estimate the error from further solves.
         probes: points (x, y) whose values go into the record.
-        newton_tol: Newton stops at a step of this share of the distance from its start.
+        newton_tol: Newton stops at a step of this share of the distance from its start; by
+            default 1e-4, and 0.03 on adaptive meshes.
         solver_parameters: PETSc options for Newton's method, on top of the defaults.
 
     Raises:

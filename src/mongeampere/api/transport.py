@@ -8,7 +8,7 @@ from mongeampere.api.arguments import UsersMeshes
 from mongeampere.backend import startup
 from mongeampere.base.interruption import unwrapped
 from mongeampere.drivers.memory import require_memory
-from mongeampere.problem.settings import DEFAULT_NEWTON_TOL, check_settings
+from mongeampere.problem.settings import check_settings
 from mongeampere.problem.transport.data import make_transport
 from mongeampere.solution.solution import TransportSolution
 
@@ -29,7 +29,7 @@ def transport(
     max_vertices: int | None = None,
     estimate: bool = True,
     probes: Iterable[Any] = (),
-    newton_tol: float = DEFAULT_NEWTON_TOL,
+    newton_tol: float | None = None,
     solver_parameters: Mapping[str, Any] | None = None,
 ) -> TransportSolution:
     """The optimal map from the density `source` on `domain` to `target` on `onto`.

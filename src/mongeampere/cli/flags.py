@@ -70,7 +70,7 @@ def _add_shared(parser: argparse.ArgumentParser, probed: str) -> None:
     add("--tol", metavar="T", help="choose ε and the mesh for a maximum error of at most T, or T%%")
     add("--max-vertices", metavar="N", help="the budget (default: 20000, or 75000 with --tol)")
     add("--no-estimate", action="store_true", help="save the solves that estimate the error")
-    add("--newton-tol", metavar="T", help="where Newton's method stops (default: 1e-4)")
+    add("--newton-tol", metavar="T", help="where Newton stops (default: 1e-4; adaptive: 0.03)")
     repeatable: dict[str, Any] = {"action": "append", "default": []}
     add("--solver-option", metavar="KEY=VALUE", help="for PETSc; repeatable", **repeatable)
 

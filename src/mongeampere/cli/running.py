@@ -11,17 +11,15 @@ from mongeampere.base import records
 from mongeampere.base.errors import LoneError, SolveError
 from mongeampere.base.messages import show_progress
 from mongeampere.cli.summary import summarise
-from mongeampere.problem.settings import DEFAULT_NEWTON_TOL
 from mongeampere.solution.files.formats import check_output, check_plot
 from mongeampere.solution.solution import Solution, ToleranceNotReached
 
 
 def _method(args: argparse.Namespace) -> dict[str, Any]:
-    names = ("eps", "level", "degree", "adapt", "tol", "max_vertices")
+    names = ("eps", "level", "degree", "adapt", "tol", "max_vertices", "newton_tol")
     options = (option.partition("=") for option in args.solver_option)
     return {
         **{name: getattr(args, name) for name in names},
-        "newton_tol": DEFAULT_NEWTON_TOL if args.newton_tol is None else args.newton_tol,
         "estimate": not args.no_estimate,
         "probes": args.probe,
         "solver_parameters": {key.strip(): value.strip() or None for key, _, value in options},

@@ -18,6 +18,8 @@ from mongeampere.problem.transport.data import TransportData
 
 DEFAULT_EPS = 1e-3
 DEFAULT_NEWTON_TOL = 1e-4
+# On stretched cells where D²u vanishes, the iterates may go on flickering far below the error.
+_ADAPTIVE_NEWTON_TOL = 0.03
 _DEFAULT_VERTICES, _FIRST_VERTICES = 5000, 30
 _ADAPT_BUDGET, _TOL_BUDGET = 20_000, 300_000
 
@@ -90,10 +92,11 @@ def check_settings(
     convexify: object = False,
     estimate: object = True,
     probes: Any = (),
-    newton_tol: object = DEFAULT_NEWTON_TOL,
+    newton_tol: object = None,
     solver_parameters: Any = None,
 ) -> Settings:
     domain, adaptive = problem.domain, adapt or tol is not None
+    chooses_cells = tol is not None and isinstance(problem, ProblemData)
     if tol is not None:
         if eps is not None:
             raise InputError("tol chooses eps by itself; give only one of them")
@@ -113,6 +116,9 @@ def check_settings(
         degree = 2 if (tol is not None or domain.has_curved_cells) and not convexify else 1
     if tol is not None and convexify and check_degree(degree) > 1:
         raise InputError("tol holds for a convex envelope at degree 1 only; leave out the degree")
+
+    if newton_tol is None:
+        newton_tol = _ADAPTIVE_NEWTON_TOL if adapt or chooses_cells else DEFAULT_NEWTON_TOL
 
     budget = None
     if adaptive:
