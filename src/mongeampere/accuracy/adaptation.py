@@ -35,21 +35,21 @@ _SETTLED = 1.02  # a mesh that grows by less has all that the spots ask for
 
 @dataclass(frozen=True)
 class Adaptation:
-    """`eps_for` gives ε for a number of vertices. `spots` are those that the meshes resolve."""
+    """`next_eps` gives ε for the mesh after a state's. `spots` are those that the meshes resolve."""
 
     domain: Domain
-    eps_for: Callable[[float], float]
     max_vertices: int
     newton_tol: float
     user: UserOptions
     features: Features | None = None
+    next_eps: Callable[[State], float] | None = None
     spots: Spots | None = None
 
-    def states(self, first: System) -> Iterator[State]:
+    def states(self, first: System, eps: float) -> Iterator[State]:
         """Until the budget is spent, or no further mesh can be made and solved on."""
         vertices = float(first.grid.vertices)
         adaptation, system = self._around_spots(first)
-        state = solve(system, self.eps_for(vertices), self.newton_tol, self.user)
+        state = solve(system, eps, self.newton_tol, self.user)
         self.user.check_used()
         yield state
         while max(vertices, state.grid.vertices / _FULL) < self.max_vertices:
@@ -65,11 +65,11 @@ class Adaptation:
         """On about so many vertices. Where Mmg or Newton's method fails, the cells get rounder."""
         metric = wanted_metric(state, self.features)
         metric = metric.scaled(2 * vertices / metric.cells)
+        eps = self.next_eps(state) if self.next_eps else state.eps
         PETSc.garbage_cleanup(state.grid.comm)
 
         def solved_on(grid: Grid) -> State:
-            system, eps = System(state.system.equation, grid), self.eps_for(vertices)
-            return solve(system, eps, self.newton_tol, self.user, state)
+            return solve(System(state.system.equation, grid), eps, self.newton_tol, self.user, state)
 
         for power in _STRETCHES:
             try:

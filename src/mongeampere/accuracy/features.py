@@ -1,4 +1,4 @@
-"""The error from narrow features of the data. No comparison of meshes that all miss one shows it."""
+"""The error from narrow features of the data. Meshes that all miss one agree with each other."""
 
 from dataclasses import dataclass
 

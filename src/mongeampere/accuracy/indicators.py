@@ -75,3 +75,24 @@ def mismatch_moments(state: State) -> Array:
         x, y = (w[grid.cell_nodes[cells], k] @ basis.T - slopes[k] for k in (0, 1))
         result[:, cells] = (np.array([x * x, x * y, y * y]) * np.abs(determinant)) @ rule.weights / 2
     return result
+
+
+def mean_control(state: State) -> Array:
+    """The entries xx, xy and yy on each cell, scaled to determinant 1."""
+    residual, rule = state.system.residual, state.grid.rule
+    w = residual.admissible(state.newton.w)
+    residual.evaluate(state.eps, w, w.duplicate())  # a state does not keep its control
+    control = residual.maximiser.control.dat.data_ro
+    xx, xy, yy = mean = control.T[:, rule.nodes] @ rule.weights
+    return mean / np.sqrt(np.maximum(xx * yy - xy**2, 1e-16))
+
+
+def squared_errors(state: State, control: Array) -> Array:
+    """∫_T (w − ∇u_h)ᵀ A (w − ∇u_h), which no map of determinant 1 changes."""
+    return (np.array([1, 2, 1]) @ (control * mismatch_moments(state))).clip(0)
+
+
+def largest_local_error(state: State) -> float:
+    """About the maximum error, from this state alone."""
+    squares = squared_errors(state, mean_control(state))
+    return float(np.sqrt(parallel.maximum(state.grid.comm, squares)))

@@ -9,16 +9,18 @@ from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 from mongeampere.accuracy.adaptation import summary
-from mongeampere.accuracy.estimate import Estimate, by_refinement
+from mongeampere.accuracy.estimate import Estimate, eps_error, of_stretched
 from mongeampere.accuracy.features import Features, with_features
-from mongeampere.accuracy.wanted import largest_local_error
+from mongeampere.accuracy.indicators import edge_share, largest_local_error
 from mongeampere.base.errors import SolveError
 from mongeampere.newton.state import State
 
 log = logging.getLogger(__name__)
 History = list[dict[str, Any]]
 
-_EPS_VERTICES = 10  # √ε then falls like the mesh's error, and stays somewhat below it
+FIRST_EPS = 2**-8
+_EPS_SHARE = 0.03  # of a mesh's local error: what ε may cause on the next one
+_STEEPEST_FALL = 8
 _SMALLEST_EPS = 1e-11
 _PROMISING = 2  # a mesh is checked once its local errors are within so many tolerances
 
@@ -28,8 +30,15 @@ class Checked(NamedTuple):
     estimate: Estimate
 
 
-def eps_for(vertices: float, degree: int) -> float:
-    return min(max((_EPS_VERTICES / vertices) ** min(degree + 1, 3), _SMALLEST_EPS), 0.5)
+def next_eps(state: State) -> float:
+    """Small enough not to matter, and no smaller: a kink as thin as √ε needs cells to match."""
+    try:
+        caused = eps_error(state) if edge_share(state) > 0 else 0
+    except SolveError:
+        return state.eps
+    allowed = _EPS_SHARE * largest_local_error(state)
+    fall = min((caused / allowed) ** 2, _STEEPEST_FALL) if allowed else _STEEPEST_FALL
+    return max(state.eps / max(fall, 1), _SMALLEST_EPS)
 
 
 def reach(
@@ -43,7 +52,7 @@ def reach(
 
     def checked(coarse: State) -> Checked:
         fine = refine(coarse)
-        found = with_features(by_refinement(coarse, fine), features, fine)
+        found = with_features(of_stretched(coarse, fine), features, fine)
         history.append({**summary(fine), **found.keys})
         log.info(
             "ε = %.3g, %d vertices: about %.1e from the mesh and %.1e from ε",

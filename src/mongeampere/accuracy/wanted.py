@@ -3,9 +3,8 @@
 import numpy as np
 
 from mongeampere.accuracy.features import Features, boundary_defects
-from mongeampere.accuracy.indicators import mismatch_moments
+from mongeampere.accuracy.indicators import mean_control, squared_errors
 from mongeampere.base import parallel
-from mongeampere.base.arrays import Array
 from mongeampere.geometry.metric import Metric, stretch_of
 from mongeampere.mesh.transfer.locate import Locator
 from mongeampere.newton.state import State
@@ -18,10 +17,10 @@ _SHORTEST = 1e5  # times the rounding of a point; below it quotients of g are no
 
 def wanted_metric(state: State, features: Features | None) -> Metric:
     """The same on all ranks, with about as many cells as now. Transport has no `features`."""
-    grid, control = state.grid, _mean_control(state)
+    grid, control = state.grid, mean_control(state)
     corners, squares, control = (
         parallel.gather(grid.comm, each)
-        for each in (grid.corners, _squared_errors(state, control), control.T)
+        for each in (grid.corners, squared_errors(state, control), control.T)
     )
     if features:
         locator, witnesses = Locator(corners, is_convex=True), features.witnesses
@@ -35,24 +34,3 @@ def wanted_metric(state: State, features: Features | None) -> Metric:
     counts = (squares / (squares.max() or 1) + _NEGLIGIBLE) ** (1 / (grid.degree + 1))
     metric = Metric.from_cells(corners, np.maximum(counts / counts.mean(), _FEWEST), -stretch_of(*control.T))
     return metric.within(_SHORTEST * grid.boundary.rounding, grid.boundary.diameter)
-
-
-def _mean_control(state: State) -> Array:
-    """The entries xx, xy and yy on each cell, scaled to determinant 1."""
-    residual, rule = state.system.residual, state.grid.rule
-    w = residual.admissible(state.newton.w)
-    residual.evaluate(state.eps, w, w.duplicate())  # a state does not keep its control
-    control = residual.maximiser.control.dat.data_ro
-    xx, xy, yy = mean = control.T[:, rule.nodes] @ rule.weights
-    return mean / np.sqrt(np.maximum(xx * yy - xy**2, 1e-16))
-
-
-def _squared_errors(state: State, control: Array) -> Array:
-    """∫_T (w − ∇u_h)ᵀ A (w − ∇u_h), which no map of determinant 1 changes."""
-    return (np.array([1, 2, 1]) @ (control * mismatch_moments(state))).clip(0)
-
-
-def largest_local_error(state: State) -> float:
-    """About the maximum error, from this state alone."""
-    squares = _squared_errors(state, _mean_control(state))
-    return float(np.sqrt(parallel.maximum(state.grid.comm, squares)))

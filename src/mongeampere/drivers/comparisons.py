@@ -37,9 +37,7 @@ def adaptive_beside_uniform(solver: Solver) -> Record:
     assert budget is not None
 
     def adaptive_states(max_vertices: int) -> Iterator[State]:
-        fresh = Solver(solver.problem, settings)  # no mesh comes free
-        for state in fresh.adaptive_states(lambda _: settings.eps, max_vertices):
-            yield fresh.converged(state, state.grid)
+        return Solver(solver.problem, settings).adaptive_states(max_vertices)  # no mesh comes free
 
     # Loads the kernels, off the clock.
     _measure(solver, adaptive_states(2 * domain.vertex_count(settings.level)))

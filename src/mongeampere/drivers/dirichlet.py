@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
@@ -26,11 +26,9 @@ from mongeampere.drivers.ranks import require_one_problem
 from mongeampere.geometry.frame import Frame
 from mongeampere.linear.options import UserOptions
 from mongeampere.mesh import hierarchy
-from mongeampere.mesh.grid import Grid
 from mongeampere.mesh.hierarchy import Hierarchy
 from mongeampere.newton.nested import NestedSolver
 from mongeampere.newton.state import State, solve
-from mongeampere.newton.stopping import ROUGH
 from mongeampere.problem import round_position
 from mongeampere.problem.data import ProblemData
 from mongeampere.problem.dependent import Dependent
@@ -92,22 +90,21 @@ class Solver:
     def features(self) -> Features:
         return find_features(self.problem)
 
-    def adaptive_states(self, eps_for: Callable[[float], float], budget: int) -> Iterator[State]:
-        """Solved only well enough to go on from."""
-        return self._adaptation(eps_for, budget).states(self.nested.system(self.settings.level))
+    def adaptive_states(self, budget: int) -> Iterator[State]:
+        """At the settings' ε, or with a tolerance at falling ε."""
+        adaptation, eps = self._adaptation(budget), self.settings.eps
+        if self.settings.tol is not None:
+            adaptation, eps = replace(adaptation, next_eps=tolerance.next_eps), tolerance.FIRST_EPS
+        return adaptation.states(self.nested.system(self.settings.level), eps)
 
-    def _adaptation(self, eps_for: Callable[[float], float], budget: int) -> Adaptation:
-        newton_tol, user = max(ROUGH, self.settings.newton_tol), self.nested.user
-        return Adaptation(self.problem.domain, eps_for, budget, newton_tol, user, self.features)
-
-    def converged(self, state: State, grid: Grid) -> State:
-        """To the settings' tolerance, on the state's own grid or on another."""
-        system = state.system if grid is state.grid else System(state.system.equation, grid)
-        return solve(system, state.eps, self.settings.newton_tol, self.nested.user, state)
+    def _adaptation(self, budget: int) -> Adaptation:
+        nested = self.nested
+        return Adaptation(self.problem.domain, budget, nested.tolerance, nested.user, self.features)
 
     def refined(self, state: State) -> State:
         # On stretched cells the smoother of multigrid stalls, and LU is quicker.
-        return self.converged(state, hierarchy.refined(state.grid, multigrid=False))
+        system = System(state.system.equation, hierarchy.refined(state.grid, multigrid=False))
+        return solve(system, state.eps, self.nested.tolerance, self.nested.user, state)
 
     def _result(self, state: State, settings: Settings, started: float, **more: Any) -> Solution:
         if state.system.equation.uses_gradient:
@@ -133,12 +130,11 @@ class Solver:
         """From a mesh of the same shape and a quarter of the size; for a small one, a finer."""
         if state.grid.vertices < SMALL or self.features.spots:
             return of_the_coarser(state, self.refined(state))
-        adaptation = self._adaptation(lambda _: state.eps, state.grid.vertices // 3)
+        adaptation = self._adaptation(state.grid.vertices // 3)
         return by_refinement(adaptation.next_state(state, state.grid.vertices / 4), state)
 
     def _adapted(self) -> Solution:
-        state, history = last_of(self.adaptive_states(lambda _: self.settings.eps, self._budget))
-        state = self.converged(state, state.grid)
+        state, history = last_of(self.adaptive_states(self._budget))
         return self._result(state, self.settings, self._started, history=history)
 
     @property
@@ -153,8 +149,7 @@ class Solver:
         def tol(state: State) -> float:
             return settings.absolute_tol(max(state.spread, _FLAT * rounding_error(state)))
 
-        eps_for = partial(tolerance.eps_for, degree=settings.degree)
-        states = solver.adaptive_states(eps_for, self._budget // 4)  # each is refined once more
+        states = solver.adaptive_states(self._budget // 4)  # each is refined once more
         (state, found), history = tolerance.reach(states, tol, solver.features, solver.refined)
         reached = found.total <= tol(state)
         more = {"tol": tol(state), "tol_reached": reached, "round_position": frame is not None}

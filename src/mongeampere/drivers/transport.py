@@ -70,15 +70,10 @@ class _Direction:
         if not settings.adapt:
             return self._result(settings, self._states(settings))
         nested, start = self._nested, self._own_level(settings.level)
-        assert settings.max_vertices is not None
-        adaptation = Adaptation(
-            self._own_levels.domain,
-            lambda _: settings.eps,
-            settings.max_vertices,
-            nested.tolerance,
-            nested.user,
-        )
-        state, history = last_of(adaptation.states(nested.system(start)))
+        domain, budget = self._own_levels.domain, settings.max_vertices
+        assert budget is not None
+        adaptation = Adaptation(domain, budget, nested.tolerance, nested.user)
+        state, history = last_of(adaptation.states(nested.system(start), settings.eps))
         level = self._problem.domain.level_with(state.grid.vertices)
         settings = replace(settings, level=level) if self._is_reversed else settings
         return self._result(settings, [state], history=history)

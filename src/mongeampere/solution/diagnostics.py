@@ -16,10 +16,13 @@ def large_error(record: Record) -> list[str]:
     if "tol" in record:
         cure = "lower tol" if record["tol_reached"] else "raise max_vertices"
         return [f"{found}; for a smaller one {cure}"]
+    cure = "add --tol 0.1% (in Python tol='0.1%')"
+    if 2 * record["feature_error"] > error:
+        return [f"{found}, since the data have a feature that is narrower than the mesh; {cure}"]
     if record["eps_error"] > record["mesh_error"]:
-        return [f"{found}, mostly from ε; lower eps, or give tol, which also rounds a thin domain"]
+        return [f"{found}, mostly from ε; {cure} in the place of eps, or lower eps"]
     finer = "max_vertices" if record["adapted"] else "the level"
-    return [f"{found}, mostly from the mesh; raise {finer} or the degree, or give tol"]
+    return [f"{found}, mostly from the mesh; {cure}, or raise {finer}"]
 
 
 def about_a_map(record: Record, cells: int, diameter: float) -> list[str]:

@@ -85,4 +85,6 @@ class ToleranceNotReached(SolveError):
             "on {vertices} vertices at ε = {eps:.3g}".format(**solution.record)
         )
         cure = f"raise the vertex budget ({budget}), the degree or the tolerance"
+        if solution.record["feature_error"] > solution.record["tol"]:
+            cure = f"the data have a feature too narrow for the vertex budget ({budget}); widen it"
         return cls(f"{found}; {cure}", solution)

@@ -9,12 +9,12 @@ import scipy.sparse
 from firedrake.petsc import PETSc
 
 from mongeampere.backend.elements import tabulate
-from mongeampere.backend.numbering import global_numbers
+from mongeampere.backend.numbering import by_cell, global_numbers
 from mongeampere.base import parallel
 from mongeampere.base.arrays import Array, cross
 from mongeampere.base.timing import phase
 from mongeampere.mesh.grid import Grid
-from mongeampere.mesh.transfer.cellwise import Cellwise
+from mongeampere.mesh.transfer.cellwise import Cellwise, basis_in
 
 _ROUNDING = 1e-12
 
@@ -100,22 +100,9 @@ def _sparse(weights: Array, columns: Array, width: int) -> scipy.sparse.csr_arra
 
 def _basis_in_parents(coarse: Grid, parents: Array, fine: Grid) -> Array:
     """At each of the fine grid's own nodes."""
-    origin, first, second = coarse.affine_nodes[coarse.cell_vertices[parents].T]
-    first, second = first - origin, second - origin
-
-    def pulled_back(offset: Array) -> Array:
-        coordinates = np.column_stack([cross(offset, second), cross(first, offset)])
-        return coordinates / cross(first, second)[:, None]
-
-    reference = pulled_back(fine.affine_nodes[: fine.owned] - origin)
     if coarse.mesh is not coarse.affine_mesh:
-        # The maps of curved cells are nearly affine, so a fixed-point iteration inverts them.
-        nodes = coarse.mesh.coordinates.dat.data_ro_with_halos[coarse.cell_nodes[parents]]
-        nodes -= origin[:, None]
-        for _ in range(30):
-            image = np.einsum("nb,nbx->nx", tabulate(coarse.V, reference), nodes)
-            step = pulled_back(fine.nodes - origin - image)
-            reference += step
-            if np.abs(step).max(initial=0) < _ROUNDING:
-                break
-    return tabulate(coarse.V, reference)
+        return basis_in(coarse.V, by_cell(coarse.mesh.coordinates), parents, fine.nodes)
+    origin, first, second = coarse.affine_nodes[coarse.cell_vertices[parents].T]
+    first, second, offset = first - origin, second - origin, fine.affine_nodes[: fine.owned] - origin
+    reference = np.column_stack([cross(offset, second), cross(first, offset)])
+    return tabulate(coarse.V, reference / cross(first, second)[:, None])

@@ -25,7 +25,7 @@ class Witnesses:
 
 
 def find_witnesses(g: Field, boundary: Boundary) -> Witnesses:
-    """In each stretch of the boundary, the point with the largest fourth difference at each scale."""
+    """In each stretch of the boundary, those with the largest fourth difference at each scale."""
     frame = Frame.that_rounds(boundary)
     if bounds := g.bounds(frame.origin, frame.matrix):
         everywhere = np.full((1, 2), boundary.diameter)

@@ -9,7 +9,7 @@ from mongeampere.base.records import Record
 from mongeampere.drivers import comparisons
 from mongeampere.drivers.dirichlet import Solver
 from mongeampere.problem.data import make_data
-from mongeampere.problem.settings import Settings, check_settings
+from mongeampere.problem.settings import DEFAULT_NEWTON_TOL, Settings, check_settings
 from mongeampere.study.grid import Cell, Study, Subject
 
 
@@ -21,6 +21,8 @@ class Recorder:
 
     def _settings(self, **options: object) -> Settings:
         method = self._subject.method.model_dump(exclude={"finest"})
+        if options.get("adapt") and method["newton_tol"] == DEFAULT_NEWTON_TOL:
+            del method["newton_tol"]  # adaptive meshes have a default of their own
         return check_settings(self._problem, **method, **options)
 
     def records(self, cells: list[Cell]) -> Iterator[tuple[Cell, Record]]:
