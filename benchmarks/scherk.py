@@ -61,7 +61,9 @@ class Scherk:
     def at(self, zeta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The points x(ζ), and u there."""
         points, values = self._raw(zeta)
-        return points, values - self._plane[0] - (points - self.corners.mean(axis=0)) @ self._plane[1:]
+        return points, values - self._plane[0] - (points - self.corners.mean(axis=0)) @ self._plane[
+            1:
+        ]
 
     def sample(self, count: int) -> tuple[np.ndarray, np.ndarray]:
         """A third lie anywhere, a third in the layers along the sides, and a third near corners."""

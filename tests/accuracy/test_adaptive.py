@@ -2,14 +2,16 @@ import numpy as np
 import pytest
 
 from mongeampere import InputError, Problem, ToleranceNotReached, solve
+from mongeampere.accuracy import adaptation
+from mongeampere.geometry.remeshing import RemeshingFailed
 from mongeampere.mesh.grid import nodes_of
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("name", "eps", "target"), [("ex2", 1e-3, 3e-4), ("ex3", 1e-4, 4e-3)])
 def test_adaptive_meshes_beat_the_papers_finest(name, eps, target):
-    record = solve(Problem.example(name), eps=eps, adapt=True, max_vertices=20_000).record
-    assert record["vertices"] <= 20_000 and record["Linferr"] <= target
+    record = solve(Problem.example(name), eps=eps, adapt=True, max_vertices=5000).record
+    assert record["vertices"] <= 5000 and record["Linferr"] <= target
 
 
 @pytest.mark.slow
@@ -62,3 +64,25 @@ def test_an_unreachable_tolerance_is_refused_with_the_solution():
 def test_no_tolerance_is_promised_without_a_convex_solution():
     with pytest.warns(UserWarning), pytest.raises(InputError, match="no convex function"):
         solve(Problem(f=1, g="sin(pi x)"), tol=1e-2)
+
+
+def test_a_share_of_the_range_and_the_same_mesh_each_time():
+    first, second = (solve(Problem(f=100, g=0), tol=tol) for tol in ("3%", " 3 % "))
+    record = first.record
+    assert record["tol"] == pytest.approx(0.03 * (record["umax"] - record["umin"]))
+    np.testing.assert_array_equal(nodes_of(first.u), nodes_of(second.u))
+
+
+@pytest.mark.parametrize("failures", [1, 3])
+def test_a_safer_mesh_follows_a_failure_of_mmg(monkeypatch, failures):
+    calls, remeshed = [], adaptation.remeshed
+
+    def failing_at_first(domain, metric):
+        calls.append(abs(metric.stretch).max())
+        if len(calls) <= failures:
+            raise RemeshingFailed("Mmg failed")
+        return remeshed(domain, metric)
+
+    monkeypatch.setattr(adaptation, "remeshed", failing_at_first)
+    record = solve(Problem.example("ex2"), adapt=True, max_vertices=400).record
+    assert calls[1] < calls[0] and record["vertices"] > 250 and record["Linferr"] < 0.01

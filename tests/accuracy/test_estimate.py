@@ -47,7 +47,7 @@ def test_a_thin_ellipse_gets_a_warning_about_eps():
 
 
 def test_the_hemisphere_gets_a_warning_about_the_mesh():
-    with pytest.warns(UserWarning, match="raise the level"):
+    with pytest.warns(UserWarning, match="add --tol 0.1%.*raise the level"):
         solution = solve(Problem(f="1/(1 - x^2 - y^2)^2", g=0, domain="disc"))
     x = 1 - np.geomspace(1e-4, 1, 200)
     error = abs(solution.probe(np.c_[x, 0 * x]) + np.sqrt(1 - x**2)).max()

@@ -36,9 +36,8 @@ def test_an_untested_release_runs_firedrakes_code_to_the_same_result(monkeypatch
 
 
 def tables(domain, degree):
-    """Of a plex that is refined uniformly, locally, and uniformly again."""
+    """Of a plex that is refined twice."""
     plex = plexes.distributed_plex(domain, 1, fd.COMM_WORLD)
-    plex, _ = plexes.refine_locally(plex, [0, 5], domain.boundary)
     plex = plexes.refine_uniformly(plex, domain.boundary)
     topology = plexes.sorted_mesh(plex, degree).mesh.topology
     points = range(*plex.getChart())

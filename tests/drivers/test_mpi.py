@@ -49,6 +49,12 @@ def on_one_rank_and_on(ranks, cases):
 
 def assert_agree(serial, parallel, ranks):
     assert parallel["ranks"] == ranks
+    if serial["adapted"]:  # Mmg's choices turn on the last digits
+        assert parallel["vertices"] == pytest.approx(serial["vertices"], rel=0.2)
+        assert parallel["superr"] <= parallel.get("tol", 3 * serial["superr"])
+        error = parallel["superr"] + serial["superr"]
+        assert parallel["probes"] == pytest.approx(serial["probes"], abs=error)
+        return
     for key in ("vertices", "h", "Linferr", "L2err", "H1err", "superr", "estimator", "probes"):
         assert parallel[key] == pytest.approx(serial[key], rel=1e-4, abs=1e-11), key
 

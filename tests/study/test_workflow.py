@@ -12,6 +12,7 @@ from conftest import MONGEAMPERE, reproduce, run, stamps
 
 from mongeampere import Problem, solve
 from mongeampere.study.config import Config
+from mongeampere.study.publish.errata import ex3_bound
 
 CHECKOUT = Path(__file__).parents[2]
 TITLE = r"50% a_b & <i>c</i> $x$ \input{no} é ε 日"
@@ -21,6 +22,7 @@ examples: [ex3]
 eps: [1e-1, 1/1000]
 eps_table: [2^-1, 2^-2, 2^-3]
 adaptive_vertices: 200
+stretched_table: {ex3: 2}
 problems:
   "roof & $(touch hacked)":
     title: '{TITLE}'
@@ -88,6 +90,10 @@ def test_data_files_hold_what_solve_gives(folder):
     assert table["rate"].isna().to_list() == [True, False, False]
     adaptive = pd.read_csv(folder / "results/data/adaptive_ex3.dat", sep=" ")
     assert adaptive["vertices"].max() <= 200 and adaptive["seconds"].is_monotonic_increasing
+    stretched = pd.read_csv(folder / "results/tables/stretched_ex3.dat", sep=" ")
+    assert list(stretched) == ["eps", "vertices", "superr", "mesh_error", "rate"]
+    harmonic = stretched.iloc[0]  # at ε = 1/2 the bound is the error
+    assert abs(harmonic["superr"] - ex3_bound(0.5)) < harmonic["mesh_error"] < 0.02
 
 
 def test_errors_against_the_finest_level(folder):
@@ -106,14 +112,17 @@ def test_report_is_one_file_and_titles_stay_text(folder):
     report = (folder / "results/report.html").read_text()
     assert "50% a_b &amp; &lt;i&gt;" in report and "<i>c" not in report
     assert "0.2123" in report and "not reached at this resolution" in report
-    assert report.count("<img") == report.count('src="data:image/png') == 5
+    assert report.count("<img") == report.count('src="data:image/png') == 6
     assert not list(folder.rglob("hacked"))
 
 
-@pytest.mark.parametrize("name", ["ex3", ROOF])
-def test_pdflatex_compiles_figures_and_tables(folder, tmp_path, name):
-    shutil.copy(folder / f"results/figures/conv_{name}.tex", tmp_path / "figure.tex")
-    shutil.copy(folder / f"results/tables/epsconv_{name}.tex", tmp_path / "table.tex")
+@pytest.mark.parametrize(
+    ("name", "figure", "table"),
+    [("ex3", "conv", "epsconv"), (ROOF, "conv", "epsconv"), ("ex3", "stretched", "stretched")],
+)
+def test_pdflatex_compiles_figures_and_tables(folder, tmp_path, name, figure, table):
+    shutil.copy(folder / f"results/figures/{figure}_{name}.tex", tmp_path / "figure.tex")
+    shutil.copy(folder / f"results/tables/{table}_{name}.tex", tmp_path / "table.tex")
     shutil.copy(folder / f"results/data/convhist_{name}_epsi0.1.dat", tmp_path / "history.dat")
     (tmp_path / "paper.tex").write_text(
         r"\documentclass{article}\usepackage{pgfplots}\begin{document}\input{table}"

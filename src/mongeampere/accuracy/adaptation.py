@@ -35,7 +35,7 @@ _SETTLED = 1.02  # a mesh that grows by less has all that the spots ask for
 
 @dataclass(frozen=True)
 class Adaptation:
-    """`next_eps` gives ε for the mesh after a state's. `spots` are those that the meshes resolve."""
+    """`next_eps` gives ε for the mesh after a state's. The meshes resolve the `spots`."""
 
     domain: Domain
     max_vertices: int
@@ -69,7 +69,9 @@ class Adaptation:
         PETSc.garbage_cleanup(state.grid.comm)
 
         def solved_on(grid: Grid) -> State:
-            return solve(System(state.system.equation, grid), eps, self.newton_tol, self.user, state)
+            return solve(
+                System(state.system.equation, grid), eps, self.newton_tol, self.user, state
+            )
 
         for power in _STRETCHES:
             try:

@@ -28,7 +28,7 @@ SAFETY = 1.5
 _BETWEEN_SAMPLES = 1.2  # the largest difference in a cell, over the largest on its lattice
 SLOWEST_RATIO = 0.8
 _DEGENERATE_SHARE = 0.05
-_OVERLAP = 0.6  # each of the two parts of `of_stretched` is, as a rule, above the error by itself
+_OVERLAP = 0.6  # each part of `stretched_mesh_error` is, as a rule, above the error by itself
 _ROUNDING = 1e-14
 SMALL = 4 * BASE_VERTICES
 
@@ -113,17 +113,21 @@ def by_refinement(coarse: State, fine: State) -> Estimate:
     return _from_pair(largest_difference(coarse, fine), coarse, fine)
 
 
-@phase("estimate")
-def of_stretched(coarse: State, fine: State) -> Estimate:
+def stretched_mesh_error(coarse: State, fine: State) -> float:
     """Of `fine`, which refines a stretched mesh: its error inside cells, and that at vertices.
 
     The latter is the rest of a geometric series, and spreads further where D²u is degenerate.
     """
     before, local = largest_local_error(coarse), largest_local_error(fine)
-    ratio, degenerate = min(local / before, SLOWEST_RATIO) if before else 0, edge_share(fine)
-    rest = max(ratio / (1 - ratio), 1) * (1 + 2 * degenerate) * difference_at_vertices(coarse, fine)
-    from_eps = eps_error(coarse if edge_share(coarse) else fine) if degenerate else 0.0
-    return Estimate(_OVERLAP * (local + rest) + rounding_error(fine), from_eps)
+    ratio = min(local / before, SLOWEST_RATIO) if before else 0
+    factor = max(ratio / (1 - ratio), 1) * (1 + 2 * edge_share(fine))
+    return _OVERLAP * (local + factor * difference_at_vertices(coarse, fine)) + rounding_error(fine)
+
+
+@phase("estimate")
+def of_stretched(coarse: State, fine: State) -> Estimate:
+    from_eps = eps_error(coarse if edge_share(coarse) else fine) if edge_share(fine) else 0.0
+    return Estimate(stretched_mesh_error(coarse, fine), from_eps)
 
 
 def of_the_coarser(coarse: State, fine: State) -> Estimate:

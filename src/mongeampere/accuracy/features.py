@@ -50,7 +50,7 @@ def with_features(found: Estimate, features: Features, state: State) -> Estimate
 
 
 def unresolved(spots: Spots, grid: Grid) -> Spots:
-    """Those in cells that are larger than they are wide."""
+    """Those that a cell twice as large, as on the level below, would not fit into."""
     if not len(spots):
         return spots
     found = np.zeros(len(spots))
@@ -58,7 +58,7 @@ def unresolved(spots: Spots, grid: Grid) -> Spots:
         locator = Locator(grid.corners, grid.comm.size == 1)
         cells = locator.cells_at(spots.points)
         found = np.where(locator.depths(cells, spots.points) > -0.5, grid.diameters()[cells], 0)
-    return spots[np.max(grid.comm.allgather(found), axis=0) > spots.widths]
+    return spots[np.max(grid.comm.allgather(found), axis=0) > spots.widths / 2]
 
 
 def error_from_spots(spots: Spots, state: State) -> float:
@@ -73,7 +73,8 @@ def error_from_spots(spots: Spots, state: State) -> float:
     boundary, points = grid.boundary, grid.quadrature_points
     f = state.system.residual.right_hand_side.root_f.dat.data_ro**2
     distances, nearest = Nearest(missed.points).to(points)
-    is_near = distances < grid.rule.in_storage_order(np.outer(grid.diameters(), grid.rule.weights > 0))
+    diameters = np.outer(grid.diameters(), np.ones_like(grid.rule.weights))
+    is_near = distances < grid.rule.in_storage_order(diameters)
     seen = np.where(is_near, np.minimum(f, np.abs(missed.levels[nearest])), f)
 
     def weighted(masses: Array, places: Array) -> Array:
@@ -86,7 +87,9 @@ def error_from_spots(spots: Spots, state: State) -> float:
     to_round, errors = Frame.that_rounds(boundary).inverse, []
     shares = (np.arange(_CENTRES) + 0.5) / _CENTRES
     for centre in missed.points[np.unique(np.searchsorted(masses.cumsum(), shares * masses.sum()))]:
-        rings = np.histogram(length((points - centre) @ to_round), radii, weights=grid.weights * seen)
+        rings = np.histogram(
+            length((points - centre) @ to_round), radii, weights=grid.weights * seen
+        )
         inside = np.r_[0, grid.comm.allreduce(rings[0]).cumsum()[:-1]].clip(0)
         errors.append(np.diff(radii) @ (np.sqrt(inside + doubt) - np.sqrt(inside)) / np.sqrt(np.pi))
     return float(_DEEPEST_CONE * max(errors))

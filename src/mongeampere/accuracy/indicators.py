@@ -73,7 +73,9 @@ def mismatch_moments(state: State) -> Array:
     for cells, _ in grid.chunks(rule.points):
         *slopes, determinant = grid.slopes(state.u, cells, rule.points)
         x, y = (w[grid.cell_nodes[cells], k] @ basis.T - slopes[k] for k in (0, 1))
-        result[:, cells] = (np.array([x * x, x * y, y * y]) * np.abs(determinant)) @ rule.weights / 2
+        result[:, cells] = (
+            (np.array([x * x, x * y, y * y]) * np.abs(determinant)) @ rule.weights / 2
+        )
     return result
 
 

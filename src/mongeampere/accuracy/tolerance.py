@@ -22,7 +22,7 @@ FIRST_EPS = 2**-8
 _EPS_SHARE = 0.03  # of a mesh's local error: what ε may cause on the next one
 _STEEPEST_FALL = 8
 _SMALLEST_EPS = 1e-11
-_PROMISING = 2  # a mesh is checked once its local errors are within so many tolerances
+PROMISING = 2  # a mesh is checked once its local errors are within so many tolerances
 
 
 class Checked(NamedTuple):
@@ -64,7 +64,7 @@ def reach(
     for state in states:
         log.info("ε = %.3g, %d vertices", state.eps, state.grid.vertices)
         unchecked = state
-        if largest_local_error(state) > _PROMISING * tol(state):
+        if largest_local_error(state) > PROMISING * tol(state):
             continue
         try:
             latest = checked(state)
@@ -73,7 +73,9 @@ def reach(
             continue
         if latest.estimate.total <= tol(latest.state):
             return latest, history
-        is_stuck = best and latest.estimate.unresolved >= max(best.estimate.unresolved / 2, tol(state))
+        is_stuck = best and latest.estimate.unresolved >= max(
+            best.estimate.unresolved / 2, tol(state)
+        )
         best, unchecked = _better(best, latest), None
         if is_stuck:  # on a feature that the meshes do not resolve
             break

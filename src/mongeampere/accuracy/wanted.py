@@ -32,5 +32,7 @@ def wanted_metric(state: State, features: Features | None) -> Metric:
         squares[is_singular] *= _SINGULAR_WEIGHT
     # If the error falls like h^(degree + 1), these counts make it the same in all cells.
     counts = (squares / (squares.max() or 1) + _NEGLIGIBLE) ** (1 / (grid.degree + 1))
-    metric = Metric.from_cells(corners, np.maximum(counts / counts.mean(), _FEWEST), -stretch_of(*control.T))
+    metric = Metric.from_cells(
+        corners, np.maximum(counts / counts.mean(), _FEWEST), -stretch_of(*control.T)
+    )
     return metric.within(_SHORTEST * grid.boundary.rounding, grid.boundary.diameter)

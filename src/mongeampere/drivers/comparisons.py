@@ -7,6 +7,9 @@ from typing import Any
 import numpy as np
 
 from mongeampere.accuracy import differences, norms
+from mongeampere.accuracy.estimate import stretched_mesh_error
+from mongeampere.accuracy.indicators import largest_local_error
+from mongeampere.accuracy.tolerance import PROMISING
 from mongeampere.base import parallel
 from mongeampere.base.records import Record
 from mongeampere.drivers.dirichlet import Solver
@@ -15,6 +18,7 @@ from mongeampere.solution.record import make_solution
 from mongeampere.solution.solution import Solution
 
 _UNIFORM_BUDGETS = 4  # uniform refinement may go on to this many times the adaptive budget
+_MESH_SHARE = 0.04
 
 
 def graph(solver: Solver, solution: Solution, level: int) -> list[list[float]]:
@@ -48,6 +52,23 @@ def adaptive_beside_uniform(solver: Solver) -> Record:
     levels = solver.nested.states(settings.eps, range(settings.level, finest + 1))
     _, uniform = _measure(solver, (state for _, state in levels))
     return {**record, "history": history, "uniform": uniform}
+
+
+def regularisation_error(solver: Solver) -> Record:
+    """A record whose `superr` is ‖u − u_ε‖∞, on a mesh whose own error is a small share of that."""
+    settings, exact, started = solver.settings, solver.problem.u, time.perf_counter()
+    assert exact is not None and settings.max_vertices is not None
+    fine = None
+    for coarse in solver.adaptive_states(settings.max_vertices):
+        allowed = _MESH_SHARE * norms.errors(coarse.u, exact, coarse.grid)["superr"]
+        fine = None
+        if largest_local_error(coarse) <= PROMISING * allowed:
+            fine = solver.refined(coarse)
+            if stretched_mesh_error(coarse, fine) <= allowed:
+                break
+    fine = fine or solver.refined(coarse)
+    mesh_error = stretched_mesh_error(coarse, fine)
+    return make_solution(fine, solver.problem, settings, started, mesh_error=mesh_error).record
 
 
 def _measure(solver: Solver, states: Iterable[State]) -> tuple[State, list[dict[str, Any]]]:

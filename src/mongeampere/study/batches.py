@@ -11,12 +11,15 @@ from mongeampere.study.grid import Cell, Study
 # A job is filled to this time. Longer ones would share more, and balance worse.
 _BATCH_SECONDS = 480
 _MPI_EFFICIENCY = 0.55
+_STRETCHED_VERTICES = 10_000  # the entries of an ε-table stay below this
 _MARGIN = 1.1  # on a cluster, which kills a job that exceeds its memory
 # SLURM's plugin keeps two Snakemake processes in a job, and a cold kernel cache adds compilers.
 _PLUGIN_MB, _COMPILER_MB = 450, 350
 
 
 def vertices(study: Study, cell: Cell) -> int:
+    if cell.continues_table:  # as many as have the unknowns of a refined mesh of degree 2
+        return 16 * min(study.config.adaptive_vertices, _STRETCHED_VERTICES)
     if cell.level is None:  # with the uniform meshes that it is compared with
         return 16 * study.config.adaptive_vertices
     return study.subjects[cell.subject].domain.vertex_count(cell.level)
@@ -74,8 +77,10 @@ def single(study: Study, cell: Cell) -> Batch:
 
 def make_batches(study: Study) -> dict[str, Batch]:
     """The levels of one ε stay together, since each is the start of the next."""
-    batches = [single(study, cell) for cell in study.adaptive_cells]
+    batches = [single(study, cell) for cell in study.adaptive_cells if not cell.continues_table]
     for subject in study.subjects.values():
+        if cells := study.stretched_cells(subject):
+            batches.append(Batch(study, f"{subject.name}_stretched", cells))
         groups: dict[int, dict[float, list[Cell]]] = defaultdict(lambda: defaultdict(list))
         for cell in study.cells(subject):
             groups[ranks(study, cell)][cell.eps].append(cell)

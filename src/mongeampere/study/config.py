@@ -44,6 +44,11 @@ def _listed_eps(value: Any) -> float:
     return quantities.epsilon(value)
 
 
+def _table_depths(value: Any) -> dict[str, int]:
+    depths = known_keys(value or {}, ("ex3", "ex4"))
+    return {name: quantities.whole(name, depth, 0, 30) for name, depth in depths.items()}
+
+
 class Method(BaseModel):
     """The keys that a problem may also set for itself."""
 
@@ -83,6 +88,9 @@ class Config(Method):
     )
     adaptive_vertices: Annotated[int, _whole("the budget", 200, 10**9)] = Field(
         20_000, description="its vertex budget (20000)"
+    )
+    stretched_table: Annotated[dict[str, int], BeforeValidator(_table_depths)] = Field(
+        {"ex3": 18, "ex4": 12}, description="its ε-tables go down to 2^-k ({ex3: 18, ex4: 12})"
     )
     max_ranks: Annotated[int, _whole("the number of ranks", 1)] = Field(
         16, description="the most MPI ranks of a job on a cluster (16)"

@@ -16,6 +16,7 @@ _NUMERICAL = (
     "geometry",
     "problem/data.py",
     "problem/dependent.py",
+    "problem/features",
     "problem/fields.py",
     "backend",
     "mesh",
@@ -24,6 +25,7 @@ _NUMERICAL = (
     "newton",
     "accuracy/differences.py",
     "accuracy/estimate.py",
+    "accuracy/features.py",
     "accuracy/indicators.py",
     "accuracy/norms.py",
     "solution/record.py",
@@ -31,7 +33,12 @@ _NUMERICAL = (
     "drivers/comparisons.py",
     "study/worker/records.py",
 )
-_ADAPTIVE = ("accuracy/refinement.py", "problem/settings.py")
+_ADAPTIVE = (
+    "accuracy/adaptation.py",
+    "accuracy/wanted.py",
+    "accuracy/tolerance.py",
+    "problem/settings.py",
+)
 _WITHOUT_EFFECT = ("expressions.py", "requirements.py", "startup.py")
 _PYTHON_PROSE = re.compile(
     r"""

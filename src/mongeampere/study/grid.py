@@ -26,11 +26,12 @@ _PICTURE_EPS = 0.001
 
 @dataclass(frozen=True)
 class Cell:
-    """One solve, and one record. An adaptive cell has no level."""
+    """One solve, and one record. An adaptive cell has no level; some continue an ε-table."""
 
     subject: str
     eps: float
     level: int | None
+    continues_table: bool = False
 
     @property
     def is_adaptive(self) -> bool:
@@ -38,7 +39,8 @@ class Cell:
 
     @property
     def name(self) -> str:
-        mesh = "adaptive" if self.level is None else f"level{self.level}"
+        adaptive = "stretched" if self.continues_table else "adaptive"
+        mesh = adaptive if self.level is None else f"level{self.level}"
         return f"{self.subject}_eps{quantities.spell(self.eps)}_{mesh}"
 
 
@@ -141,16 +143,25 @@ class Study:
         histories = [cell for eps in self.config.eps for cell in self.history_cells(subject, eps)]
         return list(dict.fromkeys(histories + self.table_cells(subject)))
 
+    def stretched_cells(self, subject: Subject) -> list[Cell]:
+        powers = range(1, self.config.stretched_table.get(subject.name, 0) + 1)
+        return [Cell(subject.name, 2.0**-k, None, continues_table=True) for k in powers]
+
     @property
     def adaptive_cells(self) -> list[Cell]:
-        subjects = [subject for subject in self.subjects.values() if subject.has_exact_solution]
-        return [Cell(subject.name, self.config.adaptive_eps, None) for subject in subjects]
+        """All that the target `adaptive` adds."""
+        return [
+            cell
+            for name, subject in self.subjects.items()
+            if subject.has_exact_solution
+            for cell in (Cell(name, self.config.adaptive_eps, None), *self.stretched_cells(subject))
+        ]
 
     def extras(self, cell: Cell) -> set[str]:
         """The keys that this cell's record needs beyond those of `solve --json`."""
         subject, keys = self.subjects[cell.subject], set()
         if cell.is_adaptive:
-            return {"history", "uniform"}
+            return {"mesh_error"} if cell.continues_table else {"history", "uniform"}
         if subject.has_surface and cell == self.surface_cell(subject):
             keys.add("graph")
         if not subject.has_exact_solution:
@@ -172,18 +183,22 @@ class Study:
         return files
 
     def adaptive_outputs(self) -> list[Path]:
-        paths, names = self.paths, [cell.subject for cell in self.adaptive_cells]
-        return [p for n in names for p in paths.adaptive_data(n) + paths.figure("adaptive", n)]
+        paths, files = self.paths, []
+        for name in dict.fromkeys(cell.subject for cell in self.adaptive_cells):
+            files += paths.adaptive_data(name) + paths.figure("adaptive", name)
+            if self.stretched_cells(self.subjects[name]):
+                files += paths.stretched_table(name) + paths.figure("stretched", name)
+        return files
 
     def cell_named(self, name: str) -> Cell:
         """Any cell of a subject, in the grid or not."""
-        match = re.fullmatch(r"(.+)_eps(.+)_(?:level(\d+)|adaptive)", name)
+        match = re.fullmatch(r"(.+)_eps(.+)_(?:level(\d+)|adaptive|stretched)", name)
         if not match:
             raise InputError(f"{name!r} names no solve; write it like ex1_eps0.001_level3")
         if match[1] not in self.subjects:
             raise unknown("example or problem", match[1], self.subjects, suggest=False)
         level = quantities.whole("level", match[3], 0, quantities.MAX_LEVEL) if match[3] else None
-        cell = Cell(match[1], quantities.epsilon(match[2]), level)
+        cell = Cell(match[1], quantities.epsilon(match[2]), level, name.endswith("_stretched"))
         if cell.name != name:
             raise InputError(f"the record of {name} is spelt {cell.name}.json; ask for that")
         return cell

@@ -37,6 +37,9 @@ class Paths:
     def eps_table(self, subject: str) -> list[Path]:
         return [self.root / "tables" / f"epsconv_{subject}.{suffix}" for suffix in ("dat", "tex")]
 
+    def stretched_table(self, subject: str) -> list[Path]:
+        return [path.with_stem(f"stretched_{subject}") for path in self.eps_table(subject)]
+
     def figure(self, kind: str, subject: str) -> list[Path]:
-        suffixes = ("png", "pdf", "tex") if kind == "conv" else ("png", "pdf")
+        suffixes = ("png", "pdf", "tex") if kind in ("conv", "stretched") else ("png", "pdf")
         return [self.root / "figures" / f"{kind}_{subject}.{suffix}" for suffix in suffixes]

@@ -31,7 +31,7 @@ class Stamp:
 
 
 def make_stamps(study: Study) -> dict[str, Stamp]:
-    """For each subject, for its adaptive cell, and for the files about the whole study."""
+    """For each subject, for its adaptive cells, and for the files about the whole study."""
     code = fingerprints.publishing_code()
 
     def stamp(key: str, cells: list[Cell], layout: object) -> Stamp:
@@ -45,7 +45,7 @@ def make_stamps(study: Study) -> dict[str, Stamp]:
     uniform = [cell for each in stamps.values() for cell in each.cells]
     versions = [each.version for each in stamps.values()]
     stamps[WHOLE_STUDY] = stamp(WHOLE_STUDY, uniform, [versions, study.run.with_adaptive])
-    for cell in study.adaptive_cells:
-        key = cell.subject + ADAPTIVE
-        stamps[key] = stamp(key, [cell], study.subjects[cell.subject].title)
+    for name in dict.fromkeys(cell.subject for cell in study.adaptive_cells):
+        cells = [cell for cell in study.adaptive_cells if cell.subject == name]
+        stamps[name + ADAPTIVE] = stamp(name + ADAPTIVE, cells, study.subjects[name].title)
     return stamps

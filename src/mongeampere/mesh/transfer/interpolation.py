@@ -103,6 +103,10 @@ def _basis_in_parents(coarse: Grid, parents: Array, fine: Grid) -> Array:
     if coarse.mesh is not coarse.affine_mesh:
         return basis_in(coarse.V, by_cell(coarse.mesh.coordinates), parents, fine.nodes)
     origin, first, second = coarse.affine_nodes[coarse.cell_vertices[parents].T]
-    first, second, offset = first - origin, second - origin, fine.affine_nodes[: fine.owned] - origin
+    first, second, offset = (
+        first - origin,
+        second - origin,
+        fine.affine_nodes[: fine.owned] - origin,
+    )
     reference = np.column_stack([cross(offset, second), cross(first, offset)])
     return tabulate(coarse.V, reference / cross(first, second)[:, None])

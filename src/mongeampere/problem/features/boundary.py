@@ -46,4 +46,6 @@ def find_witnesses(g: Field, boundary: Boundary) -> Witnesses:
     finest, coarser = differences[:2, worst[0]]
     is_kink = _GROWTH_AT_A_KINK * finest > coarser + _ROUNDING * np.nanmax(np.abs(values))
     chosen = np.unique(worst[np.isfinite(values[worst])])
-    return Witnesses(points[chosen], values[chosen], points[worst[0, is_kink & (not g.is_discrete)]])
+    return Witnesses(
+        points[chosen], values[chosen], points[worst[0, is_kink & (not g.is_discrete)]]
+    )

@@ -42,6 +42,7 @@ class ConvergencePlot:
     y_label: str
     curves: list[Curve]
     guides: list[Guide]
+    x_label: str = "$1/h$"
 
 
 def _guide(norm: str, rate: float, frame: pd.DataFrame) -> Guide:
@@ -74,6 +75,17 @@ def convergence_plot(subject: Subject, histories: dict[float, pd.DataFrame]) -> 
     return ConvergencePlot(subject.title, y_label, curves, guides)
 
 
+def eps_plot(subject: Subject, frame: pd.DataFrame) -> ConvergencePlot:
+    def curve(style: str, index: int, label: str, column: str) -> Curve:
+        return Curve(style, index, 5, label, np.column_stack([1 / frame["eps"], frame[column]]))
+
+    curves = [
+        curve("Linferr", 0, r"$\Vert u-u_\varepsilon\Vert_\infty$", "superr"),
+        curve("L2err", 2, "its mesh error", "mesh_error"),
+    ]
+    return ConvergencePlot(subject.title, "error", curves, [], r"$1/\varepsilon$")
+
+
 def _log_axes(figure: Figure, *position: int, **labels: str) -> Any:
     axes = figure.add_subplot(*position, xscale="log", yscale="log", **labels)
     axes.grid(color="0.9", linewidth=0.6)
@@ -82,7 +94,7 @@ def _log_axes(figure: Figure, *position: int, **labels: str) -> Any:
 
 def draw_convergence(plot: ConvergencePlot) -> Figure:
     figure = Figure(figsize=(6.6, 4.2), layout="constrained")
-    axes = _log_axes(figure, xlabel="$1/h$", ylabel=plot.y_label)
+    axes = _log_axes(figure, xlabel=plot.x_label, ylabel=plot.y_label)
     axes.set_title(plot.title, parse_math=False)
     for curve in plot.curves:
         axes.plot(

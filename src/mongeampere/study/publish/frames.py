@@ -97,6 +97,12 @@ def adaptive(study: Study, subject: Subject) -> tuple[pd.DataFrame, pd.DataFrame
     return pd.DataFrame(record["history"]), pd.DataFrame(record["uniform"])
 
 
+def stretched_table(study: Study, subject: Subject) -> pd.DataFrame:
+    found = pd.DataFrame(store.require(study, cell) for cell in study.stretched_cells(subject))
+    frame = found[["eps", "vertices", "superr", "mesh_error"]]
+    return frame.assign(rate=observed_rates(frame["superr"], frame["eps"]))
+
+
 def as_dat(frame: pd.DataFrame) -> str:
     """Columns for pgfplots, which needs `nan` in a cell that is empty."""
     formats = {"eps": spell, "hinv": "{:.10g}".format, "rate": "{:.4f}".format, "vertices": str}

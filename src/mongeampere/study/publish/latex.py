@@ -43,7 +43,7 @@ def figure(plot: ConvergencePlot) -> str:
         r"\begin{tikzpicture}",
         r"\begin{loglogaxis}[width=11cm, height=8.6cm, grid=major, grid style={black!10},",
         rf"  title={{{text(plot.title)}}}, title style={{text width=10cm, align=center}},",
-        rf"  xlabel={{$1/h$}}, ylabel={{{plot.y_label}}},",
+        rf"  xlabel={{{plot.x_label}}}, ylabel={{{plot.y_label}}},",
         *([] if curves else ["  xmin=1, xmax=10, ymin=0.1, ymax=1,"]),
         r"  legend pos=outer north east, legend cell align=left,",
         r"  legend style={draw=none, font=\small}]",
@@ -86,4 +86,16 @@ def eps_table(subject: Subject, frame: pd.DataFrame) -> str:
         smallest = notation.number(subject.table_eps[-1])
         note = rf"errors against the finest level at $\varepsilon={smallest}$"
         lines += [r"\hline", rf"\multicolumn{{4}}{{l}}{{{text(subject.title)}: {note}}}"]
+    return "\n".join([*lines, r"\end{tabular}", ""])
+
+
+def stretched_table(frame: pd.DataFrame) -> str:
+    lines = [
+        r"\begin{tabular}{c||r|c|c|c}",
+        r"$\varepsilon$ & vertices & $\|u-u_\varepsilon\|_\infty$ & mesh error & rate \\",
+        r"\hline",
+    ]
+    for eps, vertices, error, mesh_error, rate in frame.itertuples(index=False):
+        cells = (str(vertices), _cell(error, ".2e"), _cell(mesh_error, ".0e"), _cell(rate, ".2f"))
+        lines.append(rf"${notation.number(eps)}$ & {' & '.join(cells)} \\")
     return "\n".join([*lines, r"\end{tabular}", ""])

@@ -37,6 +37,12 @@ def _section(study: Study, subject: Subject) -> dict[str, Any]:
         kinds.append("adaptive")
         adaptive, uniform = frames.adaptive(study, subject)
         section["adaptive"] = {"adaptive": adaptive.iloc[-1], "uniform": uniform.iloc[-1]}
+        if study.stretched_cells(subject):
+            kinds.append("stretched")
+            frame = frames.stretched_table(study, subject)
+            printed = frame["eps"].map(paper.table(name)[paper.LEVELS[1]])
+            bound = frame["eps"].map(errata.ex3_bound) if name == "ex3" else math.nan
+            section["stretched"] = frame.assign(printed=printed, bound=bound).to_dict("records")
     section["images"] = {kind: _image(paths.figure(kind, name)[0]) for kind in kinds}
     section["finest_rows"] = [
         frames.history(study, subject, eps).tail(1).to_dict("records") for eps in study.config.eps

@@ -1,5 +1,7 @@
 """A function for each publishing rule."""
 
+from pathlib import Path
+
 from mongeampere.base.files import write_text
 from mongeampere.study import store
 from mongeampere.study.grid import Study, Subject
@@ -13,10 +15,8 @@ def history(study: Study, subject: Subject) -> None:
         write_text(
             study.paths.history(subject.name, eps), frames.as_dat(frame[["hinv", *store.NORMS]])
         )
-    *images, tex = study.paths.figure("conv", subject.name)
     plot = figures.convergence_plot(subject, histories)
-    figures.save(figures.draw_convergence(plot), images)
-    write_text(tex, latex.figure(plot))
+    _save_both_ways(plot, study.paths.figure("conv", subject.name))
 
 
 def eps_table(study: Study, subject: Subject) -> None:
@@ -37,6 +37,20 @@ def adaptive_history(study: Study, subject: Subject) -> None:
         write_text(path, frames.as_dat(frame))
     figure = figures.draw_adaptive(subject, study.config.adaptive_eps, *both)
     figures.save(figure, study.paths.figure("adaptive", subject.name))
+
+
+def stretched_table(study: Study, subject: Subject) -> None:
+    frame = frames.stretched_table(study, subject)
+    dat, tex = study.paths.stretched_table(subject.name)
+    write_text(dat, frames.as_dat(frame))
+    write_text(tex, latex.stretched_table(frame))
+    _save_both_ways(figures.eps_plot(subject, frame), study.paths.figure("stretched", subject.name))
+
+
+def _save_both_ways(plot: figures.ConvergencePlot, paths: list[Path]) -> None:
+    *images, tex = paths
+    figures.save(figures.draw_convergence(plot), images)
+    write_text(tex, latex.figure(plot))
 
 
 def rates(study: Study) -> None:

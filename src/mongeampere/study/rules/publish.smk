@@ -10,6 +10,7 @@ localrules:
     eps_table,
     surface,
     adaptive_history,
+    stretched_table,
     rates,
     html,
 
@@ -72,6 +73,18 @@ use rule history as adaptive_history with:
         paths.log("adaptive_{subject}"),
     benchmark:
         paths.benchmark("adaptive_{subject}")
+
+
+use rule history as stretched_table with:
+    input:
+        paths.stamp("{subject}" + ADAPTIVE),
+    output:
+        paths.stretched_table("{subject}"),
+        paths.figure("stretched", "{subject}"),
+    log:
+        paths.log("stretched_{subject}"),
+    benchmark:
+        paths.benchmark("stretched_{subject}")
 
 
 rule rates:

@@ -29,7 +29,7 @@ rule solve:
     output:
         touch(paths.marker("{job}")),
     wildcard_constraints:
-        job=r"[^/]+_(ranks1_part\d+|adaptive)",
+        job=r"[^/]+_(ranks1_part\d+|adaptive|stretched)",
     priority: longest_first
     resources:
         mem_mb=memory,

@@ -2,6 +2,7 @@
 
 import gc
 from collections.abc import Iterator
+from dataclasses import replace
 
 from firedrake.petsc import PETSc
 
@@ -28,15 +29,18 @@ class Recorder:
     def records(self, cells: list[Cell]) -> Iterator[tuple[Cell, Record]]:
         """For one adaptive cell, or for uniform cells of one ε from coarse to fine."""
         if cells[0].is_adaptive:
-            yield cells[0], self._adaptive(cells[0].eps)
+            yield cells[0], self._adaptive(cells[0])
         else:
             yield from self._uniform(cells)
         gc.collect()  # Firedrake's objects form cycles, and hold much memory
         PETSc.garbage_cleanup(PETSc.COMM_WORLD)
 
-    def _adaptive(self, eps: float) -> Record:
+    def _adaptive(self, cell: Cell) -> Record:
         budget = self._study.config.adaptive_vertices
-        settings = self._settings(eps=eps, adapt=True, max_vertices=budget)
+        settings = self._settings(eps=cell.eps, adapt=True, max_vertices=budget)
+        if cell.continues_table:
+            settings = replace(settings, degree=2)
+            return comparisons.regularisation_error(Solver(self._problem, settings))
         return comparisons.adaptive_beside_uniform(Solver(self._problem, settings))
 
     def _uniform(self, cells: list[Cell]) -> Iterator[tuple[Cell, Record]]:
