@@ -1,6 +1,7 @@
 """Do the estimates and `tol` keep their promises? Prints Markdown tables.
 
-scripts/env python benchmarks/accuracy.py [NAME…]     the problems of references.py, at 0.1%
+scripts/env python benchmarks/accuracy.py [NAME…]     the problems of references.py, at --percent
+scripts/env python benchmarks/accuracy.py shapes      f = 1 on polygons from a seed, at --percent
 scripts/env python benchmarks/accuracy.py polygons    the default solve on regular polygons
 scripts/env python benchmarks/accuracy.py overhead    what the estimate adds to the default solve
 scripts/env python benchmarks/accuracy.py drawn       problems from a seed; resumes if interrupted
@@ -16,15 +17,18 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from drawn import draw
-from references import ON_THE_SQUARE, REFERENCES, regular
+from drawn import draw, draw_polygon
+from references import POLYGONS, REFERENCES, regular
+from scherk import Scherk
 
 from mongeampere import Problem, Solution, ToleranceNotReached, solve
 from mongeampere.base.files import write_text
+from mongeampere.geometry.domain import make_domain
 from mongeampere.problem.fields import Determinant, Formula
 
 # Shares of the range of u. With no exact solution the judge is a solve ten times as accurate.
 EXACT_TOL, JUDGED_TOL, JUDGE_TOL = 0.003, 0.02, 0.002
+_POINTS = 12_000
 SIDES = (*range(5, 41), 300, 3000)
 
 
@@ -39,19 +43,39 @@ def verdict(record: dict[str, Any], error: float) -> str:
     return "refused" if not record["tol_reached"] else "met" if error <= record["tol"] else "MISSED"
 
 
-def reference_row(name: str) -> dict[str, Any]:
+def known_values(name: str) -> tuple[Problem, np.ndarray, np.ndarray]:
+    """The problem, and u at points all over its domain; for the jump, at its centre only."""
+    if name in POLYGONS:
+        return on_a_polygon(POLYGONS[name])
     f, domain, centre, value = REFERENCES[name]
-    known = {centre: value, **(ON_THE_SQUARE if name == "square" else {})}
-    problem = Problem(f=f, g=0, domain=domain)
-    default, accurate = solve(problem), to_tolerance(problem, -1e-3 * value)
-    errors = [abs(s.probe(list(known)) - list(known.values())).max() for s in (default, accurate)]
+    problem, boundary = Problem(f=f, g=0, domain=domain), make_domain(domain).boundary
+    if boundary.curved:
+        radii = np.r_[np.linspace(0, 1, 100), 1 - np.geomspace(1e-7, 0.01, 100)].repeat(100)
+        points = radii[:, None] * boundary.along(np.random.default_rng(0).uniform(0, 6, len(radii)))
+        return problem, points, value * (1 - radii**2) ** (0.5 if name == "hemisphere" else 1)
+    if f == 1:
+        return problem, *Scherk(boundary.corners).sample(_POINTS)
+    return problem, np.array([centre]), np.array([value])
+
+
+def on_a_polygon(corners: Any) -> tuple[Problem, np.ndarray, np.ndarray]:
+    return Problem(f=1, g=0, domain={"polygon": corners}), *Scherk(corners).sample(_POINTS)
+
+
+def exact_row(
+    name: str, percent: float, problem: Problem, points: np.ndarray, values: np.ndarray
+) -> dict[str, Any]:
+    spread = -values.min()
+    default, accurate = solve(problem), to_tolerance(problem, percent / 100 * spread)
+    errors = [abs(solution.probe(points) - values).max() for solution in (default, accurate)]
     return {
         "problem": name,
-        "default: error": f"{errors[0] / -value:.2%}",
-        "its estimate": f"{default.record['estimated_error'] / -value:.2%}",
-        "`--tol`: error": f"{errors[1] / -value:.3%}",
+        "default: error": f"{errors[0] / spread:.2%}",
+        "its estimate": f"{default.record['estimated_error'] / spread:.2%}",
+        "`--tol`: error": f"{errors[1] / spread:.4%}",
+        "`--tol`: estimate / error": accurate.record["estimated_error"] / errors[1],
         "vertices": f"{accurate.record['vertices']:,}",
-        "seconds": f"{accurate.record['seconds']:.0f}",
+        "seconds": accurate.record["seconds"],
         "result": verdict(accurate.record, errors[1]),
     }
 
@@ -123,6 +147,7 @@ def drawn_rows(seed: int, numbers: range, folder: Path) -> list[dict[str, Any]]:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*")
+    parser.add_argument("--percent", type=float, default=0.1, help="of the range of u")
     parser.add_argument("--seed", type=int, default=2027)
     parser.add_argument("--numbers", type=int, nargs="+", default=[42], help="as for range")
     parser.add_argument("--results", type=Path, default=Path("results/accuracy"))
@@ -136,15 +161,17 @@ def main() -> int:
         rows = [polygon_row(sides) for sides in SIDES]
     else:
         solve(Problem(f=1, g=0, domain=regular(5)), tol=0.01)  # loads the kernels, off the clock
-        rows = [reference_row(name) for name in args.names or REFERENCES]
+        if args.names == ["shapes"]:
+            shapes = (draw_polygon(args.seed, number) for number in range(*args.numbers))
+            rows = [exact_row(name, args.percent, *on_a_polygon(at)) for name, at in shapes]
+        else:
+            names = args.names or [*REFERENCES, *POLYGONS]
+            rows = [exact_row(name, args.percent, *known_values(name)) for name in names]
     table = pd.DataFrame(rows)
     print(table.to_markdown(index=False, floatfmt=".3g"))
-    if args.names == ["drawn"]:
-        ratios = table["estimate / error"]
-        print(
-            f"\nThe default solve's estimate is at least the error in {(ratios >= 1).mean():.1%}; "
-            f"the least ratio is {ratios.min():.2f} and the median {ratios.median():.2f}."
-        )
+    for column in table.filter(like="estimate / error"):
+        ratios = table[column]
+        print(f"\n{column}: least {ratios.min():.2f}, median {ratios.median():.2f}")
     return int(any(row.get("result") == "MISSED" for row in rows))
 
 

@@ -71,3 +71,10 @@ def draw(seed: int, number: int) -> Drawn:
     if "f" in data:  # so that u is of size 1, like g
         data["f"] = f"{np.linalg.det(inverse) ** 2:.6g} ({data['f']})"
     return Drawn(f"{name}, {kind}", domain, data, _points(rng, outline) @ matrix.T)
+
+
+def draw_polygon(seed: int, number: int) -> tuple[str, np.ndarray]:
+    rng = np.random.default_rng([seed, number, 1])
+    while "polygon" not in (shape := _shape(rng))[1]:
+        pass
+    return shape[0], np.array(shape[1]["polygon"])

@@ -48,11 +48,14 @@ def rows(markdown):
 def test_every_script_is_run_here():
     with_a_test = {"accuracy", "kills", "run", "transport"}
     used_by_those = {"baseline", "drawn", "maps", "peer", "references", "summary", "unstructured"}
+    used_by_those.add("scherk")
     assert {path.stem for path in FOLDER.glob("*.py")} == with_a_test | used_by_those
 
 
 def test_accuracy(script, tmp_path):
     (row,) = rows(script("accuracy", "ellipse"))
+    assert row["result"] == "met"
+    (row,) = rows(script("accuracy", "shapes", "--numbers", 1, "--percent", 3))
     assert row["result"] == "met"
     (row,) = rows(script("accuracy", "polygons", SIDES=[300]))
     assert float(row["error at the centre"].rstrip("%")) < 0.3

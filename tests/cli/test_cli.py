@@ -64,7 +64,7 @@ def test_summary_names_the_corners_found(command, disc_file):
 
 
 def test_one_step_is_singular(command):
-    printed = command("solve", "--example=ex1", "--adapt", "--max-vertices=150")
+    printed = command("solve", "--example=ex1", "--adapt", "--max-vertices=45")
     assert "adapted in 1 step," in printed
 
 

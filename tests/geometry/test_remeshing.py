@@ -21,6 +21,7 @@ def metric_on(domain, order=slice(None)):
 @pytest.mark.parametrize("shape", ["square", regular(7), {"ellipse": {"axes": [2, 0.5]}}])
 def test_edges_have_unit_length_and_the_boundary_is_kept(shape):
     domain = make_domain(shape)
+    domain = remeshed(domain, metric_on(domain).rounder(0))  # to give it the boundary's shape
     metric = metric_on(domain)
     np.testing.assert_allclose(metric.matrices, [TENSOR] * len(metric.vertices))
     new = remeshed(domain, metric)

@@ -22,7 +22,7 @@ examples: [ex3]
 eps: [1e-1, 1/1000]
 eps_table: [2^-1, 2^-2, 2^-3]
 adaptive_vertices: 200
-stretched_table: {ex3: 2}
+stretched_table: {{ex3: 2}}
 problems:
   "roof & $(touch hacked)":
     title: '{TITLE}'

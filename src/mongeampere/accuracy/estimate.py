@@ -121,7 +121,8 @@ def stretched_mesh_error(coarse: State, fine: State) -> float:
     before, local = largest_local_error(coarse), largest_local_error(fine)
     ratio = min(local / before, SLOWEST_RATIO) if before else 0
     factor = max(ratio / (1 - ratio), 1) * (1 + 2 * edge_share(fine))
-    return _OVERLAP * (local + factor * difference_at_vertices(coarse, fine)) + rounding_error(fine)
+    at_vertices = factor * difference_at_vertices(coarse, fine)
+    return float(_OVERLAP * (local + at_vertices) + rounding_error(fine))
 
 
 @phase("estimate")

@@ -46,7 +46,7 @@ def find_features(problem: ProblemData) -> Features:
 def with_features(found: Estimate, features: Features, state: State) -> Estimate:
     from_g = boundary_defects(features.witnesses, state).max(initial=0)
     missed = error_from_spots(features.spots, state) + SAFETY * from_g * (from_g > found.mesh_error)
-    return Estimate(found.mesh_error + missed, found.eps_error, unresolved=float(missed))
+    return Estimate(float(found.mesh_error + missed), found.eps_error, unresolved=float(missed))
 
 
 def unresolved(spots: Spots, grid: Grid) -> Spots:

@@ -60,7 +60,8 @@ def reach(
         )
         return Checked(fine, found)
 
-    best = unchecked = None
+    best: Checked | None = None
+    unchecked: State | None = None
     for state in states:
         log.info("ε = %.3g, %d vertices", state.eps, state.grid.vertices)
         unchecked = state

@@ -27,7 +27,7 @@ def wanted_metric(state: State, features: Features | None) -> Metric:
         np.maximum.at(
             squares, locator.cells_at(witnesses.points), boundary_defects(witnesses, state) ** 2
         )
-        is_singular = grid.boundary.is_at_corner(corners.reshape(-1, 2)).reshape(-1, 3).any(axis=1)
+        is_singular = grid.boundary.is_at_corner(corners.reshape(-1, 2)).reshape(-1, 3).max(axis=1)
         is_singular[locator.cells_at(witnesses.kinks)] = True
         squares[is_singular] *= _SINGULAR_WEIGHT
     # If the error falls like h^(degree + 1), these counts make it the same in all cells.

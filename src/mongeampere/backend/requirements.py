@@ -8,7 +8,7 @@ import sys
 from functools import cache
 from importlib import metadata
 
-#: Earlier releases cannot tell the parents of bisected cells, and ignore FIREDRAKE_CACHE_DIR.
+#: Earlier releases ignore FIREDRAKE_CACHE_DIR.
 OLDEST = (2026, 10)
 TESTED_RELEASES = {(2026, 10)}
 

@@ -110,7 +110,7 @@ class _Search:
         is_inside = self._boundary.contains(points).reshape(shape)
         typical = np.median(np.abs(broad[is_inside]))
         self._mass = typical * self._boundary.area
-        slack = (high - low) / 2 + _NEGLIGIBLE_VALUE * typical
+        slack = high - low + _NEGLIGIBLE_VALUE * typical
         expected = np.column_stack([(low - slack).ravel(), (high + slack).ravel()])
         is_inner = scipy.ndimage.minimum_filter(is_inside, 3).ravel()
         boxes = _Boxes(centres, expected, is_inner, np.ones(len(centres)))
