@@ -28,7 +28,7 @@ SAFETY = 1.5
 _BETWEEN_SAMPLES = 1.2  # the largest difference in a cell, over the largest on its lattice
 SLOWEST_RATIO = 0.8
 _DEGENERATE_SHARE = 0.05
-_OVERLAP = 0.6  # each part of `stretched_mesh_error` is, as a rule, above the error by itself
+_LOCAL_SHARE, _ANYWHERE_SHARE = 0.35, 0.6  # as a rule both measures are well above the error
 _ROUNDING = 1e-14
 SMALL = 4 * BASE_VERTICES
 
@@ -120,9 +120,11 @@ def stretched_mesh_error(coarse: State, fine: State) -> float:
     """
     before, local = largest_local_error(coarse), largest_local_error(fine)
     ratio = min(local / before, SLOWEST_RATIO) if before else 0
-    factor = max(ratio / (1 - ratio), 1) * (1 + 2 * edge_share(fine))
-    at_vertices = factor * difference_at_vertices(coarse, fine)
-    return float(_OVERLAP * (local + at_vertices) + rounding_error(fine))
+    rest = ratio / (1 - ratio)
+    at_vertices = max(rest, 1) * (1 + 2 * edge_share(fine)) * difference_at_vertices(coarse, fine)
+    anywhere = rest * largest_difference(coarse, fine)  # sees a point where ∇u is infinite
+    found = max(_LOCAL_SHARE * local + at_vertices, _ANYWHERE_SHARE * anywhere)
+    return float(found + rounding_error(fine))
 
 
 @phase("estimate")
