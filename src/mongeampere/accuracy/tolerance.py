@@ -22,7 +22,7 @@ FIRST_EPS = 2**-8
 _EPS_SHARE = 0.03  # of a mesh's local error: what ε may cause on the next one
 _STEEPEST_FALL = 8
 _SMALLEST_EPS = 1e-11
-PROMISING = 2  # a mesh is checked once its local errors are within so many tolerances
+PROMISING = 2.5  # a mesh is checked once its local errors are within so many tolerances
 
 
 class Checked(NamedTuple):
