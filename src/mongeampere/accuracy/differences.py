@@ -19,11 +19,12 @@ def largest_difference(coarse: State, fine: State) -> float:
     return parallel.maximum(fine.grid.comm, np.abs(u.dat.data_ro - fine.u.dat.data_ro))
 
 
-def difference_at_vertices(coarse: State, fine: State) -> float:
-    """The maximum over the coarse vertices, where no error of interpolation adds to it."""
+def largest_differences(coarse: State, fine: State) -> tuple[float, float]:
+    """Over the fine nodes, and over the coarse vertices, where no interpolation adds to it."""
     differences = fine.system.carried(coarse.u, coarse.grid).dat.data_ro - fine.u.dat.data_ro
     is_shared = np.isin(fine.grid.nodes @ [1, 1j], coarse.grid.corners @ [1, 1j])
-    return parallel.maximum(fine.grid.comm, np.abs(differences) * is_shared)
+    comm, sizes = fine.grid.comm, np.abs(differences)
+    return parallel.maximum(comm, sizes), parallel.maximum(comm, sizes * is_shared)
 
 
 def against_finest(

@@ -7,7 +7,7 @@ import firedrake as fd
 import numpy as np
 
 from mongeampere.accuracy import norms
-from mongeampere.accuracy.differences import difference_at_vertices, largest_difference
+from mongeampere.accuracy.differences import largest_difference, largest_differences
 from mongeampere.accuracy.indicators import edge_share, largest_local_error, mismatch
 from mongeampere.backend import elements
 from mongeampere.base import parallel
@@ -121,8 +121,9 @@ def stretched_mesh_error(coarse: State, fine: State) -> float:
     before, local = largest_local_error(coarse), largest_local_error(fine)
     ratio = min(local / before, SLOWEST_RATIO) if before else 0
     rest = ratio / (1 - ratio)
-    at_vertices = max(rest, 1) * (1 + 2 * edge_share(fine)) * difference_at_vertices(coarse, fine)
-    anywhere = rest * largest_difference(coarse, fine)  # sees a point where ∇u is infinite
+    difference, vertex_difference = largest_differences(coarse, fine)
+    at_vertices = max(rest, 1) * (1 + 2 * edge_share(fine)) * vertex_difference
+    anywhere = rest * difference  # sees a point where ∇u is infinite
     found = max(_LOCAL_SHARE * local + at_vertices, _ANYWHERE_SHARE * anywhere)
     return float(found + rounding_error(fine))
 

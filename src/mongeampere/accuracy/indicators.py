@@ -19,7 +19,6 @@ from mongeampere.scheme import constants, forms
 
 @dataclass(frozen=True)
 class Indicators:
-    areas: Array
     eta: fd.Function  # η_T
     on_edge: fd.Function  # the share of the cell where the control is on the edge of S(ε)
     estimator: float
@@ -45,7 +44,6 @@ def indicators(state: State) -> Indicators:
     density = forms.estimator_density(newton.F, fd.Constant(constants.sigma(state.eps)), newton.w)
     areas, squares, on_edge = _cell_integrals(grid, [1, density, newton.on_edge], grid.rule.dx)
     return Indicators(
-        areas,
         _cell_field(grid, np.sqrt(squares), "estimator"),
         _cell_field(grid, on_edge / areas, "edge_share"),
         math.sqrt(parallel.total(grid.comm, squares)),

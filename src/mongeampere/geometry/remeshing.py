@@ -22,7 +22,7 @@ from mongeampere.geometry.metric import Metric, signed_areas
 from mongeampere.geometry.nearest import Nearest
 from mongeampere.geometry.outline import outline_of
 
-# Lengths are in units of √area. From one cell to the next they may grow fourfold.
+# Lengths are in units of √area. From one cell to the next they may grow threefold.
 _OPTIONS = ("-hgrad", "3", "-hausd", "0.01", "-hmin", "1e-9", "-hmax", "0.5", "-nr", "-v", "0")
 _SECONDS, _SECONDS_A_CELL = 60, 0.01
 _SAME_POINT = 1e-9

@@ -12,9 +12,10 @@ import numpy as np
 
 from mongeampere.backend import elements, numbering, topology
 from mongeampere.base import parallel
-from mongeampere.base.arrays import Array, cross, length
+from mongeampere.base.arrays import Array, length
 from mongeampere.geometry.boundary import Boundary
 from mongeampere.geometry.frame import Frame
+from mongeampere.geometry.metric import signed_areas
 from mongeampere.mesh.plex import Triangulation
 from mongeampere.mesh.quadrature import Rule
 
@@ -159,8 +160,7 @@ class Grid:
 
     def areas(self) -> Array:
         """Curved cells count as straight."""
-        a, b, c = self.affine_nodes[self.cell_vertices.T]
-        return np.abs(cross(b - a, c - a)) / 2
+        return np.abs(signed_areas(self.affine_nodes, self.cell_vertices))
 
     @property
     def weights(self) -> Array:

@@ -11,7 +11,7 @@ from mongeampere.study.grid import Cell, Study
 # A job is filled to this time. Longer ones would share more, and balance worse.
 _BATCH_SECONDS = 480
 _MPI_EFFICIENCY = 0.55
-_STRETCHED_VERTICES = 10_000  # the entries of an ε-table stay below this
+_STRETCHED_VERTICES = 10_000  # assumed for an entry of an ε-table
 _MARGIN = 1.1  # on a cluster, which kills a job that exceeds its memory
 # SLURM's plugin keeps two Snakemake processes in a job, and a cold kernel cache adds compilers.
 _PLUGIN_MB, _COMPILER_MB = 450, 350
