@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.integrate import cumulative_trapezoid
 
-from mongeampere import Problem, ToleranceNotReached, solve
+from mongeampere import Problem, ToleranceNotReached, solve, transport
 from mongeampere.problem.examples import EXAMPLES
 from mongeampere.problem.features.boundary import find_witnesses
 from mongeampere.problem.features.spots import find_spots
@@ -93,3 +93,38 @@ def test_the_cone_is_the_limit_of_spots(width):
 def test_a_ring_that_is_too_thin_is_refused():
     with pytest.raises(ToleranceNotReached, match="too narrow"):
         solve(Problem(f=ring(1e-5)[0], g=0, domain=DISC), tol="1%")
+
+
+@pytest.mark.slow
+def test_a_spot_in_an_f_that_depends_on_u_is_found():
+    f = f"({spot(1e-3)[0]}) (1 + u^2/1000)"
+    solution = solve(Problem(f=f, g=0, domain=DISC), level=4)
+    assert 0.4 < error_of(solution, spot(1e-3)[1]) < solution.record["estimated_error"]
+
+
+def error_of_map(result, width, is_source):
+    """Onto the uniform density, a circle goes to the one that has as much mass inside."""
+    r = np.geomspace(1e-6, 0.999, 2000)
+    radii, angles = (r, np.sqrt(spot(width)[1](r) / 2)), np.arange(len(r))
+    starts, ends = (CENTRE + (s * [np.cos(angles), np.sin(angles)]).T for s in radii)
+    starts, ends = (starts, ends) if is_source else (ends, starts)
+    return np.hypot(*(result.map(starts) - ends).T).max()
+
+
+@pytest.mark.parametrize(("width", "end"), [(1e-2, "source"), (1e-4, "source"), (1e-4, "target")])
+def test_transport_owns_up(width, end):
+    result = transport(**{end: spot(width)[0]}, domain=DISC, level=5)
+    assert error_of_map(result, width, end == "source") < result.record["estimated_error"]
+
+
+@pytest.mark.slow
+def test_adaptive_transport_resolves_a_spot():
+    result = transport(source=spot(1e-3)[0], domain=DISC, adapt=True, degree=2, max_vertices=1500)
+    assert error_of_map(result, 1e-3, True) < result.record["estimated_error"] < 0.3
+
+
+@pytest.mark.slow
+def test_a_jump_costs_a_stretched_mesh_only_an_error_of_second_order():
+    line = "(x + y/5 - 0.55)"
+    problem = Problem(u=f"if({line} < 0, 4, 1/4) {line}^2/2 + y^2/2")
+    assert solve(problem, adapt=True, degree=2, max_vertices=600).record["superr"] < 2e-4

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 from firedrake.petsc import PETSc
 
-from mongeampere.accuracy.features import Features
 from mongeampere.accuracy.indicators import indicators
 from mongeampere.accuracy.wanted import wanted_metric
 from mongeampere.base import parallel
@@ -21,7 +20,8 @@ from mongeampere.linear.options import UserOptions
 from mongeampere.mesh import hierarchy
 from mongeampere.mesh.grid import Grid
 from mongeampere.newton.state import State, solve
-from mongeampere.problem.features.spots import Spots
+from mongeampere.problem.features.boundary import Witnesses
+from mongeampere.problem.features.spots import NO_SPOTS, Spots
 from mongeampere.scheme.system import System
 
 log = logging.getLogger(__name__)
@@ -35,15 +35,15 @@ _SETTLED = 1.02  # a mesh that grows by less has all that the spots ask for
 
 @dataclass(frozen=True)
 class Adaptation:
-    """`next_eps` gives ε for the mesh after a state's. The meshes resolve the `spots`."""
+    """The meshes resolve the `spots`. `next_eps` gives ε for the mesh after a state's."""
 
     domain: Domain
     max_vertices: int
     newton_tol: float
     user: UserOptions
-    features: Features | None = None
+    spots: Spots
+    witnesses: Witnesses | None = None
     next_eps: Callable[[State], float] | None = None
-    spots: Spots | None = None
 
     def states(self, first: System, eps: float) -> Iterator[State]:
         """Until the budget is spent, or no further mesh can be made and solved on."""
@@ -63,7 +63,7 @@ class Adaptation:
 
     def next_state(self, state: State, vertices: float) -> State:
         """On about so many vertices. Where Mmg or Newton's method fails, the cells get rounder."""
-        metric = wanted_metric(state, self.features)
+        metric = wanted_metric(state, self.witnesses)
         metric = metric.scaled(2 * vertices / metric.cells)
         eps = self.next_eps(state) if self.next_eps else state.eps
         PETSc.garbage_cleanup(state.grid.comm)
@@ -94,6 +94,7 @@ class Adaptation:
         return hierarchy.stretched(self.domain.with_mesh(*mesh), old.degree, comm)
 
     def _within_budget(self, metric: Metric) -> Domain:
+        metric = metric.subdivided()  # Mmg loses a thin layer that only a few vertices tell of
         if self.spots:
             metric = metric.within(1e-100, self.spots.longest_cells(metric.vertices))
         for _ in range(_TRIES):
@@ -109,10 +110,12 @@ class Adaptation:
         Spots that would take half of the budget are left to the estimate. So is every other
         particle, which then shows whether the mesh has followed the spots or only their samples.
         """
-        if not self.features or not self.features.spots:
+        if not self.spots:
             return self, first
-        spots, grid = self.features.spots, first.grid
-        adaptation = replace(self, spots=spots[np.arange(0, len(spots), 2)])
+        grid, adaptation = (
+            first.grid,
+            replace(self, spots=self.spots[np.arange(0, len(self.spots), 2)]),
+        )
         density = 2 * grid.vertices / grid.boundary.area
         while grid.vertices < self.max_vertices / 2:
             corners, areas = (parallel.gather(grid.comm, a) for a in (grid.corners, grid.areas()))
@@ -123,7 +126,7 @@ class Adaptation:
                 break
             if before is not first.grid and grid.vertices < _SETTLED * before.vertices:
                 return adaptation, System(first.equation, grid)
-        return self, first
+        return replace(self, spots=NO_SPOTS), first
 
 
 def summary(state: State) -> dict[str, Any]:

@@ -20,7 +20,7 @@ from mongeampere.mesh.foreign import given_mesh
 from mongeampere.mesh.hierarchy import BASE_VERTICES, Hierarchy
 from mongeampere.mesh.transfer.cellwise import Cellwise
 from mongeampere.newton.nested import NestedSolver
-from mongeampere.newton.state import State, solve
+from mongeampere.newton.state import State, once_for_each_state, solve
 from mongeampere.newton.stopping import ROUGH
 
 EPS_STEP, _SHORT_EPS_STEP = 16, 2
@@ -68,6 +68,7 @@ def mesh_error(difference: float, coarse: State, fine: State) -> float:
     return float(difference * max(SAFETY * ratio / (1 - ratio), 1) + rounding_error(fine))
 
 
+@once_for_each_state
 def eps_error(state: State) -> float:
     """From the solution at a smaller ε, for an error that falls like √ε."""
 
@@ -113,16 +114,21 @@ def by_refinement(coarse: State, fine: State) -> Estimate:
     return _from_pair(largest_difference(coarse, fine), coarse, fine)
 
 
+def spreading(state: State) -> float:
+    """Errors reach further from their cells where D²u is degenerate."""
+    return 1 + 2 * edge_share(state)
+
+
 def stretched_mesh_error(coarse: State, fine: State) -> float:
     """Of `fine`, which refines a stretched mesh: its error inside cells, and that at vertices.
 
-    The latter is the rest of a geometric series, and spreads further where D²u is degenerate.
+    The latter is the rest of a geometric series.
     """
     before, local = largest_local_error(coarse), largest_local_error(fine)
     ratio = min(local / before, SLOWEST_RATIO) if before else 0
     rest = ratio / (1 - ratio)
     difference, vertex_difference = largest_differences(coarse, fine)
-    at_vertices = max(rest, 1) * (1 + 2 * edge_share(fine)) * vertex_difference
+    at_vertices = max(rest, spreading(fine)) * vertex_difference
     anywhere = rest * difference  # sees a point where ∇u is infinite
     found = max(_LOCAL_SHARE * local + at_vertices, _ANYWHERE_SHARE * anywhere)
     return float(found + rounding_error(fine))

@@ -10,7 +10,6 @@ from mongeampere.base import parallel
 from mongeampere.base.arrays import Array, length
 from mongeampere.base.timing import phase
 from mongeampere.geometry.frame import Frame
-from mongeampere.geometry.nearest import Nearest
 from mongeampere.mesh.grid import Grid
 from mongeampere.mesh.transfer.cellwise import Cellwise
 from mongeampere.mesh.transfer.locate import Locator
@@ -49,8 +48,8 @@ def with_features(found: Estimate, features: Features, state: State) -> Estimate
     return Estimate(float(found.mesh_error + missed), found.eps_error, unresolved=float(missed))
 
 
-def unresolved(spots: Spots, grid: Grid) -> Spots:
-    """Those that a cell twice as large, as on the level below, would not fit into."""
+def unresolved(spots: Spots, grid: Grid, across: int = 2) -> Spots:
+    """Those with fewer cells `across` their width. Of two, the level below has one."""
     if not len(spots):
         return spots
     found = np.zeros(len(spots))
@@ -58,7 +57,7 @@ def unresolved(spots: Spots, grid: Grid) -> Spots:
         locator = Locator(grid.corners, grid.comm.size == 1)
         cells = locator.cells_at(spots.points)
         found = np.where(locator.depths(cells, spots.points) > -0.5, grid.diameters()[cells], 0)
-    return spots[np.max(grid.comm.allgather(found), axis=0) > spots.widths / 2]
+    return spots[np.max(grid.comm.allgather(found), axis=0) > spots.widths / across]
 
 
 def error_from_spots(spots: Spots, state: State) -> float:
@@ -72,10 +71,9 @@ def error_from_spots(spots: Spots, state: State) -> float:
         return 0
     boundary, points = grid.boundary, grid.quadrature_points
     f = state.system.residual.right_hand_side.root_f.dat.data_ro**2
-    distances, nearest = Nearest(missed.points).to(points)
     diameters = np.outer(grid.diameters(), np.ones_like(grid.rule.weights))
-    is_near = distances < grid.rule.in_storage_order(diameters)
-    seen = np.where(is_near, np.minimum(f, np.abs(missed.levels[nearest])), f)
+    seen = missed.without(points, f, grid.rule.in_storage_order(diameters))
+    is_near = seen < f
 
     def weighted(masses: Array, places: Array) -> Array:
         return masses * (2 - 2 * boundary.gauge(places)).clip(0, 1)

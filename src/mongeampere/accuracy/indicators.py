@@ -13,7 +13,7 @@ from mongeampere.base.arrays import Array
 from mongeampere.base.timing import phase
 from mongeampere.mesh.grid import Grid
 from mongeampere.mesh.quadrature import Rule
-from mongeampere.newton.state import State
+from mongeampere.newton.state import State, once_for_each_state
 from mongeampere.scheme import constants, forms
 
 
@@ -77,6 +77,7 @@ def mismatch_moments(state: State) -> Array:
     return result
 
 
+@once_for_each_state
 def mean_control(state: State) -> Array:
     """The entries xx, xy and yy on each cell, scaled to determinant 1."""
     residual, rule = state.system.residual, state.grid.rule
@@ -87,12 +88,13 @@ def mean_control(state: State) -> Array:
     return mean / np.sqrt(np.maximum(xx * yy - xy**2, 1e-16))
 
 
-def squared_errors(state: State, control: Array) -> Array:
-    """∫_T (w − ∇u_h)ᵀ A (w − ∇u_h), which no map of determinant 1 changes."""
-    return (np.array([1, 2, 1]) @ (control * mismatch_moments(state))).clip(0)
+@once_for_each_state
+def local_errors(state: State) -> Array:
+    """The root of ∫_T (w − ∇u_h)ᵀ A (w − ∇u_h), which no map of determinant 1 changes."""
+    squares = np.array([1, 2, 1]) @ (mean_control(state) * mismatch_moments(state))
+    return np.sqrt(squares.clip(0)) + state.system.residual.right_hand_side.errors
 
 
 def largest_local_error(state: State) -> float:
     """About the maximum error, from this state alone."""
-    squares = squared_errors(state, mean_control(state))
-    return float(np.sqrt(parallel.maximum(state.grid.comm, squares)))
+    return parallel.maximum(state.grid.comm, local_errors(state))

@@ -7,19 +7,18 @@ import firedrake as fd
 import numpy as np
 
 from mongeampere.accuracy.estimate import EPS_STEP, SAFETY, SLOWEST_RATIO, Estimate
+from mongeampere.accuracy.features import unresolved
 from mongeampere.accuracy.indicators import edge_share
 from mongeampere.base import parallel
 from mongeampere.base.arrays import Array, length
 from mongeampere.base.errors import SolveError
 from mongeampere.base.timing import phase
 from mongeampere.linear.options import UserOptions
-from mongeampere.mesh import hierarchy
 from mongeampere.mesh.grid import Grid
 from mongeampere.mesh.transfer.cellwise import Cellwise
-from mongeampere.newton.state import State, solve
+from mongeampere.newton.state import State, refined, solve
 from mongeampere.newton.stopping import ROUGH
 from mongeampere.problem.transport.data import TransportData
-from mongeampere.scheme.system import System
 
 _SAMPLES, _OUTLINE_SAMPLES = 30_000, 2000
 _FIRST_ORDER = 0.5
@@ -88,7 +87,9 @@ def map_error(
     problem = solved.problem
     boundary = problem.domain.boundary
     inside = boundary.scatter(_SAMPLES)
-    points = np.vstack([probes, inside, boundary.sample(_OUTLINE_SAMPLES)])
+    points = np.vstack(
+        [probes, inside, boundary.sample(_OUTLINE_SAMPLES), problem.source.spots.points]
+    )
     masses = np.nan_to_num(problem.source.values(points), posinf=0)
     counts, weighed = masses > 0, slice(len(probes), len(probes) + len(inside))
 
@@ -101,7 +102,9 @@ def map_error(
         return float(norms(length(images - points))[1] ** 2)
 
     result = Cellwise.of(gradient)(points)
-    other = solved.with_state(coarser[-1] if coarser else _refined(solved.state))
+    other = solved.with_state(
+        coarser[-1] if coarser else refined(solved.state, ROUGH, UserOptions())
+    )
     images = other(points)
     differences = length(result - images)
     ratio = np.full(2, _FIRST_ORDER)
@@ -120,17 +123,25 @@ def map_error(
         from_eps = _from_eps(other, images, points)
     (mesh, mesh_rms), (eps, eps_rms) = factor * norms(differences), norms(from_eps)
     rounding = _ROUNDING * np.abs(result).max()
-    rms = float(mesh_rms + eps_rms + rounding)
+    missed = _from_spots(solved)
+    rms = float(mesh_rms + eps_rms + rounding + missed)
     at_probes = np.maximum(factor[0] * differences + from_eps, rms)[: len(probes)]
     cost = 2 * factor[1] * change_of_cost + rms**2
-    cost += 2 * np.sqrt(cost_of(result)) * (eps_rms + rounding)
-    mesh = min(mesh, problem.onto.boundary.diameter)
-    return MapError(float(mesh + rounding), float(eps), rms, float(cost), at_probes.tolist())
+    cost += 2 * np.sqrt(cost_of(result)) * (eps_rms + rounding + missed)
+    mesh = float(min(mesh + missed, problem.onto.boundary.diameter) + rounding)
+    return MapError(mesh, float(eps), rms, float(cost), at_probes.tolist(), unresolved=missed)
 
 
-def _refined(state: State) -> State:
-    system = System(state.system.equation, hierarchy.refined(state.grid, multigrid=False))
-    return solve(system, state.eps, ROUGH, UserOptions(), state)
+def _from_spots(solved: SolvedMap) -> float:
+    """A share μ of the mass takes up a part of the target that is about √μ of its size."""
+    posed = solved.problem.reverse if solved.is_reversed else solved.problem
+    missed = unresolved(posed.source.spots, solved.state.grid, across=1), posed.target.hidden
+    share = sum(
+        np.abs(spots.masses).sum() / density.mass
+        for spots, density in zip(missed, (posed.source, posed.target), strict=True)
+    )
+    target = solved.problem.target
+    return float(target.boundary.diameter * np.sqrt(min(share / target.least_share, 1)))
 
 
 def _from_eps(solved: SolvedMap, images: Array, points: Array) -> Array:

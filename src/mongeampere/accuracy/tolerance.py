@@ -5,11 +5,12 @@ further along the same way.
 """
 
 import logging
+import math
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 from mongeampere.accuracy.adaptation import summary
-from mongeampere.accuracy.estimate import Estimate, eps_error, of_stretched
+from mongeampere.accuracy.estimate import Estimate, eps_error, of_stretched, spreading
 from mongeampere.accuracy.features import Features, with_features
 from mongeampere.accuracy.indicators import edge_share, largest_local_error
 from mongeampere.base.errors import SolveError
@@ -19,10 +20,11 @@ log = logging.getLogger(__name__)
 History = list[dict[str, Any]]
 
 FIRST_EPS = 2**-8
-_EPS_SHARE = 0.03  # of a mesh's local error: what ε may cause on the next one
+# What ε may cause on the next mesh, as a share of the local error; and where D²u is degenerate.
+_EPS_SHARE, _DEGENERATE_SHARE = 0.03, 0.15
 _STEEPEST_FALL = 8
 _SMALLEST_EPS = 1e-11
-PROMISING = 2.5  # a mesh is checked once its local errors are within so many tolerances
+_HOPED_SHARE = 0.4  # of the local error
 
 
 class Checked(NamedTuple):
@@ -30,15 +32,23 @@ class Checked(NamedTuple):
     estimate: Estimate
 
 
+def _from_eps(state: State) -> float:
+    try:
+        return eps_error(state) if edge_share(state) > 0 else 0
+    except SolveError:
+        return 0
+
+
 def next_eps(state: State) -> float:
     """Small enough not to matter, and no smaller: a kink as thin as √ε needs cells to match."""
-    try:
-        caused = eps_error(state) if edge_share(state) > 0 else 0
-    except SolveError:
-        return state.eps
-    allowed = _EPS_SHARE * largest_local_error(state)
-    fall = min((caused / allowed) ** 2, _STEEPEST_FALL) if allowed else _STEEPEST_FALL
+    allowed = (_EPS_SHARE + _DEGENERATE_SHARE * edge_share(state)) * largest_local_error(state)
+    fall = min((_from_eps(state) / allowed) ** 2, _STEEPEST_FALL) if allowed else _STEEPEST_FALL
     return max(state.eps / max(fall, 1), _SMALLEST_EPS)
+
+
+def expected_mesh_error(state: State) -> float:
+    """A hopeful guess at the estimate that refining this state would give."""
+    return _HOPED_SHARE * spreading(state) * largest_local_error(state)
 
 
 def reach(
@@ -65,7 +75,7 @@ def reach(
     for state in states:
         log.info("ε = %.3g, %d vertices", state.eps, state.grid.vertices)
         unchecked = state
-        if largest_local_error(state) > PROMISING * tol(state):
+        if math.hypot(expected_mesh_error(state), _from_eps(state)) > tol(state):
             continue
         try:
             latest = checked(state)

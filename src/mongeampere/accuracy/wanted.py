@@ -2,36 +2,39 @@
 
 import numpy as np
 
-from mongeampere.accuracy.features import Features, boundary_defects
-from mongeampere.accuracy.indicators import mean_control, squared_errors
+from mongeampere.accuracy.features import boundary_defects
+from mongeampere.accuracy.indicators import local_errors, mean_control
 from mongeampere.base import parallel
 from mongeampere.geometry.metric import Metric, stretch_of
 from mongeampere.mesh.transfer.locate import Locator
 from mongeampere.newton.state import State
+from mongeampere.problem.features.boundary import Witnesses
 
-_SINGULAR_WEIGHT = 100**2  # an error at a corner, or at a kink of g, spreads over the whole domain
+_AT_A_CORNER, _AT_A_KINK = 30, 5  # weights: an error there spreads over the whole domain
 _FEWEST = 0.25  # cells at most double their lengths in one step, or errors would move about
-_NEGLIGIBLE = 1e-12
+_NEGLIGIBLE = 1e-4
 _SHORTEST = 1e5  # times the rounding of a point; below it quotients of g are noise
 
 
-def wanted_metric(state: State, features: Features | None) -> Metric:
-    """The same on all ranks, with about as many cells as now. Transport has no `features`."""
+def wanted_metric(state: State, witnesses: Witnesses | None) -> Metric:
+    """The same on all ranks, with about as many cells as now. Transport has no `witnesses`."""
     grid, control = state.grid, mean_control(state)
-    corners, squares, control = (
-        parallel.gather(grid.comm, each)
-        for each in (grid.corners, squared_errors(state, control), control.T)
+    corners, errors, control = (
+        parallel.gather(grid.comm, each) for each in (grid.corners, local_errors(state), control.T)
     )
-    if features:
-        locator, witnesses = Locator(corners, is_convex=True), features.witnesses
+    if witnesses is not None:
+        locator = Locator(corners, is_convex=True)
         np.maximum.at(
-            squares, locator.cells_at(witnesses.points), boundary_defects(witnesses, state) ** 2
+            errors, locator.cells_at(witnesses.points), boundary_defects(witnesses, state)
         )
-        is_singular = grid.boundary.is_at_corner(corners.reshape(-1, 2)).reshape(-1, 3).max(axis=1)
-        is_singular[locator.cells_at(witnesses.kinks)] = True
-        squares[is_singular] *= _SINGULAR_WEIGHT
-    # If the error falls like h^(degree + 1), these counts make it the same in all cells.
-    counts = (squares / (squares.max() or 1) + _NEGLIGIBLE) ** (1 / (grid.degree + 1))
+        errors[locator.cells_at(witnesses.kinks)] *= _AT_A_KINK
+        errors[grid.boundary.is_at_corner(corners.reshape(-1, 2)).reshape(-1, 3).max(axis=1)] *= (
+            _AT_A_CORNER
+        )
+    else:  # a map is judged by w, and not by u
+        errors /= np.sqrt(parallel.gather(grid.comm, grid.areas()))
+    # With 2 for the 3, errors like h^(degree + 1) would come out equal. In layers they fall slower.
+    counts = (errors / (errors.max() or 1) + _NEGLIGIBLE) ** (3 / (grid.degree + 1))
     metric = Metric.from_cells(
         corners, np.maximum(counts / counts.mean(), _FEWEST), -stretch_of(*control.T)
     )

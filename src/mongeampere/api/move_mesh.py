@@ -26,7 +26,7 @@ def move_mesh(mesh: Any, monitor: Any) -> Any:
     assert meshes.comm is not None
     with located("mesh"):
         domain = make_domain(given["mesh"])
-    density = Density("monitor", given["monitor"], domain.boundary)
+    density = Density("monitor", given["monitor"], domain.boundary, search=False)
     density.require_positive("add a floor, such as 1 + monitor")
     from mongeampere.drivers import movement
 

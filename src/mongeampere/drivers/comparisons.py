@@ -8,8 +8,7 @@ import numpy as np
 
 from mongeampere.accuracy import differences, norms
 from mongeampere.accuracy.estimate import stretched_mesh_error
-from mongeampere.accuracy.indicators import largest_local_error
-from mongeampere.accuracy.tolerance import PROMISING
+from mongeampere.accuracy.tolerance import expected_mesh_error
 from mongeampere.base import parallel
 from mongeampere.base.records import Record
 from mongeampere.drivers.dirichlet import Solver
@@ -62,7 +61,7 @@ def regularisation_error(solver: Solver) -> Record:
     for coarse in solver.adaptive_states(settings.max_vertices):
         allowed = _MESH_SHARE * norms.errors(coarse.u, exact, coarse.grid)["superr"]
         fine = None
-        if largest_local_error(coarse) <= PROMISING * allowed:
+        if expected_mesh_error(coarse) <= allowed:
             fine = solver.refined(coarse)
             if stretched_mesh_error(coarse, fine) <= allowed:
                 break

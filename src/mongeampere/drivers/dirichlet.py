@@ -25,10 +25,9 @@ from mongeampere.base.errors import SolveError
 from mongeampere.drivers.ranks import require_one_problem
 from mongeampere.geometry.frame import Frame
 from mongeampere.linear.options import UserOptions
-from mongeampere.mesh import hierarchy
 from mongeampere.mesh.hierarchy import Hierarchy
 from mongeampere.newton.nested import NestedSolver
-from mongeampere.newton.state import State, solve
+from mongeampere.newton.state import State, refined
 from mongeampere.problem import round_position
 from mongeampere.problem.data import ProblemData
 from mongeampere.problem.dependent import Dependent
@@ -37,7 +36,6 @@ from mongeampere.scheme.boundary_conditions.dirichlet import Dirichlet
 from mongeampere.scheme.equation import Equation
 from mongeampere.scheme.right_hand_sides.density import Density
 from mongeampere.scheme.right_hand_sides.dependent import DependentDensity
-from mongeampere.scheme.system import System
 from mongeampere.solution.record import make_solution
 from mongeampere.solution.solution import Solution, ToleranceNotReached
 
@@ -99,12 +97,17 @@ class Solver:
 
     def _adaptation(self, budget: int) -> Adaptation:
         nested = self.nested
-        return Adaptation(self.problem.domain, budget, nested.tolerance, nested.user, self.features)
+        return Adaptation(
+            self.problem.domain,
+            budget,
+            nested.tolerance,
+            nested.user,
+            self.features.spots,
+            self.features.witnesses,
+        )
 
     def refined(self, state: State) -> State:
-        # On stretched cells the smoother of multigrid stalls, and LU is quicker.
-        system = System(state.system.equation, hierarchy.refined(state.grid, multigrid=False))
-        return solve(system, state.eps, self.nested.tolerance, self.nested.user, state)
+        return refined(state, self.nested.tolerance, self.nested.user)
 
     def _result(self, state: State, settings: Settings, started: float, **more: Any) -> Solution:
         if state.system.equation.uses_gradient:

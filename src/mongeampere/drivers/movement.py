@@ -31,7 +31,7 @@ _FINER, _FEWEST_VERTICES, _ENOUGH_VERTICES = 3, 15_000, 100_000
 
 def move(domain: Domain, monitor: Density) -> Any:
     mesh, boundary = domain.firedrake_mesh, domain.boundary
-    uniform = Density("target", 1, boundary)
+    uniform = Density("target", 1, boundary, search=False)
     equation = Equation(partial(Quotient, monitor, uniform), Sliding, is_oblique=True)
     solver = NestedSolver(equation, Hierarchy(domain, 1, mesh.comm), _NEWTON_TOL, UserOptions())
     wanted = np.clip(_FINER * len(domain.vertices), _FEWEST_VERTICES, _ENOUGH_VERTICES)

@@ -50,6 +50,7 @@ class _Direction:
         self._problem, self._settings, self._is_reversed = problem, settings, is_reversed
         self._started = time.perf_counter()
         posed = problem.reverse if is_reversed else problem
+        self._spots = posed.source.spots
         equation = Equation(
             partial(Quotient, posed.source, posed.target),
             partial(Onto, posed.onto.boundary),
@@ -72,7 +73,7 @@ class _Direction:
         nested, start = self._nested, self._own_level(settings.level)
         domain, budget = self._own_levels.domain, settings.max_vertices
         assert budget is not None
-        adaptation = Adaptation(domain, budget, nested.tolerance, nested.user)
+        adaptation = Adaptation(domain, budget, nested.tolerance, nested.user, self._spots)
         state, history = last_of(adaptation.states(nested.system(start), settings.eps))
         level = self._problem.domain.level_with(state.grid.vertices)
         settings = replace(settings, level=level) if self._is_reversed else settings
@@ -117,6 +118,8 @@ class _Direction:
         settings = replace(self._settings, level=level, adapt=False)
         while True:
             solved, grid, fields, error = self._map(settings, self._states(settings))
+            if error.unresolved > tol:  # finer than any uniform mesh
+                break
             if error.total > tol and error.eps_error > error.mesh_error:
                 if settings.eps < _SMALLEST_EPS:
                     break

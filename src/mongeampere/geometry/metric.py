@@ -50,6 +50,19 @@ class Metric:
         """With so many times the cells."""
         return replace(self, size=self.size + np.log(factor))
 
+    def subdivided(self) -> Metric:
+        """The same metric, on the mesh with each cell cut into four."""
+        corners = self.triangles
+        sides = np.sort(np.stack([corners, np.roll(corners, -1, axis=1)], axis=-1)).reshape(-1, 2)
+        edges, numbers = np.unique(sides, axis=0, return_inverse=True)
+        middles = len(self.vertices) + numbers.reshape(-1, 3)
+        outer = np.stack([corners, middles, np.roll(middles, 1, axis=1)], axis=-1).reshape(-1, 3)
+        vertices, size, stretch = (
+            np.concatenate([values, values[edges].mean(axis=1)])
+            for values in (self.vertices, self.size, self.stretch)
+        )
+        return Metric(vertices, np.vstack([middles, outer]), size, stretch)
+
     def rounder(self, share: float) -> Metric:
         """With the aspect raised to the power `share`."""
         return replace(self, stretch=share * self.stretch)

@@ -138,6 +138,16 @@ class Grid:
     def vertices(self) -> int:
         return int(self.comm.allreduce(len(self.vertex_nodes)))
 
+    def sums_at_vertices(self, values: Array) -> Array:
+        """Over the cells of all ranks around each cell's vertices; both of shape (cells, 3)."""
+        sums, nodes = fd.Function(self.V), self.cell_vertices
+        terms = np.broadcast_to(values, nodes.shape).ravel()
+        local = np.bincount(nodes.ravel(), terms, len(self.affine_nodes))
+        with sums.dat.vec as vector:
+            vector.setValues(numbering.global_numbers(self.V), local, addv=True)
+            vector.assemble()
+        return sums.dat.data_ro_with_halos[nodes]
+
     def row_lengths(self) -> Array | None:
         """The entries in each row of a matrix, where that is easy to tell.
 

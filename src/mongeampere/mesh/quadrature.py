@@ -45,3 +45,8 @@ def subdivided(points: Array, weights: Array, parts: int) -> tuple[Array, Array]
     upright = [step + points for step in np.array(steps)]
     hanging = [np.add(step, 1) - points for step in steps if sum(step) < parts - 1]
     return np.vstack(upright + hanging) / parts, np.tile(weights, parts**2) / parts**2
+
+
+def barycentric(points: Array) -> Array:
+    """Of points of the reference triangle: the hat functions of its vertices."""
+    return np.column_stack([1 - points.sum(axis=1), points])

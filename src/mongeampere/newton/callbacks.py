@@ -61,14 +61,16 @@ class Callbacks:
         travelled = (self._x - self._start).norm() if step else math.nan
         progress = Progress(self._x.size, size, change, travelled, residual)
         noise = self._system.residual.noise
+        # Thin cells magnify the residual as much as a small ε hides it.
+        eps = 1 if self._system.grid.is_stretched else self._eps
         if step == 0:
             self._first_residual = residual
         if not self._system.equation.is_the_papers and not (
             residual <= _RUNAWAY * self._first_residual + noise < math.inf
         ):
             return Reason.DIVERGED_DTOL
-        if self.rough is None and progress.is_within(max(ROUGH, self._tolerance), self._eps, noise):
+        if self.rough is None and progress.is_within(max(ROUGH, self._tolerance), eps, noise):
             self.rough = self._system.residual.w.copy(deepcopy=True)
-        if progress.is_within(self._tolerance, self._eps, noise):
+        if progress.is_within(self._tolerance, eps, noise):
             return Reason.CONVERGED_SNORM_RELATIVE
         return Reason.DIVERGED_MAX_IT if step >= snes.max_it else Reason.CONVERGED_ITERATING

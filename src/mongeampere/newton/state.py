@@ -2,19 +2,38 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, wraps
+from typing import TypeVar
+from weakref import WeakKeyDictionary
 
 import firedrake as fd
 
 from mongeampere.base import parallel
 from mongeampere.linear.options import UserOptions
+from mongeampere.mesh import hierarchy
 from mongeampere.mesh.grid import Grid
 from mongeampere.newton.continuation import find_gradient
 from mongeampere.newton.iteration import Gradient
 from mongeampere.scheme.potential import Potential
 from mongeampere.scheme.system import System
+
+T = TypeVar("T")
+
+
+def once_for_each_state(function: Callable[[State], T]) -> Callable[[State], T]:
+    """The results live as long as their states."""
+    results: WeakKeyDictionary[State, T] = WeakKeyDictionary()
+
+    @wraps(function)
+    def remembered(state: State) -> T:
+        if state not in results:
+            results[state] = function(state)
+        return results[state]
+
+    return remembered
 
 
 def solve(
@@ -29,6 +48,12 @@ def solve(
         rough = replace(previous.newton, w=previous.newton.rough)
         coarser = State(previous.system, previous.eps, rough, previous.direct)
     return State(system, eps, step_1, user.values.get("pc_type") == "lu", coarser)
+
+
+def refined(state: State, tolerance: float, user: UserOptions) -> State:
+    """By LU, since on stretched cells the smoother of multigrid stalls."""
+    system = System(state.system.equation, hierarchy.refined(state.grid, multigrid=False))
+    return solve(system, state.eps, tolerance, user, state)
 
 
 @dataclass(frozen=True, eq=False)

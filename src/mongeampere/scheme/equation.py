@@ -24,6 +24,8 @@ class RightHandSide:
 
     #: √f at the grid's quadrature points.
     root_f: fd.Function
+    #: For each cell, about the error in u from what was changed of f.
+    errors: Array | float = 0
 
     def update(self, iterate: Iterate) -> None:
         """Bring `root_f` up to date."""

@@ -35,6 +35,8 @@ def about_a_map(record: Record, cells: int, diameter: float) -> list[str]:
         )
     if (error := record.get("estimated_error", 0)) > _TOLERATED_SHARE * diameter:
         cure = "lower eps" if record["eps_error"] > record["mesh_error"] else "raise the level"
+        if 2 * record["feature_error"] > error:
+            cure = "a density has a feature that is narrower than the mesh, so add --adapt"
         found.append(
             f"the map's estimated error is up to {error:.2g}, which is {error / diameter:.1%} of "
             f"the target's size, and {record['rms_error']:.2g} in the mean; {cure}"

@@ -47,10 +47,18 @@ class Spots(_Rows):
     def __len__(self) -> int:
         return len(self.points)
 
+    def without(self, points: Array, values: Array, reach: Array | float) -> Array:
+        """The density's `values` at the points, less the excess of any spot within `reach`."""
+        distances, nearest = Nearest(self.points).to(points)
+        return np.where(distances < reach, np.minimum(values, np.abs(self.levels[nearest])), values)
+
     def longest_cells(self, points: Array) -> Array:
         """The diameters, at these points, of a mesh that resolves the spots."""
         distances, nearest = Nearest(self.points).to(points, 8)
         return (self.widths[nearest] / 4 + _GRADING * distances).min(axis=1)
+
+
+NO_SPOTS = Spots(np.empty((0, 2)), *np.empty((3, 0)))
 
 
 @dataclass(frozen=True)

@@ -9,10 +9,12 @@ from mongeampere.base.errors import InputError, format_point, located
 from mongeampere.geometry.boundary import Boundary
 from mongeampere.problem.checks import density as checks
 from mongeampere.problem.checks.sampling import require_finite
+from mongeampere.problem.features.spots import NO_SPOTS, find_spots
 from mongeampere.problem.fields import Field, Formula, make_field
 from mongeampere.problem.transport.images import Image, as_image, bounding_box
 
 _SAMPLES, _SAMPLES_IF_SLOW, _SAMPLES_A_PIXEL = 300_000, 40_000, 4
+_SAMPLES_A_WIDTH = 2  # of a spot, to get its mass
 _OUTLINE_POINTS = 512
 _REACH = 1e-2  # in diameters; a curved cell may bulge past the boundary
 _ROUNDING = 1e-13
@@ -24,9 +26,14 @@ _ROUGHNESS_OF_A_JUMP = 15  # by a third
 
 
 class Density:
-    """`floor` is a share of its largest value, which it is raised to where it is smaller."""
+    """`floor` is a share of its largest value, which it is raised to where it is smaller.
 
-    def __init__(self, name: str, value: object, boundary: Boundary, floor: float = 0) -> None:
+    Of its `spots`, some may be `hidden` between the samples, so that `mass` cannot be trusted.
+    """
+
+    def __init__(
+        self, name: str, value: object, boundary: Boundary, floor: float = 0, search: bool = True
+    ) -> None:
         self.name, self.boundary, self.area = name, boundary, boundary.area
         with located(name):
             self.field: Field = as_image(value, boundary) or make_field(value, boundary)
@@ -38,9 +45,16 @@ class Density:
         self.require_valid(values, points)
         self.floor = floor * values.max() if floor else -np.inf
         self.mass = float(weights @ values.clip(self.floor))
+        is_searched = search and not isinstance(self.field, Image)
+        self.spots = find_spots(self.field, boundary) if is_searched else NO_SPOTS
+        reach = _SAMPLES_A_WIDTH * np.sqrt(self.area / len(points))
+        self.hidden = self.spots[self.spots.widths < reach]
+        if self.hidden:
+            rest = weights @ self.hidden.without(points, values, 4 * reach).clip(self.floor)
+            self.mass = float(rest + self.hidden.masses.clip(0).sum())
         if not self.mass > 0:
             raise InputError(f"the {name} is 0 everywhere; give it some mass")
-        self.is_uniform = isinstance(self.field, Formula) and not np.ptp(values)
+        self.is_uniform = isinstance(self.field, Formula) and not (np.ptp(values) or self.spots)
         self._least = self._find_least(np.vstack([points[values.argmin()], outline]))
 
     @property
@@ -69,8 +83,13 @@ class Density:
         return points[values.argmin()], float(values.min())
 
     @property
+    def least_share(self) -> float:
+        """Its least value over its mean."""
+        return self._least[1] * self.area
+
+    @property
     def is_positive(self) -> bool:
-        return self._least[1] * self.area > _VANISHING
+        return self.least_share > _VANISHING
 
     def require_positive(self, cure: str) -> None:
         if not self.is_positive:
@@ -97,7 +116,7 @@ class Density:
             for order, smooth in ((1, _SMOOTH_CHANGE), (2, _SMOOTH_BEND))
             for axis in (0, 1)
         ]
-        return float(max(found) + isinstance(self.field, Image))
+        return float(max(found) + isinstance(self.field, Image) + 2 * bool(self.hidden))
 
     def sharpness(self, spacing: float) -> float:
         """1 for a jump or an image. For a smooth peak it falls with the mesh's spacing."""

@@ -65,4 +65,8 @@ def _with_true_masses(density: Density, grid: Grid) -> Array:
         means, true_means = values @ rule.weights, on_cells(points) @ weights
         values[means == 0], means[means == 0] = 1, 1
         values *= (true_means / means)[:, None]
-    return rule.in_storage_order(values)
+    values = rule.in_storage_order(values)
+    if density.hidden:  # this mesh has found more of their mass, or less
+        values += 0 if grid.integral(values) else 1
+        values /= grid.integral(values)
+    return values
