@@ -28,7 +28,7 @@ SAFETY = 1.5
 _BETWEEN_SAMPLES = 1.2  # the largest difference in a cell, over the largest on its lattice
 SLOWEST_RATIO = 0.8
 _DEGENERATE_SHARE = 0.05
-_LOCAL_SHARE, _ANYWHERE_SHARE = 0.35, 0.6  # as a rule both measures are well above the error
+_LOCAL_SHARE, _ANYWHERE_SHARE = 0.55, 0.6  # as a rule both measures are well above the error
 _ROUNDING = 1e-14
 SMALL = 4 * BASE_VERTICES
 
@@ -129,8 +129,9 @@ def stretched_mesh_error(coarse: State, fine: State) -> float:
     rest = ratio / (1 - ratio)
     difference, vertex_difference = largest_differences(coarse, fine)
     at_vertices = max(rest, spreading(fine)) * vertex_difference
-    anywhere = rest * difference  # sees a point where ∇u is infinite
-    found = max(_LOCAL_SHARE * local + at_vertices, _ANYWHERE_SHARE * anywhere)
+    # This sees a point where ∇u is infinite. On the first mesh no rate has set in yet.
+    share = max(_ANYWHERE_SHARE * rest, 0 if coarse.grid.is_stretched else _BETWEEN_SAMPLES)
+    found = max(np.hypot(_LOCAL_SHARE * local, at_vertices), share * difference)
     return float(found + rounding_error(fine))
 
 
