@@ -24,7 +24,7 @@ def with_jumps_spread(f: Field, grid: Grid, values: Array) -> Array:
     boundary, where f may be singular, it stays.
     """
     is_outer = np.isin(np.arange(len(grid.affine_nodes)), grid.boundary_nodes)[grid.cell_vertices]
-    is_at_boundary = (grid.sums_at_vertices(is_outer) > 0).any(axis=1, keepdims=True)
+    is_at_boundary = grid.sums_at_vertices(is_outer).max(axis=1, keepdims=True)
     meets_jump = grid.sums_at_vertices(_has_jump(f, grid)[:, None]) > 0
     is_spread = meets_jump & (grid.sums_at_vertices(is_at_boundary) == 0)
     cells, areas = np.flatnonzero(is_spread.any(axis=1)), grid.areas()[:, None]
