@@ -67,7 +67,7 @@ def mpiexec(ranks):
     """A job of several ranks keeps a kernel cache of its own. This one is lent our kernels."""
     shared, own = Path(os.environ["FIREDRAKE_CACHE_DIR"]), Path(SCRATCH.name)
     for kernel in [*shared.glob("pyop2/*/*"), *shared.glob("tsfc/*/*")]:
-        link = own / "mpi0" / kernel.relative_to(shared)
+        link = own / f"mpi-{platform.node()}-0" / kernel.relative_to(shared)
         link.parent.mkdir(parents=True, exist_ok=True)
         if not os.path.lexists(link):
             link.symlink_to(kernel)

@@ -32,8 +32,8 @@ def assembler(form: Any, **options: Any) -> Callable[..., Any]:
     return get_assembler(form, **options).assemble
 
 
-def allocate(form: Any, mat_type: str, row_lengths: Array | None) -> fd.Matrix:
-    """A matrix for the form. Known `row_lengths`, in blocks and on one rank, save counting them."""
+def allocate(form: Any, mat_type: str, row_lengths: tuple[Array, Array] | None) -> fd.Matrix:
+    """A matrix for the form. Known `row_lengths`, in blocks, save counting them."""
     if not takes_shortcuts():
         return fd.assemble(form, mat_type=mat_type)
     from firedrake.assemble import get_assembler
@@ -41,7 +41,7 @@ def allocate(form: Any, mat_type: str, row_lengths: Array | None) -> fd.Matrix:
 
     counting: Any = nullcontext()
     if row_lengths is not None:
-        lengths = row_lengths.astype(PETSc.IntType)
-        counting = replaced(sparsity, build_sparsity=lambda _: (lengths, 0 * lengths))
+        lengths = [each.astype(PETSc.IntType) for each in row_lengths]
+        counting = replaced(sparsity, build_sparsity=lambda _: lengths)
     with counting:
         return get_assembler(form, mat_type=mat_type).allocate()

@@ -1,7 +1,7 @@
 """A plex's cones as arrays, and a plex from them: each cell's edges, and each edge's vertices.
 
-petsc4py does not wrap the functions of PETSc's that do this. Where shortcuts are off, or the plex
-is shared out, PETSc's general routines take their place, and take several times as long.
+petsc4py does not wrap the functions of PETSc's that do this. Where shortcuts are off, PETSc's
+general routines take their place, and take several times as long.
 """
 
 import ctypes
@@ -49,6 +49,24 @@ def cones(plex: PETSc.DMPlex, depth: int) -> Array:
 def orientations(plex: PETSc.DMPlex) -> Array:
     """Of each cell's edges. Only where shortcuts are on."""
     return _part("DMPlexGetConeOrientations", plex, 2)
+
+
+def ghosts(plex: PETSc.DMPlex) -> tuple[Array, Array, Array]:
+    """The points that other ranks own, those ranks, and their numbers for the points."""
+    if plex.comm.size == 1:  # PETSc then has no graph
+        points, owners = np.empty(0, PETSc.IntType), np.empty((0, 2), PETSc.IntType)
+    else:
+        _, points, owners = plex.getPointSF().getGraph()
+    ranks, remote = owners.reshape(-1, 2).T
+    return points, ranks, remote
+
+
+def set_ghosts(plex: PETSc.DMPlex, points: Array, ranks: Array, remote: Array) -> None:
+    order, graph = np.argsort(points), PETSc.SF().create(plex.comm)
+    owners = np.column_stack([ranks, remote])[order].astype(PETSc.IntType)
+    graph.setGraph(plex.getChart()[1], points[order].astype(PETSc.IntType), owners.ravel())
+    plex.setPointSF(graph)
+    plex.getCoordinateDM().setPointSF(graph)
 
 
 def plex_with(

@@ -3,13 +3,16 @@
 import numpy as np
 from firedrake.petsc import PETSc
 
-from mongeampere.backend.cones import REVERSED, cones, orientations, plex_with
+from mongeampere.backend.cones import REVERSED, cones, ghosts, orientations, plex_with, set_ghosts
 from mongeampere.backend.shortcuts import takes_shortcuts
+from mongeampere.base.arrays import Array
 
 
 def refined(plex: PETSc.DMPlex) -> PETSc.DMPlex:
     """Red refinement. The shortcut gives the same plex as PETSc, point for point."""
-    if not takes_shortcuts() or plex.comm.size > 1:
+    counts = [len(range(*plex.getDepthStratum(depth))) for depth in (2, 0, 1)]
+    counts = np.array(plex.comm.tompi4py().allgather(counts))
+    if not takes_shortcuts() or not counts.all():
         plex.setRefinementUniform(True)
         return plex.refine()
     positions = plex.getCoordinatesLocal().array_r.reshape(-1, 2)
@@ -37,4 +40,20 @@ def refined(plex: PETSc.DMPlex) -> PETSc.DMPlex:
     a, b = positions.take(ends.T, axis=0)
     new_ends = np.concatenate([inner_ends.ravel(), half_ends.ravel()]).reshape(-1, 2)
     new_positions = np.vstack([positions, (a + b) / 2])
-    return plex_with(children.reshape(-1, 3), child_turns, new_ends, new_positions, plex.comm)
+    fine = plex_with(children.reshape(-1, 3), child_turns, new_ends, new_positions, plex.comm)
+    points, ranks, remote = ghosts(plex)
+    own = np.broadcast_to(counts[plex.comm.rank], (len(points), 3))
+    here, there = _shared_children(points, own), _shared_children(remote, counts[ranks])
+    set_ghosts(fine, here[here >= 0], np.repeat(ranks, 3)[here >= 0], there[here >= 0])
+    return fine
+
+
+def _shared_children(points: Array, counts: Array) -> Array:
+    """Three for each: a vertex and twice −1, or an edge's middle and its halves.
+
+    `counts` has a row for each point, with the cells, vertices and edges of its rank.
+    """
+    cells, vertices, edges = counts.T
+    edge = points - cells - vertices
+    half = np.where(edge >= 0, 7 * cells + vertices + edges + 2 * edge, -2)
+    return np.column_stack([3 * cells + points, half, half + 1]).ravel()

@@ -1,5 +1,7 @@
 """Load Firedrake, with a kernel cache that is safe for this job, or say why it will not do."""
 
+import atexit
+import ctypes
 import gc
 import importlib
 import itertools
@@ -18,7 +20,7 @@ from typing import Any
 from mongeampere.backend import requirements
 from mongeampere.base import runtime
 from mongeampere.base.errors import InputError
-from mongeampere.base.files import try_lock
+from mongeampere.base.files import has_locks, try_lock
 
 _CURE = (
     "activate an environment with a suitable Firedrake, or put `scripts/env` from a checkout in "
@@ -67,6 +69,8 @@ def load_firedrake() -> None:
         raise UnusableFiredrake(reason)
     if is_first:
         _announce_compiling(sys.modules["firedrake"].parameters["pyop2_options"])
+        if runtime.owns_process and sys.modules["petsc4py.PETSc"].Options().hasName("log_view"):
+            atexit.register(_view_log)
 
 
 def _choose_kernel_cache() -> None:
@@ -137,9 +141,22 @@ def _kernel_cache(root: Path) -> Path:
     """
     world, folder = runtime.start_mpi(), root
     if world.size > 1 and world.rank == 0:
-        number = next(n for n in itertools.count() if try_lock(root / f"mpi{n}.lock") is not None)
-        folder = root / f"mpi{number}"
+        folder = _unshared_folder(root)
     return Path(world.bcast(folder))
+
+
+def _unshared_folder(root: Path) -> Path:
+    """Named for this machine, since a lock may hold on one machine only; with no locks, new."""
+    if not has_locks(root):
+        return Path(runtime.temporary_folder(root))
+    names = (f"mpi-{platform.node()}-{number}" for number in itertools.count())
+    return root / next(name for name in names if try_lock(root / f"{name}.lock") is not None)
+
+
+def _view_log() -> None:
+    """What -log_view asks of PetscFinalize, which our commands skip."""
+    ctypes.CDLL(sys.modules["petsc4py.PETSc"].__file__).PetscLogViewFromOptions()
+    ctypes.CDLL(None).fflush(None)
 
 
 def _announce_compiling(options: dict[str, str]) -> None:

@@ -9,7 +9,7 @@ from firedrake import mesh as firedrake_mesh
 from firedrake.cython import dmcommon
 from firedrake.petsc import PETSc
 
-from mongeampere.backend.cones import cones
+from mongeampere.backend.cones import cones, ghosts
 from mongeampere.backend.numbering import stratum
 from mongeampere.backend.shortcuts import replaced, takes_shortcuts
 from mongeampere.base.arrays import Array
@@ -20,12 +20,8 @@ _AS_IT_IS = {"partition": False, "overlap_type": (fd.DistributedMeshOverlapType.
 def mesh_from_plex(plex: PETSc.DMPlex, order: Array) -> tuple[fd.MeshGeometry, Array]:
     """A mesh with the plex's points in this order, as far as ranks allow; and the order taken."""
     comm = plex.comm.tompi4py()
-    if takes_shortcuts() and comm.size == 1:
-        _mark_all_as_core(plex)
-    else:
-        dmcommon.mark_entity_classes(plex)
-    if comm.size > 1:
-        order = order[np.argsort(_point_classes(plex)[order], kind="stable")]
+    (_mark_entity_classes if takes_shortcuts() else dmcommon.mark_entity_classes)(plex)
+    order = order[np.argsort(_point_classes(plex)[order], kind="stable")]
     with _quick_topology(order) if takes_shortcuts() else nullcontext():
         topology = fd.MeshTopology(
             plex,
@@ -78,10 +74,15 @@ def _count_entity_classes(plex: PETSc.DMPlex) -> Array:
 
 
 def _label(plex: PETSc.DMPlex, name: str, points: Array) -> None:
+    """The `points` rise. A run of them takes no memory."""
     plex.createLabel(name)
-    if len(points):
+    if not len(points):
+        return
+    if points[-1] - points[0] == len(points) - 1:
+        members = PETSc.IS().createStride(len(points), points[0], 1, comm=PETSc.COMM_SELF)
+    else:
         members = PETSc.IS().createGeneral(points.astype(PETSc.IntType), comm=PETSc.COMM_SELF)
-        plex.getLabel(name).setStratumIS(1, members)
+    plex.getLabel(name).setStratumIS(1, members)
 
 
 def _label_facets(plex: PETSc.DMPlex) -> None:
@@ -94,11 +95,19 @@ def _label_facets(plex: PETSc.DMPlex) -> None:
     plex.labelComplete(exterior)
 
 
-def _mark_all_as_core(plex: PETSc.DMPlex) -> None:
-    for name in ("pyop2_core", "pyop2_owned", "pyop2_ghost"):
-        plex.createLabel(name)
-    everything = PETSc.IS().createStride(plex.getChart()[1], 0, 1, comm=PETSc.COMM_SELF)
-    plex.getLabel("pyop2_core").setStratumIS(1, everything)
+def _mark_entity_classes(plex: PETSc.DMPlex) -> None:
+    """Cells that touch another rank's points must wait for its values, and so must their edges.
+
+    Firedrake sets their vertices apart too. No loop needs that, and it would spoil their order.
+    """
+    classes, shared = np.zeros(plex.getChart()[1], dtype=np.int8), ghosts(plex)[0]
+    stars = (plex.getTransitiveClosure(point, useCone=False)[0] for point in shared)
+    around = np.unique(np.concatenate([shared[:0], *stars]))
+    cells = around[around < plex.getHeightStratum(0)[1]]
+    classes[cells] = classes[cones(plex, 2)[cells]] = 1
+    classes[shared] = 2
+    for number, name in enumerate(("pyop2_core", "pyop2_owned", "pyop2_ghost")):
+        _label(plex, name, np.flatnonzero(classes == number))
 
 
 def _closures(plex: PETSc.DMPlex, vertex_numbering: PETSc.Section, order: Array) -> Array:

@@ -79,6 +79,28 @@ def try_lock(path: Path, wait: bool = False) -> int | None:
     return descriptor
 
 
+def listing(folder: Path) -> set[str]:
+    """NFS remembers for a while that a name was not found. A listing leaves no such memory."""
+    try:
+        return {path.name for path in folder.iterdir()}
+    except (FileNotFoundError, NotADirectoryError):
+        return set()
+
+
+def is_listed(path: Path) -> bool:
+    return path.name in listing(path.parent)
+
+
+def has_locks(folder: Path) -> bool:
+    """Lustre, for one, may be mounted without."""
+    with tempfile.TemporaryFile(dir=folder) as trial:
+        try:
+            fcntl.flock(trial, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError:
+            return False
+    return True
+
+
 def remove_old_drafts(folder: Path) -> None:
     """Clear up after killed processes. A young draft may belong to one that is still writing."""
     for drafts in (*folder.glob(".draft-*"), *folder.glob("*/.draft-*")):

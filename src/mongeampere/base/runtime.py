@@ -1,12 +1,19 @@
 """This process's place in an MPI run, and a folder for its caches."""
 
+import atexit
 import importlib
 import os
+import platform
+import shutil
+import sys
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 _RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "PMIX_RANK", "PMI_RANK")
+_SESSION_FOLDER = "OMPI_MCA_orte_tmpdir_base"
 #: Whether this process runs one command of ours and nothing else.
 owns_process = False
 
@@ -25,7 +32,46 @@ def _is_alone_under_slurm() -> bool:
     if "SLURM_STEP_ID" not in os.environ or "OMPI_COMM_WORLD_RANK" in os.environ:
         return False
     one_task = os.environ.get("SLURM_STEP_NUM_TASKS", "1") == "1" and "PMI_SIZE" not in os.environ
-    return one_task or "SLURM_PTY_PORT" in os.environ
+    return one_task or ("SLURM_PTY_PORT" in os.environ and _step_has_a_terminal())
+
+
+def _step_has_a_terminal() -> bool:
+    """Steps that are started from such a shell inherit its variables, so we look at the task.
+
+    With --pty the first task gets the terminal, and all others get /dev/null.
+    """
+    import psutil
+
+    try:
+        task = psutil.Process(int(os.environ["SLURM_TASK_PID"]))
+        streams = {Path(f"/proc/{task.pid}/fd/{number}").readlink() for number in range(3)}
+        return task.terminal() is not None or streams == {Path(os.devnull)}
+    except (KeyError, OSError, psutil.Error):
+        return True
+
+
+@contextmanager
+def _own_session_folder() -> Iterator[None]:
+    """One-rank jobs would share Open MPI's, and the first to end would remove it."""
+    if is_launched() or _SESSION_FOLDER in os.environ or "mpi4py.MPI" in sys.modules:
+        yield
+        return
+    os.environ[_SESSION_FOLDER] = temporary_folder()
+    try:
+        yield
+    finally:
+        del os.environ[_SESSION_FOLDER]
+
+
+def temporary_folder(parent: Path | None = None) -> str:
+    """For as long as this process lives."""
+    folder = tempfile.mkdtemp(prefix="mongeampere-", dir=parent)
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return folder
+
+
+def node_name() -> str:
+    return os.environ.get("SLURMD_NODENAME") or platform.node()
 
 
 def start_mpi(alone: bool = False) -> Any:
@@ -41,7 +87,8 @@ def start_mpi(alone: bool = False) -> Any:
         names = [name for name in os.environ if name.startswith(("SLURM_", "PMI_", "PMIX_"))]
         hidden = {name: os.environ.pop(name) for name in names}
     try:
-        return importlib.import_module("mpi4py.MPI").COMM_WORLD
+        with _own_session_folder():
+            return importlib.import_module("mpi4py.MPI").COMM_WORLD
     finally:
         os.environ.update({name: hidden[name] for name in hidden if name.startswith("SLURM_")})
 

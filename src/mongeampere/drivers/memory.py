@@ -1,6 +1,6 @@
 """Refuse a solve that cannot fit."""
 
-import platform
+from collections import Counter
 from typing import Any
 
 from mongeampere.backend import startup
@@ -13,15 +13,15 @@ def require_memory(domain: Domain, settings: Settings, comm: Any, is_the_papers:
     vertices = settings.max_vertices or domain.vertex_count(settings.level)
     what = f"a budget of {vertices} vertices" if settings.adapt else f"level {settings.level}"
     solver = "lu" if settings.adapt else cost.solver_for(settings.solver_parameters, is_the_papers)
-    ranks, machines = _ranks_and_machines(comm)
-    needed = cost.memory_mb(vertices, settings.degree, ranks, solver)
-    available = min(machines * cost.machine_memory_mb(), ranks * cost.address_space_mb())
-    cost.require_memory(what, needed, available)
+    ranks = _memory_of_each_rank(comm)
+    needed = cost.memory_mb(vertices, settings.degree, len(ranks), solver)
+    cost.require_memory(what, needed, len(ranks) * min(ranks))
 
 
-def _ranks_and_machines(comm: Any = None) -> tuple[int, int]:
-    """Of the communicator, by default of all ranks."""
-    if comm is None and not (runtime.is_launched() and startup.has_firedrake()):
-        return 1, 1
-    comm = comm or runtime.start_mpi()
-    return comm.size, len(set(comm.allgather(platform.node())))
+def _memory_of_each_rank(comm: Any = None) -> list[float]:
+    """Its share of its node's. The same list on all ranks of `comm`, by default of the world."""
+    limits = [(runtime.node_name(), cost.machine_memory_mb(), cost.address_space_mb())]
+    if comm is not None or (runtime.is_launched() and startup.has_firedrake()):
+        limits = (comm or runtime.start_mpi()).allgather(limits[0])
+    ranks_on = Counter(node for node, _, _ in limits)
+    return [min(memory / ranks_on[node], own) for node, memory, own in limits]

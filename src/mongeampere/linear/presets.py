@@ -5,7 +5,7 @@ from typing import Any
 Options = dict[str, Any]
 
 # Full steps: semismooth Newton is policy iteration, whose residual need not fall at every step.
-NEWTON: Options = {"snes_type": "newtonls", "snes_linesearch_type": "basic", "snes_max_it": 60}
+NEWTON: Options = {"snes_type": "newtonls", "snes_linesearch_type": "none", "snes_max_it": 60}
 
 # For where full steps cycle.
 DAMPED_NEWTON: Options = {**NEWTON, "snes_linesearch_damping": 0.5, "snes_max_it": 200}
@@ -79,3 +79,15 @@ POISSON_MULTIGRID: Options = {
     "mg_levels_pc_type": "sor",
     **_lu("mg_coarse_"),
 }
+
+
+def across_ranks(preset: Options) -> Options:
+    """What changes on several ranks."""
+    if preset is PATCH_LU:  # the parts overlap, and GMRES joins them
+        joined = {"ksp_type": "gmres", "ksp_pc_side": "right", "ksp_rtol": 1e-3, "ksp_max_it": 60}
+        return {**preset, **joined, "pc_type": "asm", "pc_asm_overlap": 4}
+    if preset.get("pc_type") == "mg":  # each rank factors the small coarsest level by itself
+        kept = {key: value for key, value in preset.items() if not key.startswith("mg_coarse_")}
+        coarsest = {"mg_coarse_ksp_type": "preonly", "mg_coarse_pc_type": "redundant"}
+        return {**kept, **coarsest, **_lu("mg_coarse_redundant_")}
+    return preset

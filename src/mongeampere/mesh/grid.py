@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 from collections.abc import Iterator
 from functools import cached_property
+from itertools import permutations
 from typing import Any
 
 import firedrake as fd
@@ -138,26 +139,43 @@ class Grid:
     def vertices(self) -> int:
         return int(self.comm.allreduce(len(self.vertex_nodes)))
 
+    def _sums_at_nodes(self, nodes: Array, terms: Array | None = None) -> fd.Function:
+        """Of the terms that all ranks have for each node; by default their number."""
+        sums, local = fd.Function(self.V), np.bincount(nodes.ravel(), terms, len(self.affine_nodes))
+        sums.dat.data_wo[:] = local[: self.owned]
+        with sums.dat.vec as vector:
+            halo = numbering.global_numbers(self.V)[self.owned :]
+            vector.setValues(halo, local[self.owned :].astype(float), addv=True)
+            vector.assemble()
+        return sums
+
     def sums_at_vertices(self, values: Array) -> Array:
         """Over the cells of all ranks around each cell's vertices; both of shape (cells, 3)."""
-        sums, nodes = fd.Function(self.V), self.cell_vertices
-        terms = np.broadcast_to(values, nodes.shape).ravel()
-        local = np.bincount(nodes.ravel(), terms, len(self.affine_nodes))
-        with sums.dat.vec as vector:
-            vector.setValues(numbering.global_numbers(self.V), local, addv=True)
-            vector.assemble()
+        nodes = self.cell_vertices
+        sums = self._sums_at_nodes(nodes, np.broadcast_to(values, nodes.shape).ravel())
         return sums.dat.data_ro_with_halos[nodes]
 
-    def row_lengths(self) -> Array | None:
-        """The entries in each row of a matrix, where that is easy to tell.
+    def row_lengths(self) -> tuple[Array, Array] | None:
+        """The entries in each row of a matrix, in this rank's columns and in the others.
 
         At degree 1: a vertex, and one neighbour for each of its cells; one more on the boundary.
         """
-        if self.degree > 1 or self.comm.size > 1:
+        if self.degree > 1:
             return None
-        lengths = np.bincount(self.cell_nodes.ravel()) + 1
+        lengths = self._sums_at_nodes(self.cell_nodes).dat.data_ro.astype(int) + 1
         lengths[self.boundary_nodes] += 1
-        return lengths
+        foreign = self._foreign_neighbours()
+        return lengths - foreign, foreign
+
+    def _foreign_neighbours(self) -> Array:
+        """For each own vertex, how many of its neighbours belong to other ranks."""
+        starts = np.cumsum([0, *self.comm.allgather(self.owned)])
+        at_border = self.cell_nodes[np.flatnonzero(self.cell_nodes >= self.owned) // 3]
+        pairs = numbering.global_numbers(self.V)[at_border[:, [*permutations(range(3), 2)]]]
+        first, second = np.moveaxis(np.searchsorted(starts, pairs, side="right") - 1, -1, 0)
+        sent = [pairs[(first == rank) & (second != rank)] for rank in range(self.comm.size)]
+        own = np.unique(np.concatenate(self.comm.alltoall(sent)), axis=0)[:, 0]
+        return np.bincount(own - starts[self.comm.rank], minlength=self.owned)
 
     def diameters(self) -> Array:
         a, b, c = (self.affine_nodes[nodes] for nodes in self.cell_vertices.T)

@@ -13,7 +13,7 @@ from mongeampere.geometry.domain import Domain
 from mongeampere.mesh import plex as plexes
 from mongeampere.mesh.grid import Grid
 
-BASE_VERTICES = 500
+BASE_VERTICES, _BASE_VERTICES_A_RANK = 500, 30
 _TOO_MANY_FOR_LU = 10_000  # vertices of level 0
 _LEAST_COARSENING = 2.5
 
@@ -68,7 +68,7 @@ class Hierarchy:
     ) -> None:
         """`in_place` puts level 0 on the user's Firedrake mesh, so that our Functions combine."""
         self.domain, self.degree, self.comm, self._in_place = domain, degree, comm, in_place
-        self.base = domain.level_with(BASE_VERTICES)
+        self.base = domain.level_with(max(BASE_VERTICES, _BASE_VERTICES_A_RANK * comm.size))
         self._grids: dict[int, Grid] = {}
 
     @cached_property

@@ -31,9 +31,19 @@ def distributed_plex(domain: Domain, level: int, comm: Comm) -> PETSc.DMPlex:
     for _ in range(level):
         plex = refine_uniformly(plex, domain.boundary)
     if comm.size > 1:
-        plex.getPartitioner().setFromOptions()
-        plex.distribute(overlap=0)
+        _share_out_in_strips(plex)
     return plex
+
+
+def _share_out_in_strips(plex: PETSc.DMPlex) -> None:
+    """Each rank then has a run of the order in which one rank smooths, and needs few more steps."""
+    corners = cones.cones(plex, 1)[cones.cones(plex, 2) - plex.getDepthStratum(1)[0]]
+    centres = _vertex_coordinates(plex)[corners - plex.getDepthStratum(0)[0]].mean(axis=(1, 2))
+    cells, ranks = np.lexsort(centres.T).astype(PETSc.IntType), plex.comm.size
+    partitioner = plex.getPartitioner()
+    partitioner.setType(partitioner.Type.SHELL)
+    partitioner.setShellPartition(ranks, [*map(len, np.array_split(cells, ranks))], cells)
+    plex.distribute(overlap=0)
 
 
 def refine_uniformly(plex: PETSc.DMPlex, boundary: Boundary) -> PETSc.DMPlex:

@@ -19,6 +19,13 @@ _SLOW_WITH_OLD_FACTORS = 4  # Krylov steps
 _RUNAWAY = 1e4  # times the first residual
 
 
+def _has_stalled(ksp: PETSc.KSP, right_hand_side: float) -> bool:
+    """GCR reports success when its steps run out, and a short step then looks like convergence."""
+    ran_out = ksp.getConvergedReason() == PETSc.KSP.ConvergedReason.CONVERGED_ITS
+    is_direct = ksp.getType() == PETSc.KSP.Type.PREONLY
+    return ran_out and not is_direct and not ksp.getResidualNorm() <= ksp.rtol * right_hand_side
+
+
 class Callbacks:
     """For one run, in which SNES moves the vector x."""
 
@@ -65,6 +72,9 @@ class Callbacks:
         eps = 1 if self._system.grid.is_stretched else self._eps
         if step == 0:
             self._first_residual = residual
+        elif _has_stalled(snes.ksp, self._residual_before):
+            return Reason.DIVERGED_LINEAR_SOLVE
+        self._residual_before = residual
         if not self._system.equation.is_the_papers and not (
             residual <= _RUNAWAY * self._first_residual + noise < math.inf
         ):

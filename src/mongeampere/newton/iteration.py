@@ -18,7 +18,7 @@ from mongeampere.newton.callbacks import Callbacks, Reason
 from mongeampere.scheme.system import System
 
 log = logging.getLogger(__name__)
-_OUT_OF_ROOM = PETSc.PC.FailedReason.FACTOR_OUTMEMORY
+_MUMPS_BUFFERS_TOO_SMALL = (-17, -20)  # PETSc has no name for these
 _REASONS = {value: name for name, value in vars(Reason).items() if name.startswith("DIVERGED")}
 
 # Far from the solution the control is noise, and a Jacobian built on it sends Newton astray and
@@ -51,6 +51,13 @@ class _Attempt(NamedTuple):
     shift: float = _SHIFT
     uses_patch: bool = False
     lags_factors: bool = False
+
+
+def _is_out_of_room(pc: PETSc.PC) -> bool:
+    reason, kinds = pc.getFailedReason(), PETSc.PC.FailedReason
+    if reason == kinds.FACTOR_OTHER and pc.getFactorSolverType() == "mumps":
+        return pc.getFactorMatrix().getMumpsInfog(1) in _MUMPS_BUFFERS_TOO_SMALL
+    return reason == kinds.FACTOR_OUTMEMORY
 
 
 class Newton:
@@ -143,7 +150,7 @@ class Newton:
             self._steps += snes.getIterationNumber()
             self._krylov_steps += snes.getLinearSolveIterations()
             reason = snes.getConvergedReason()
-            self._is_out_of_room = snes.ksp.pc.getFailedReason() == _OUT_OF_ROOM
+            self._is_out_of_room = _is_out_of_room(snes.ksp.pc)
         # Some SNES types report success by their own rule, or none; only ours counts.
         if reason > 0 and (reason != Reason.CONVERGED_SNORM_RELATIVE or callbacks.rough is None):
             return Reason.DIVERGED_MAX_IT

@@ -5,6 +5,7 @@ nonlinear elimination; it saves steps on the whole grid, and leaves the solution
 """
 
 import math
+from bisect import bisect_left
 from collections.abc import Callable
 from functools import reduce
 
@@ -25,6 +26,7 @@ _ENOUGH, _PLENTY = 0.98, 0.999  # shares of the squared residual in the core
 _LAYERS = 8  # of cells around the core
 _SOLVED = 0.3  # of the residual outside the patch
 _MOST_STEPS = 6
+_INFINITY = int(np.float64(np.inf).view(np.int64))
 
 
 @phase("patches")
@@ -50,11 +52,22 @@ def eliminate(system: System, eps: float, x: PETSc.Vec, shift: Callable[[float],
 def _core(grid: Grid, residual: PETSc.Vec) -> Array | None:
     squares = residual.array_r[::2] ** 2 + residual.array_r[1::2] ** 2
     most = math.ceil(_LARGEST_CORE * grid.V.dim())
-    largest = np.sort(parallel.gather(grid.comm, np.sort(squares)[-most:]))[::-1][:most]
-    held, total = largest.cumsum(), residual.norm() ** 2
-    if not held[-1] > _ENOUGH * total:
+    largest, total = np.sort(squares)[::-1][:most], residual.norm() ** 2
+    negated, held = -largest, np.r_[0, largest.cumsum()]
+
+    def count_and_sum(bits: int) -> Array:
+        """Of the squares on all ranks that are at least the float with these bits."""
+        count = np.searchsorted(negated, -np.int64(bits).view(float), side="right")
+        return grid.comm.allreduce(np.array([count, held[count]]))
+
+    def is_too_few(bits: int) -> bool:
+        return bool((count_and_sum(bits) < [most, _PLENTY * total]).all())
+
+    # Positive floats are in the order of their bits, so bisection ends on the very square.
+    least = max(bisect_left(range(_INFINITY), True, key=is_too_few) - 1, 0)
+    if not count_and_sum(least)[1] > _ENOUGH * total:
         return None
-    return squares >= largest[min(int(np.searchsorted(held, _PLENTY * total)), most - 1)]
+    return squares >= np.int64(least).view(float)
 
 
 def _touching(grid: Grid, is_member: Array) -> Array:

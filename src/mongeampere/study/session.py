@@ -152,6 +152,8 @@ class Session:
 
     def publish(self, rule: str, subjects: Iterable[str], logs: list[str]) -> None:
         """Write the outputs of one rule. In a process each, most of the time would be imports."""
+        if self.study.run.on_cluster:
+            self._wait_for_records()
         with _publishing, warnings.catch_warnings(record=True) as caught:
             from mongeampere.study.publish import steps
 
@@ -167,6 +169,12 @@ class Session:
             say(text)
         if failure:
             raise WorkflowError(f"the rule {rule} failed")
+
+    def _wait_for_records(self) -> None:
+        """Those of the jobs that have ended well."""
+        ended = [job for job in self._jobs if files.is_listed(self.study.paths.marker(job.name))]
+        cells = [cell for job in ended for cell in job.cells]
+        store.wait_for(self.study, cells, self._workflow.execution_settings.latency_wait)
 
     def finish(self) -> None:
         self._progress.stop()

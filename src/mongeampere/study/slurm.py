@@ -4,14 +4,21 @@ import os
 import shlex
 import shutil
 import subprocess
+import time
 from collections.abc import AsyncIterator
 from pathlib import Path
 from typing import Any
 
-from mongeampere.base.files import atomic
+from mongeampere.base.files import atomic, is_listed
 
 _LIST = ("squeue", "--all", "--array", "--states=all", "--noheader", "--format=%i|%T")
 _PATIENCE_SECONDS = 60
+_FAILURES = ("BOOT_FAIL", "CANCELLED", "DEADLINE", "FAILED", "NODE_FAIL", "OUT_OF_MEMORY", "TIMEOUT")
+_FATES = {
+    None: "has vanished from the queue",
+    "PREEMPTED": "was preempted",
+    **{state: f"ended as {state}" for state in _FAILURES},
+}
 
 
 def keep_slurm_conf(folder: Path) -> None:
@@ -36,6 +43,7 @@ class Queue:
     def __init__(self, executor: Any) -> None:
         self._executor, self._check = executor, executor.check_active_jobs
         self._suspects: set[str] = set()
+        self._started = time.time()
         executor.check_active_jobs = self._check_for_losses
         executor._preemption_warning = True  # as if given: it says that SLURM will resume the job
 
@@ -55,9 +63,10 @@ class Queue:
             return None
 
     async def _check_for_losses(self, jobs: list[Any]) -> AsyncIterator[Any]:
-        """A job is lost if it is preempted or unknown at two checks in a row.
+        """The plugin does not see other clusters or hidden partitions, so we settle those jobs.
 
-        One that SLURM requeues or suspends has another state by the second.
+        A job is lost if it is preempted or unknown at two checks in a row. One that SLURM requeues
+        or suspends has another state by the second.
         """
         active = [job async for job in self._check(jobs)]
         listing = self._ask(*_LIST) if active else None
@@ -66,12 +75,18 @@ class Queue:
         for job in active:
             number = str(job.external_jobid)
             state = states.get(number) if listing is not None else "not to be had"
-            if state not in (None, "PREEMPTED"):
+            if state == "COMPLETED" or (state is None and self._has_its_outputs(job)):
+                self._executor.report_job_success(job)
+            elif state not in _FATES:
                 yield job
             elif number not in suspects:
                 self._suspects.add(number)
                 self._executor.next_seconds_between_status_checks = None  # look again soon
                 yield job
             else:
-                fate = "was preempted" if state else "has vanished from the queue"
-                self._executor.report_job_error(job, msg=f"SLURM-job '{number}' {fate}. ")
+                self._executor.report_job_error(job, msg=f"SLURM-job '{number}' {_FATES[state]}. ")
+
+    def _has_its_outputs(self, submitted: Any) -> bool:
+        """SLURM forgets a job MinJobAge after its end, which may fall between two checks."""
+        outputs = [*map(Path, submitted.job.output)]
+        return all(is_listed(path) and path.stat().st_mtime > self._started for path in outputs)

@@ -1,17 +1,19 @@
 """Which records exist, are whole, and belong to today's config and code."""
 
 import math
+import time
 from collections import Counter
 from collections.abc import Iterable
 
 from mongeampere.backend import startup
-from mongeampere.base import records
+from mongeampere.base import files, records
 from mongeampere.base.errors import SolveError
 from mongeampere.base.records import Record
 from mongeampere.study.fingerprints import fingerprint
 from mongeampere.study.grid import Cell, Study
 
 NORMS = ("Linferr", "L2err", "H1err")
+_POLL_SECONDS = 0.5
 _OTHER_CODE = "made by another version of the code (keep_older_records=true keeps these)"
 
 
@@ -45,7 +47,16 @@ def current(study: Study, cell: Cell) -> Record | None:
 
 
 def pending(study: Study, cells: Iterable[Cell]) -> list[Cell]:
-    return [cell for cell in cells if current(study, cell) is None]
+    names = files.listing(study.paths.record("any").parent)
+    is_stored = {cell: study.paths.record(cell.name).name in names for cell in cells}
+    return [cell for cell in is_stored if not is_stored[cell] or current(study, cell) is None]
+
+
+def wait_for(study: Study, cells: Iterable[Cell], seconds: float) -> None:
+    """A network file system may show a job's records later than its marker."""
+    deadline = time.monotonic() + seconds
+    while (cells := pending(study, cells)) and time.monotonic() < deadline:
+        time.sleep(_POLL_SECONDS)
 
 
 def notice_of_replacement(study: Study, due: Iterable[Cell]) -> str | None:
