@@ -74,11 +74,19 @@ startup.load_firedrake()
 errors = []
 for requirements.is_tested in (lambda: True, lambda: False):
     errors.append(solve(Problem.example("ex4"), level=5).record["L2err"])
+from firedrake import COMM_WORLD
+from mongeampere.backend import cones, refinement
+from mongeampere.geometry.domain import make_domain
+from mongeampere.mesh.plex import distributed_plex
+plex, ghosts = distributed_plex(make_domain("disc"), 2, COMM_WORLD), []
+for requirements.is_tested in (lambda: True, lambda: False):
+    ghosts.append(sorted(zip(*cones.ghosts(refinement.refined(refinement.refined(plex))))))
+assert ghosts[0] == ghosts[1] and COMM_WORLD.allreduce(len(ghosts[0]))
 if runtime.launcher_rank() == 0:
     print(errors)
 """
     quick, plain = json.loads(run([*mpiexec(2), sys.executable, "-c", script]).stdout)
-    assert plain == pytest.approx(quick, rel=1e-6)  # MUMPS on two ranks differs from run to run
+    assert plain == pytest.approx(quick, rel=1e-5)  # the smoothers' orders differ
 
 
 def test_facet_labels_serve_firedrakes_integrals():

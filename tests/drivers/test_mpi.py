@@ -167,3 +167,22 @@ with pytest.raises(InputError, match="different communicators"):
     Problem(f=1 + x[0], g=0, domain=own)
 """
     run([*mpiexec(2), sys.executable, "-c", script])
+
+
+@pytest.mark.slow
+def test_petscs_profile_is_printed_on_request():
+    done = run([*MONGEAMPERE, "solve", "--example=ex1", "--level=2"], PETSC_OPTIONS="-log_view")
+    assert done.stdout.count("\nSNESSolve") == 1
+
+
+@pytest.mark.slow
+def test_a_checkpoint_is_written_after_another_job_has_ended(tmp_path):
+    script = f"""
+import os, subprocess
+clean = dict(os.environ)
+from mongeampere import Problem, solve
+solution = solve(Problem.example("ex1"), level=2)
+subprocess.run({[*MONGEAMPERE, "solve", "--example=ex1", "--level=2"]}, env=clean, check=True)
+solution.save("u.h5")
+"""
+    assert "error" not in run([sys.executable, "-c", script], cwd=tmp_path).stderr.lower()

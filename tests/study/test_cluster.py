@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from conftest import MONGEAMPERE, reproduce, run, start, wait_for
+from conftest import MONGEAMPERE, reproduce, run, stamps, start, wait_for
 
 from mongeampere.base.files import try_lock
 
@@ -26,8 +26,8 @@ finest: 5
 examples: [ex4]
 eps: [0.1, 0.001]
 eps_table: [2^-2, 2^-6]
-vertices_per_rank: 1000
-max_ranks: 2
+vertices_per_rank: 500
+max_ranks: 4
 """
 ONE_JOB = "finest: 2\nexamples: [ex2]\neps: 0.1"
 OFTEN = ["--seconds-between-status-checks=1", "--slurm-init-seconds-before-status-checks=1"]
@@ -83,16 +83,15 @@ def test_first_attempts_fit_with_a_cold_cache_in_another_folder(tmp_path):
         assert process.wait(timeout=900) == 0
     assert [job["State"] for job in jobs(tmp_path)] == ["COMPLETED"] * 2
     described = [run(["scontrol", "show", "job", job["JobID"]]).stdout for job in jobs(tmp_path)]
-    assert sum("NumTasks=2" in text for text in described) == 1
-    assert "nodes=1" in "".join(p.read_text() for p in folder.glob(".snakemake/log/*"))
+    assert sum("NumNodes=2 NumCPUs=4 NumTasks=4" in text for text in described) == 1
 
     results = folder / "results"
     records = [json.loads(path.read_text()) for path in results.glob("solves/*.json")]
     assert {(record["level"] == 5, record["ranks"]) for record in records} == {
-        (True, 2),
+        (True, 4),
         (False, 1),
     }
-    for name in ("ex4_ranks1_part1", "ex4_ranks2_part1"):
+    for name in ("ex4_ranks1_part1", "ex4_ranks4_part1"):
         assert "done in" in (results / "logs" / f"{name}.log").read_text()
         assert pd.read_csv(results / "benchmarks" / f"{name}.tsv", sep="\t")["s"][0] > 0
 
@@ -126,7 +125,9 @@ def test_a_job_that_is_preempted_vanishes_or_runs_out_of_time_is_submitted_again
     lock = hold_the_job(tmp_path)
     with study(tmp_path, ONE_JOB, "--retries=3") as process:
         running(tmp_path, process, 1)
-        run(["srun", "--partition=urgent", "--exclusive", "--mem=100", "true"], cwd=Path("/"))
+        run(
+            ["srun", "--partition=urgent", "-N2", "--exclusive", "--mem=100", "true"], cwd=Path("/")
+        )
 
         number = running(tmp_path, process, 2)
         run(["scontrol", "update", f"JobId={number}", "JobName=not-to-be-found"])
@@ -159,8 +160,8 @@ def test_ctrl_c_cancels_the_jobs(tmp_path):
     ("flags", "level", "status", "words"),
     [
         (["--mem=1500"], 3, 0, "level 3"),
-        (["--ntasks=2", "--mem-per-cpu=750"], 3, 0, "level 3"),
-        (["--ntasks=2", "--mem-per-cpu=750"], 10, 2, "there are 1.6 GB"),
+        (["-N1", "-n2", "--mem-per-cpu=750"], 3, 0, "level 3"),
+        (["-N1", "-n2", "--mem-per-cpu=750"], 10, 2, "there are 1.6 GB"),
     ],
 )
 def test_solve_in_an_interactive_allocation(flags, level, status, words):
@@ -170,3 +171,40 @@ def test_solve_in_an_interactive_allocation(flags, level, status, words):
     )
     command = [sys.executable, "-c", in_a_terminal, "srun", *flags, "--pty", "bash", "-c", solve]
     assert words in run(command, status=status).stdout
+
+
+@pytest.mark.parametrize(("level", "status"), [(5, 0), (10, 2)])
+def test_srun_inside_salloc_makes_one_solve_on_unequal_nodes(level, status):
+    solve = [*MONGEAMPERE, "solve", "--example=ex1", f"--level={level}", "--json"]
+    allocation = ["salloc", "--ntasks=4", "--mem-per-cpu=750", "srun", "--mpi=pmix"]
+    done = run([*allocation, *solve], status=status, SLURM_PTY_PORT=1)  # as its shell would have
+    if status:
+        assert done.stderr.count("there are 3.1 GB") == 1
+    else:
+        assert json.loads(done.stdout)["ranks"] == 4
+
+
+def test_a_node_that_dies_costs_no_finished_record(tmp_path):
+    results, lock = tmp_path / "results", tmp_path / "lock"
+    (tmp_path / "sitecustomize.py").write_text(
+        "import fcntl, sys\n"
+        "def hold(event, arguments):\n"
+        "    if event == 'os.rename' and str(arguments[1]).endswith('eps0.1_level2.json'):\n"
+        f"        fcntl.flock(open({str(lock)!r}), fcntl.LOCK_EX)\n"
+        "sys.addaudithook(hold)\n"
+    )
+    held = try_lock(lock)
+    with study(tmp_path, ONE_JOB, PYTHONPATH=tmp_path) as process:
+        number = running(tmp_path, process, 1)
+        wait_for(lambda: is_waited_for(held))
+        finished = stamps(results)
+        node = run(["squeue", "--noheader", f"--jobs={number}", "--format=%N"]).stdout.strip()
+        run(["scontrol", "update", f"NodeName={node}", "State=DOWN", "Reason=died"])
+        try:
+            wait_for(lambda: not is_waited_for(held))
+            os.close(held)
+            assert process.wait(timeout=600) == 0
+        finally:
+            run(["scontrol", "update", f"NodeName={node}", "State=RESUME"])
+    assert finished and finished.items() < stamps(results).items()
+    assert (results / "report.html").exists()

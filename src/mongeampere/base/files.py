@@ -87,10 +87,6 @@ def listing(folder: Path) -> set[str]:
         return set()
 
 
-def is_listed(path: Path) -> bool:
-    return path.name in listing(path.parent)
-
-
 def has_locks(folder: Path) -> bool:
     """Lustre, for one, may be mounted without."""
     with tempfile.TemporaryFile(dir=folder) as trial:

@@ -148,12 +148,14 @@ class Session:
                 slurm.keep_slurm_conf(paths.work / "bin")
         executor = self._workflow.scheduler._executor
         if type(executor).__module__ == "snakemake_executor_plugin_slurm":
-            self._launch.cancel_jobs = slurm.Queue(executor).cancel
+            self._launch.cancel_jobs = slurm.Queue(executor, self._is_done).cancel
+
+    def _is_done(self, job: Any) -> bool:
+        """By its records, since a job that is killed may still leave its marker."""
+        return not self.plan.due_cells([self.job(job.wildcards.job)])
 
     def publish(self, rule: str, subjects: Iterable[str], logs: list[str]) -> None:
         """Write the outputs of one rule. In a process each, most of the time would be imports."""
-        if self.study.run.on_cluster:
-            self._wait_for_records()
         with _publishing, warnings.catch_warnings(record=True) as caught:
             from mongeampere.study.publish import steps
 
@@ -170,11 +172,12 @@ class Session:
         if failure:
             raise WorkflowError(f"the rule {rule} failed")
 
-    def _wait_for_records(self) -> None:
-        """Those of the jobs that have ended well."""
-        ended = [job for job in self._jobs if files.is_listed(self.study.paths.marker(job.name))]
-        cells = [cell for job in ended for cell in job.cells]
-        store.wait_for(self.study, cells, self._workflow.execution_settings.latency_wait)
+    def write_stamp(self, key: str) -> None:
+        """With the time, since Snakemake overlooks a new file of the same content."""
+        stamp = self.plan.stamps[key]
+        if self.study.run.on_cluster:
+            store.wait_for(self.study, stamp.cells, self._workflow.execution_settings.latency_wait)
+        stamp.path.write_text(f"{stamp.version} {self.plan.started}\n")
 
     def finish(self) -> None:
         self._progress.stop()

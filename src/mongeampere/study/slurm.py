@@ -4,16 +4,23 @@ import os
 import shlex
 import shutil
 import subprocess
-import time
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 from pathlib import Path
 from typing import Any
 
-from mongeampere.base.files import atomic, is_listed
+from mongeampere.base.files import atomic
 
 _LIST = ("squeue", "--all", "--array", "--states=all", "--noheader", "--format=%i|%T")
 _PATIENCE_SECONDS = 60
-_FAILURES = ("BOOT_FAIL", "CANCELLED", "DEADLINE", "FAILED", "NODE_FAIL", "OUT_OF_MEMORY", "TIMEOUT")
+_FAILURES = (
+    "BOOT_FAIL",
+    "CANCELLED",
+    "DEADLINE",
+    "FAILED",
+    "NODE_FAIL",
+    "OUT_OF_MEMORY",
+    "TIMEOUT",
+)
 _FATES = {
     None: "has vanished from the queue",
     "PREEMPTED": "was preempted",
@@ -38,12 +45,16 @@ def keep_slurm_conf(folder: Path) -> None:
 
 
 class Queue:
-    """The jobs of the plugin's executor, which waits for ever for those that SLURM has dropped."""
+    """The jobs of the plugin's executor, which waits for ever for those that SLURM has dropped.
 
-    def __init__(self, executor: Any) -> None:
+    SLURM forgets a job MinJobAge after its end, which may fall between two checks. `is_done` then
+    tells from its work.
+    """
+
+    def __init__(self, executor: Any, is_done: Callable[[Any], bool]) -> None:
         self._executor, self._check = executor, executor.check_active_jobs
         self._suspects: set[str] = set()
-        self._started = time.time()
+        self._is_done = is_done
         executor.check_active_jobs = self._check_for_losses
         executor._preemption_warning = True  # as if given: it says that SLURM will resume the job
 
@@ -75,7 +86,7 @@ class Queue:
         for job in active:
             number = str(job.external_jobid)
             state = states.get(number) if listing is not None else "not to be had"
-            if state == "COMPLETED" or (state is None and self._has_its_outputs(job)):
+            if state == "COMPLETED" or (state is None and self._is_done(job.job)):
                 self._executor.report_job_success(job)
             elif state not in _FATES:
                 yield job
@@ -85,8 +96,3 @@ class Queue:
                 yield job
             else:
                 self._executor.report_job_error(job, msg=f"SLURM-job '{number}' {_FATES[state]}. ")
-
-    def _has_its_outputs(self, submitted: Any) -> bool:
-        """SLURM forgets a job MinJobAge after its end, which may fall between two checks."""
-        outputs = [*map(Path, submitted.job.output)]
-        return all(is_listed(path) and path.stat().st_mtime > self._started for path in outputs)

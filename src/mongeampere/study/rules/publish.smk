@@ -24,11 +24,8 @@ rule stamp:
         lambda wildcards: session.plan.markers(wildcards.key),
     output:
         paths.stamp("{key}"),
-    params:
-        # With the time, since Snakemake overlooks a new file of the same content.
-        text=lambda wildcards: f"{session.plan.stamps[wildcards.key].version} {session.plan.started}",
-    shell:
-        "echo {params.text} >{output:q}"
+    run:
+        session.write_stamp(wildcards.key)
 
 
 rule history:
