@@ -186,3 +186,20 @@ subprocess.run({[*MONGEAMPERE, "solve", "--example=ex1", "--level=2"]}, env=clea
 solution.save("u.h5")
 """
     assert "error" not in run([sys.executable, "-c", script], cwd=tmp_path).stderr.lower()
+
+
+@pytest.mark.slow
+def test_a_map_stays_shared_out_and_takes_other_points_on_each_rank():
+    script = """
+import numpy as np
+from mongeampere import transport
+for end in ("source", "target"):  # the second is solved in reverse
+    result = transport(**{end: "if(x < 1/2, 3, 1)"}, level=5)
+    rank = result.u.comm.rank
+    starts = np.random.default_rng(rank).random((200 * rank, 2))
+    places = [[0, 0.5, 1], [0, 0.75, 1]][:: 1 if end == "source" else -1]
+    ends = np.column_stack([np.interp(starts[:, 0], *places), starts[:, 1]])
+    assert abs(result.map(starts) - ends).max(initial=0) < result.record["estimated_error"] < 0.1
+    assert len(result._map.values) < 0.4 * 4096
+"""
+    run([*mpiexec(3), sys.executable, "-c", script])

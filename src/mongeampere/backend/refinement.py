@@ -10,8 +10,8 @@ from mongeampere.base.arrays import Array
 
 def refined(plex: PETSc.DMPlex) -> PETSc.DMPlex:
     """Red refinement. The shortcut gives the same plex as PETSc, point for point."""
-    counts = [len(range(*plex.getDepthStratum(depth))) for depth in (2, 0, 1)]
-    counts = np.array(plex.comm.tompi4py().allgather(counts))
+    sizes = [len(range(*plex.getDepthStratum(depth))) for depth in (2, 0, 1)]
+    counts = np.array(plex.comm.tompi4py().allgather(sizes))
     if not takes_shortcuts() or not counts.all():
         plex.setRefinementUniform(True)
         return plex.refine()
@@ -42,7 +42,7 @@ def refined(plex: PETSc.DMPlex) -> PETSc.DMPlex:
     new_positions = np.vstack([positions, (a + b) / 2])
     fine = plex_with(children.reshape(-1, 3), child_turns, new_ends, new_positions, plex.comm)
     points, ranks, remote = ghosts(plex)
-    own = np.broadcast_to(counts[plex.comm.rank], (len(points), 3))
+    own = np.broadcast_to(sizes, (len(points), 3))
     here, there = _shared_children(points, own), _shared_children(remote, counts[ranks])
     set_ghosts(fine, here[here >= 0], np.repeat(ranks, 3)[here >= 0], there[here >= 0])
     return fine

@@ -33,6 +33,7 @@ class Callbacks:
         self._system, self._eps, self._tolerance = system, eps, tolerance
         self._x, self._start = x, x.copy()
         self.rough: fd.Function | None = None
+        self._residual_before = math.inf
 
     def restart(self, shift: float, multigrid: bool) -> None:
         self._shift, self._multigrid = shift, multigrid

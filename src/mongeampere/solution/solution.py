@@ -56,7 +56,7 @@ class TransportSolution(Solution):
     def map(self, points: Any) -> Array:
         """The images of a list of points (x, y) of the source's domain; shape (n, 2)."""
         checked = check_probes(points, self._contents.boundary)
-        return self._map(checked) if len(checked) else np.empty((0, 2))
+        return self._map(checked) if any(self.u.comm.allgather(len(checked))) else np.empty((0, 2))
 
     @cached_property
     def _map(self) -> Callable[[Array], Array]:

@@ -21,7 +21,7 @@ _FAILURES = (
     "OUT_OF_MEMORY",
     "TIMEOUT",
 )
-_FATES = {
+_FATES: dict[str | None, str] = {
     None: "has vanished from the queue",
     "PREEMPTED": "was preempted",
     **{state: f"ended as {state}" for state in _FAILURES},

@@ -77,9 +77,11 @@ class Interpolation:
 def interpolation(coarse: Grid, fine: Grid) -> Interpolation:
     parents = parent_cells(coarse, fine)
     if parents is None:
-        cells, weights = Cellwise.of(fd.Function(coarse.V)).basis_at(fine.nodes)
-        columns = parallel.gather(coarse.comm, global_numbers(coarse.V)[coarse.cell_nodes])[cells]
-        return Interpolation(coarse, fine, _sparse(weights, columns, coarse.V.dim()))
+        numbers = fd.Function(coarse.V)
+        numbers.dat.data_wo[:] = global_numbers(coarse.V)[: coarse.owned]
+        weights, columns = Cellwise.of(numbers).basis_at(fine.nodes)
+        matrix = _sparse(weights, columns.astype(PETSc.IntType), coarse.V.dim())
+        return Interpolation(coarse, fine, matrix)
     cells = np.empty(len(fine.affine_nodes), dtype=parents.dtype)
     cells[fine.cell_nodes] = parents[:, None]
     cells = cells[: fine.owned]
