@@ -40,7 +40,7 @@ def test_curved_boundaries_stay_curved(degree):
 )
 def test_tolerance_is_met_and_estimated(u, domain, tol, degree):
     record = solve(Problem(u=u, domain=domain), tol=tol, degree=degree).record
-    assert record["superr"] <= record["estimated_error"] <= min(tol, 30 * record["superr"])
+    assert record["superr"] <= record["estimated_error"] <= min(tol, 10 * record["superr"])
 
 
 def test_the_exact_solution_does_not_steer():

@@ -8,7 +8,7 @@ import numpy as np
 
 from mongeampere.accuracy import norms
 from mongeampere.accuracy.differences import largest_difference, largest_differences
-from mongeampere.accuracy.indicators import edge_share, largest_local_error, mismatch
+from mongeampere.accuracy.indicators import edge_share, largest_local_error, local_errors, mismatch
 from mongeampere.backend import elements
 from mongeampere.base import parallel
 from mongeampere.base.errors import InputError, SolveError
@@ -29,6 +29,7 @@ _BETWEEN_SAMPLES = 1.2  # the largest difference in a cell, over the largest on 
 SLOWEST_RATIO = 0.8
 _DEGENERATE_SHARE = 0.05
 _LOCAL_SHARE, _ANYWHERE_SHARE = 0.55, 0.6  # as a rule both measures are well above the error
+_AT_AN_INFINITE_SLOPE = 3  # local errors; for a square root the error is up to 2.3 of them
 _ROUNDING = 1e-14
 SMALL = 4 * BASE_VERTICES
 
@@ -132,7 +133,15 @@ def stretched_mesh_error(coarse: State, fine: State) -> float:
     # This sees a point where ∇u is infinite. On the first mesh no rate has set in yet.
     share = max(_ANYWHERE_SHARE * rest, 0 if coarse.grid.is_stretched else _BETWEEN_SAMPLES)
     found = max(np.hypot(_LOCAL_SHARE * local, at_vertices), share * difference)
-    return float(found + rounding_error(fine))
+    return float(max(found, _error_at_corners(fine)) + rounding_error(fine))
+
+
+def _error_at_corners(state: State) -> float:
+    """The slope may be infinite there, while the worst cells elsewhere show a quick rate."""
+    grid = state.grid
+    is_at_corner = grid.boundary.is_at_corner(grid.corners.reshape(-1, 2)).reshape(-1, 3)
+    errors = local_errors(state) * is_at_corner.any(axis=1)
+    return _AT_AN_INFINITE_SLOPE * parallel.maximum(grid.comm, errors)
 
 
 @phase("estimate")
