@@ -86,7 +86,7 @@ if runtime.launcher_rank() == 0:
     print(errors)
 """
     quick, plain = json.loads(run([*mpiexec(2), sys.executable, "-c", script]).stdout)
-    assert plain == pytest.approx(quick, rel=1e-5)  # the smoothers' orders differ
+    assert plain == pytest.approx(quick, rel=1e-6)  # MUMPS on two ranks differs from run to run
 
 
 def test_facet_labels_serve_firedrakes_integrals():

@@ -112,10 +112,8 @@ class Adaptation:
         """
         if not self.spots:
             return self, first
-        grid, adaptation = (
-            first.grid,
-            replace(self, spots=self.spots[np.arange(0, len(self.spots), 2)]),
-        )
+        spots, grid = self.spots, first.grid
+        adaptation = replace(self, spots=spots[np.arange(0, len(spots), 2)])
         density = 2 * grid.vertices / grid.boundary.area
         while grid.vertices < self.max_vertices / 2:
             corners, areas = (parallel.gather(grid.comm, a) for a in (grid.corners, grid.areas()))

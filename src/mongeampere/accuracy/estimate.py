@@ -138,10 +138,8 @@ def stretched_mesh_error(coarse: State, fine: State) -> float:
 
 def _error_at_corners(state: State) -> float:
     """The slope may be infinite there, while the worst cells elsewhere show a quick rate."""
-    grid = state.grid
-    is_at_corner = grid.boundary.is_at_corner(grid.corners.reshape(-1, 2)).reshape(-1, 3)
-    errors = local_errors(state) * is_at_corner.any(axis=1)
-    return _AT_AN_INFINITE_SLOPE * parallel.maximum(grid.comm, errors)
+    errors = local_errors(state) * state.grid.touches_corner()
+    return _AT_AN_INFINITE_SLOPE * parallel.maximum(state.grid.comm, errors)
 
 
 @phase("estimate")

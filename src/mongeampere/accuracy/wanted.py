@@ -28,9 +28,7 @@ def wanted_metric(state: State, witnesses: Witnesses | None) -> Metric:
             errors, locator.cells_at(witnesses.points), boundary_defects(witnesses, state)
         )
         errors[locator.cells_at(witnesses.kinks)] *= _AT_A_KINK
-        errors[grid.boundary.is_at_corner(corners.reshape(-1, 2)).reshape(-1, 3).max(axis=1)] *= (
-            _AT_A_CORNER
-        )
+        errors[parallel.gather(grid.comm, grid.touches_corner())] *= _AT_A_CORNER
     else:  # a map is judged by w, and not by u
         errors /= np.sqrt(parallel.gather(grid.comm, grid.areas()))
     # With 2 for the 3, errors like h^(degree + 1) would come out equal. In layers they fall slower.

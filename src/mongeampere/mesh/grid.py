@@ -186,6 +186,10 @@ class Grid:
         """Shape (cells, 3, 2)."""
         return self.affine_nodes[self.cell_vertices]
 
+    def touches_corner(self) -> Array:
+        """For each cell, whether it has a corner of the domain for a vertex."""
+        return self.boundary.is_at_corner(self.corners.reshape(-1, 2)).reshape(-1, 3).max(axis=1)
+
     def areas(self) -> Array:
         """Curved cells count as straight."""
         return np.abs(signed_areas(self.affine_nodes, self.cell_vertices))
