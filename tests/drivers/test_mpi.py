@@ -203,3 +203,39 @@ for end in ("source", "target"):  # the second is solved in reverse
     assert len(result._map.values) < 0.4 * 4096
 """
     run([*mpiexec(3), sys.executable, "-c", script])
+
+
+@pytest.mark.slow
+def test_a_large_mesh_file_is_read_by_one_rank_and_solved_in_strips(tmp_path):
+    import meshio
+    from scipy.spatial import Delaunay
+
+    rng, ticks = np.random.default_rng(5), np.linspace(0, 1, 105) ** 1.3
+    points = np.stack(np.meshgrid(ticks, ticks), axis=-1)
+    points[1:-1, 1:-1] += rng.uniform(-5e-4, 5e-4, (103, 103, 2))
+    points = rng.permutation(points.reshape(-1, 2))
+    file = str(tmp_path / "large.vtu")
+    meshio.write(file, meshio.Mesh(points, [("triangle", Delaunay(points).simplices)]))
+    cases = [({"u": SMOOTH, "domain": file}, {"level": n, "degree": 2 - n}) for n in (0, 1)]
+    for serial, parallel in on_one_rank_and_on(3, cases):
+        assert_agree(serial, parallel, 3)
+        assert parallel["linear_solver"] == "multigrid"
+        assert parallel["krylov_steps"] <= 1.5 * serial["krylov_steps"]
+    script = f"""
+from mongeampere import Problem
+from mongeampere.base import runtime
+runtime.owns_process, world = True, runtime.start_mpi()
+domain = Problem(f=1, g=0, domain={file!r})._data.domain
+assert world.allgather(len(domain.vertices)) == [105**2, 0]
+assert len(set(world.allgather((domain.digest, domain.vertex_count(2))))) == 1
+"""
+    run([*mpiexec(2), sys.executable, "-c", script])
+
+
+@pytest.mark.slow
+def test_narrow_strips_need_few_more_steps():
+    ((serial, parallel),) = on_one_rank_and_on(
+        6, [({"u": "abs(x - 1/2)"}, {"level": 6, "eps": "2^-11"})]
+    )
+    for key in ("newton_steps", "krylov_steps"):
+        assert parallel[key] <= 1.3 * serial[key]

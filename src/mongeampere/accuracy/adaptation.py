@@ -13,7 +13,7 @@ from mongeampere.accuracy.wanted import wanted_metric
 from mongeampere.base import parallel
 from mongeampere.base.errors import SolveError
 from mongeampere.base.timing import phase
-from mongeampere.geometry.domain import Domain
+from mongeampere.geometry.domain import Domain, made_on_first_rank
 from mongeampere.geometry.metric import Metric
 from mongeampere.geometry.remeshing import RemeshingFailed, remeshed
 from mongeampere.linear.options import UserOptions
@@ -86,12 +86,8 @@ class Adaptation:
     @phase("remeshing")
     def _grid(self, metric: Metric, old: Grid) -> Grid:
         """The first rank runs Mmg, and the new mesh is shared out afresh."""
-        domain, comm = self.domain, old.comm
-        with parallel.together(comm):
-            if comm.rank == 0:
-                domain = self._within_budget(metric)
-        mesh = comm.bcast((domain.vertices, domain.triangles))
-        return hierarchy.stretched(self.domain.with_mesh(*mesh), old.degree, comm)
+        domain = made_on_first_rank(old.comm, lambda: self._within_budget(metric))
+        return hierarchy.stretched(domain, old.degree, old.comm)
 
     def _within_budget(self, metric: Metric) -> Domain:
         metric = metric.subdivided()  # Mmg loses a thin layer that only a few vertices tell of

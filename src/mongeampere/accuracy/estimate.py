@@ -3,7 +3,6 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-import firedrake as fd
 import numpy as np
 
 from mongeampere.accuracy import norms
@@ -13,7 +12,7 @@ from mongeampere.backend import elements
 from mongeampere.base import parallel
 from mongeampere.base.errors import InputError, SolveError
 from mongeampere.base.timing import phase
-from mongeampere.geometry.domain import Domain
+from mongeampere.geometry.domain import Domain, made_on_first_rank
 from mongeampere.geometry.outline import clean_triangulation
 from mongeampere.linear.options import UserOptions
 from mongeampere.mesh.foreign import given_mesh
@@ -100,7 +99,7 @@ def estimate(state: State, domain: Domain) -> Estimate:
     if state.coarser is not None:
         return by_refinement(state.coarser, state)
     # A mesh of the user's is the default solve, which has no time for a finer one.
-    is_given = state.grid.vertices == len(domain.vertices)
+    is_given = state.grid.vertices == domain.vertex_count(0)
     if state.grid.vertices >= (BASE_VERTICES if is_given else SMALL):
         try:
             return _from_coarsened(state, domain)
@@ -162,12 +161,14 @@ def _from_pair(difference: float, coarse: State, fine: State) -> Estimate:
 
 
 def _own_mesh(state: State, domain: Domain) -> Domain:
+    if state.grid.vertices == domain.vertex_count(0):
+        return domain
     mesh = given_mesh(state.grid.affine_mesh)
     return domain.with_mesh(*clean_triangulation(mesh.vertices, mesh.triangles))
 
 
-def _solved_on_each_rank(state: State, domain: Domain, refine: bool) -> State:
-    hierarchy = Hierarchy(domain, state.grid.degree, fd.COMM_SELF)
+def _solved_on(state: State, domain: Domain, refine: bool) -> State:
+    hierarchy = Hierarchy(domain, state.grid.degree, state.grid.comm)
     level = hierarchy.base + 1 if refine else 0
     solver = NestedSolver(state.system.equation, hierarchy, ROUGH, UserOptions(), quiet=True)
     ((_, other),) = solver.states(state.eps, [level])
@@ -176,14 +177,15 @@ def _solved_on_each_rank(state: State, domain: Domain, refine: bool) -> State:
 
 def _from_coarsened(state: State, domain: Domain) -> Estimate:
     grid = state.grid
-    coarse = _solved_on_each_rank(state, _own_mesh(state, domain).coarsened(), refine=False)
+    coarser = made_on_first_rank(grid.comm, _own_mesh(state, domain).coarsened)
+    coarse = _solved_on(state, coarser, refine=False)
     values = Cellwise.of(coarse.u)(grid.nodes).ravel()
     difference = parallel.maximum(grid.comm, np.abs(values - state.u.dat.data_ro))
     return _from_pair(difference, coarse, state)
 
 
 def _from_refined(state: State, domain: Domain) -> Estimate:
-    grid, fine = state.grid, _solved_on_each_rank(state, _own_mesh(state, domain), refine=True)
+    grid, fine = state.grid, _solved_on(state, _own_mesh(state, domain), refine=True)
     lattice = norms.lattice(2 * grid.degree)
     own = state.u.dat.data_ro_with_halos[grid.cell_nodes] @ elements.tabulate(grid.V, lattice).T
     values = Cellwise.of(fine.u)(grid.points_in(slice(None), lattice)).ravel()

@@ -97,18 +97,45 @@ def plex_with(
 
 
 def plex_from_cells(vertices: Array, triangles: Array, comm: Comm) -> PETSc.DMPlex:
-    """On the first rank."""
-    if len(vertices) < _LARGE:
+    """Of the first rank's mesh. A large one is shared out in strips, and never built whole."""
+    count = comm.bcast(len(vertices))
+    if count < _LARGE:
         return firedrake_mesh.plex_from_cell_list(2, triangles, vertices, comm)
     # Numbered by y, neighbours lie close together in memory.
     order = np.argsort(vertices[:, 1], kind="stable")
     vertices, triangles = vertices[order], np.argsort(order)[triangles]
     triangles = triangles[np.argsort(triangles[:, 0], kind="stable")]
-    if not takes_shortcuts() or comm.size > 1:
+    if not takes_shortcuts():
         return firedrake_mesh.plex_from_cell_list(2, triangles, vertices, comm)
+    strips = [_strip(vertices, cells) for cells in np.array_split(triangles, comm.size)]
+    del order, vertices, triangles  # the first rank's peak of memory is here
+    numbers, vertices, triangles = comm.scatter(None if comm.rank else strips)
+    del strips
     following = np.roll(triangles, -1, axis=1)
     keys = np.minimum(triangles, following) * len(vertices) + np.maximum(triangles, following)
     edges, sides = np.unique(keys, return_inverse=True)
     ends = np.column_stack(np.divmod(edges, len(vertices)))
-    turns = REVERSED * (triangles > following)
-    return plex_with(sides.reshape(-1, 3), turns, ends, vertices, comm)
+    plex = plex_with(sides.reshape(-1, 3), REVERSED * (triangles > following), ends, vertices, comm)
+
+    outer = np.flatnonzero(np.bincount(sides.ravel()) == 1)
+    corners = np.unique(ends[outer])
+    names = np.r_[numbers[corners], count + numbers[ends[outer]] @ [count, 1]]
+    _join(plex, len(triangles) + np.r_[corners, len(vertices) + outer], names, comm)
+    return plex
+
+
+def _strip(vertices: Array, cells: Array) -> tuple[Array, Array, Array]:
+    """The numbers of these cells' vertices, rising; their positions; and the cells among them."""
+    is_used = np.bincount(cells.ravel()) > 0
+    numbers = np.flatnonzero(is_used)
+    return numbers, vertices[numbers], (is_used.cumsum() - 1)[cells]
+
+
+def _join(plex: PETSc.DMPlex, points: Array, names: Array, comm: Comm) -> None:
+    """Points with the same name on several ranks are one, and belong to the first of them."""
+    rows = np.column_stack([names, np.full_like(names, comm.rank), points])
+    known = np.concatenate(comm.allgather(rows))
+    distinct, first = np.unique(known[:, 0], return_index=True)
+    _, ranks, remote = known[first[np.searchsorted(distinct, names)]].T
+    is_ghost = ranks != comm.rank
+    set_ghosts(plex, points[is_ghost], ranks[is_ghost], remote[is_ghost])

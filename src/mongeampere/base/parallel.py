@@ -39,5 +39,27 @@ def gather(comm: Comm, values: Array) -> Array:
     return np.concatenate(comm.allgather(values))
 
 
+class Copies:
+    """Rows of other ranks, or its own, that this rank needs. `numbers` rise, and count all rows."""
+
+    def __init__(self, comm: Comm, owned: int, numbers: Array) -> None:
+        self._comm, self._owned = comm, owned
+        starts = np.cumsum([0, *comm.allgather(owned)])
+        self._cuts = np.searchsorted(numbers, starts[1:-1])
+        wanted = zip(np.split(numbers, self._cuts), starts, strict=False)
+        self._asked_for = comm.alltoall([run - start for run, start in wanted])
+
+    def fetch(self, own: Array) -> Array:
+        return np.concatenate(self._comm.alltoall([own[rows] for rows in self._asked_for]))
+
+    def sums(self, copies: Array) -> Array:
+        """For each own row, over its copies on all ranks."""
+        own = np.zeros((self._owned, *copies.shape[1:]))
+        parts = self._comm.alltoall(np.split(copies, self._cuts))
+        for rows, part in zip(self._asked_for, parts, strict=True):
+            own[rows] += part
+        return own
+
+
 def have_same_ranks(first: Comm, second: Comm) -> bool:
     return first.Compare(second) != MPI.UNEQUAL

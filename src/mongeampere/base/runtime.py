@@ -93,6 +93,12 @@ def start_mpi(alone: bool = False) -> Any:
         os.environ.update({name: hidden[name] for name in hidden if name.startswith("SLURM_")})
 
 
+def ranks_of_command() -> Any:
+    """COMM_WORLD if it runs one command of ours, so that all ranks make the same calls; or None."""
+    mpi = sys.modules.get("mpi4py.MPI")
+    return mpi.COMM_WORLD if mpi and owns_process else None
+
+
 def try_writing(folder: Path, mode: int = 0o777) -> None:
     folder.mkdir(mode, parents=True, exist_ok=True)
     tempfile.TemporaryFile(dir=folder).close()

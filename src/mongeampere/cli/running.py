@@ -7,7 +7,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from mongeampere.base import records
+from mongeampere.backend import startup
+from mongeampere.base import records, runtime
 from mongeampere.base.errors import LoneError, SolveError
 from mongeampere.base.messages import show_progress
 from mongeampere.cli.summary import summarise
@@ -44,6 +45,8 @@ def run(args: argparse.Namespace, solve: Callable[..., Solution]) -> int:
     """`solve` gets the method's options."""
     show_progress(args.quiet)
     outputs, plots = [*map(check_output, args.output)], [*map(check_plot, args.plot)]
+    if runtime.is_launched() and startup.has_firedrake():
+        runtime.start_mpi()  # now, so that one rank reads a mesh file for all
     failures: list[SolveError] = []
     with _stdout_to_stderr():
         try:

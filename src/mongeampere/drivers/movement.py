@@ -34,7 +34,7 @@ def move(domain: Domain, monitor: Density) -> Any:
     uniform = Density("target", 1, boundary, search=False)
     equation = Equation(partial(Quotient, monitor, uniform), Sliding, is_oblique=True)
     solver = NestedSolver(equation, Hierarchy(domain, 1, mesh.comm), _NEWTON_TOL, UserOptions())
-    wanted = np.clip(_FINER * len(domain.vertices), _FEWEST_VERTICES, _ENOUGH_VERTICES)
+    wanted = np.clip(_FINER * domain.vertex_count(0), _FEWEST_VERTICES, _ENOUGH_VERTICES)
     ((_, state),) = solver.states(DEFAULT_EPS, [domain.level_with(wanted)])
     return moved_mesh(mesh, boundary, partial(_inverse, state))
 

@@ -8,10 +8,11 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from mongeampere.base import runtime
 from mongeampere.base.arrays import Array, cross, length
 from mongeampere.base.errors import InputError, located, unknown
 from mongeampere.base.yamlfile import known_keys, parse_yaml
@@ -25,6 +26,12 @@ from mongeampere.geometry.meshes.shape import shape_of
 _SHAPES = ("rectangle", "polygon", "disc", "ellipse", "mesh")
 
 
+class _MeshElsewhere(NamedTuple):
+    vertices: int
+    cells: int
+    digest: str
+
+
 @dataclass(frozen=True)
 class Domain:
     description: Any  # as a problem file would give it
@@ -34,10 +41,11 @@ class Domain:
     from_mesh: bool = False
     firedrake_mesh: Any = None
     has_curved_cells: bool = False  # in its file
+    elsewhere: _MeshElsewhere | None = None  # if the first rank alone has the mesh
 
     def vertex_count(self, level: int) -> int:
-        cells = len(self.triangles)
-        boundary_edges = 2 * len(self.vertices) - cells - 2  # Euler's formula
+        vertices, cells, _ = self.elsewhere or (len(self.vertices), len(self.triangles), "")
+        boundary_edges = 2 * vertices - cells - 2  # Euler's formula
         return (cells * 4**level + boundary_edges * 2**level) // 2 + 1
 
     def level_with(self, vertices: int) -> int:
@@ -45,7 +53,7 @@ class Domain:
         return next(level for level in range(99) if self.vertex_count(level) >= vertices)
 
     def with_mesh(self, vertices: Array, triangles: Array) -> Domain:
-        return replace(self, vertices=vertices, triangles=triangles)
+        return replace(self, vertices=vertices, triangles=triangles, elsewhere=None)
 
     def coarsened(self) -> Domain:
         """With cells twice as large. Raises InputError if the cells are too irregular for that."""
@@ -54,6 +62,8 @@ class Domain:
     @cached_property
     def digest(self) -> str:
         """Tells two mesh files apart by their triangles."""
+        if self.elsewhere:
+            return self.elsewhere.digest
         return _digest(self.vertices.astype("<f8"), self.triangles.astype("<i8"))
 
     @cached_property
@@ -64,6 +74,23 @@ class Domain:
 
 def _digest(*arrays: Array) -> str:
     return hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()[:16]
+
+
+def made_on_first_rank(comm: Any, make: Callable[[], Domain]) -> Domain:
+    """The other ranks get all but the mesh, or the same error."""
+    if comm is None or comm.size == 1:
+        return make()
+    from mongeampere.base.parallel import together  # it starts MPI
+
+    own = rest = None
+    with together(comm):
+        if comm.rank == 0:
+            own = make()
+            counts = _MeshElsewhere(len(own.vertices), len(own.triangles), own.digest)
+            empty = own.with_mesh(own.vertices[:0], own.triangles[:0])
+            rest = replace(empty, firedrake_mesh=None, elsewhere=counts)
+    rest = comm.bcast(rest)
+    return own or rest
 
 
 def make_domain(description: Any, folder: Path = Path()) -> Domain:
@@ -97,7 +124,8 @@ def make_domain(description: Any, folder: Path = Path()) -> Domain:
         raise InputError("give either corners or corner_angle, and only with a mesh or a polygon")
     with located(value if shape == "mesh" and isinstance(value, str | Path) else shape):
         if shape == "mesh":
-            return _mesh(value, rule, folder)
+            readers = None if isinstance(value, GivenMesh) else runtime.ranks_of_command()
+            return made_on_first_rank(readers, lambda: _mesh(value, rule, folder))
         if shape == "polygon":
             return _polygon(_points(value), rule)
         if shape == "rectangle":
@@ -177,6 +205,7 @@ def _mesh(source: Any, rule: dict[str, Any], folder: Path) -> Domain:
     boundary, vertices, triangles = shape_of(given, mark)
     is_curved = given.mesh is None and len(given.edge_nodes) > 0 and bool(boundary.curved)
     description = {"mesh": name, **rule}
+    triangles = triangles.astype(np.int32)  # half the memory, and as large as PETSc's indices
     return Domain(description, boundary, vertices, triangles, True, given.mesh, is_curved)
 
 

@@ -9,7 +9,7 @@ from firedrake.petsc import PETSc
 
 from mongeampere.base.errors import InputError
 from mongeampere.base.interruption import unwrapped
-from mongeampere.linear.presets import Options, across_ranks
+from mongeampere.linear.presets import Options
 
 _prefixes = (f"mongeampere{number}_" for number in itertools.count())
 
@@ -20,6 +20,9 @@ class UserOptions:
     def __init__(self, parameters: Mapping[str, Any] | None = None) -> None:
         self.values = _flatten(parameters or {})
         self.unused = set(self.values)
+
+    def has(self, prefix: str) -> bool:
+        return any(key.startswith(prefix) for key in self.values)
 
     def check_used(self) -> None:
         if self.unused:
@@ -51,8 +54,6 @@ def destroyed(solver: Any) -> Iterator[None]:
 @contextmanager
 def options_for(solver: Any, preset: Options, user: UserOptions) -> Iterator[None]:
     """Options are read as late as the first solve, so they stay for the whole block."""
-    if solver.comm.size > 1 and not any(key.startswith("mg_coarse_") for key in user.values):
-        preset = across_ranks(preset)
     prefix, options = next(_prefixes), {**preset, **user.values}
     solver.setOptionsPrefix(prefix)
     # Python sees Ctrl-C only while it runs, so it gets a turn at each Krylov step.

@@ -4,6 +4,8 @@ from typing import Any
 
 Options = dict[str, Any]
 
+_NARROW = 128  # nodes across the strip of the mesh that a rank has
+
 # Full steps: semismooth Newton is policy iteration, whose residual need not fall at every step.
 NEWTON: Options = {"snes_type": "newtonls", "snes_linesearch_type": "none", "snes_max_it": 60}
 
@@ -60,12 +62,23 @@ GCR_MULTIGRID: Options = {
     "mg_levels_ksp_gcr_restart": 2,
 }
 
-# PETSc's own LU on each rank's part of a patch. Those are thin, and MUMPS is slow on small fronts.
+# PETSc's own LU for a patch. Those are thin, and MUMPS is slow on small fronts.
 PATCH_LU: Options = {
     "ksp_type": "preonly",
     "pc_type": "bjacobi",
     "sub_pc_type": "lu",
     "sub_pc_factor_mat_ordering_type": "amd",
+}
+
+# On several ranks its parts overlap, and GMRES joins them.
+PATCH_SCHWARZ: Options = {
+    **PATCH_LU,
+    "ksp_type": "gmres",
+    "ksp_pc_side": "right",
+    "ksp_rtol": 1e-3,
+    "ksp_max_it": 60,
+    "pc_type": "asm",
+    "pc_asm_overlap": 4,
 }
 
 # Solved to rounding, since errors of 1e-7 are reported to four digits.
@@ -81,13 +94,22 @@ POISSON_MULTIGRID: Options = {
 }
 
 
-def across_ranks(preset: Options) -> Options:
-    """What changes on several ranks."""
-    if preset is PATCH_LU:  # the parts overlap, and GMRES joins them
-        joined = {"ksp_type": "gmres", "ksp_pc_side": "right", "ksp_rtol": 1e-3, "ksp_max_it": 60}
-        return {**preset, **joined, "pc_type": "asm", "pc_asm_overlap": 4}
-    if preset.get("pc_type") == "mg":  # each rank factors the small coarsest level by itself
-        kept = {key: value for key, value in preset.items() if not key.startswith("mg_coarse_")}
-        coarsest = {"mg_coarse_ksp_type": "preonly", "mg_coarse_pc_type": "redundant"}
-        return {**kept, **coarsest, **_lu("mg_coarse_redundant_")}
-    return preset
+def with_redundant_coarsest(multigrid: Options) -> Options:
+    """Each rank factors the small coarsest level by itself, and need not wait for the others."""
+    kept = {key: value for key, value in multigrid.items() if not key.startswith("mg_coarse_")}
+    coarsest = {"mg_coarse_ksp_type": "preonly", "mg_coarse_pc_type": "redundant"}
+    return {**kept, **coarsest, **_lu("mg_coarse_redundant_")}
+
+
+def with_overlap(multigrid: Options, widths: list[float]) -> Options:
+    """ILU that stops at a border between ranks cuts the lines along which the errors are smooth.
+
+    So it overlaps, on the levels where a rank's strip is narrow. On wide ones that gains little,
+    and the copy of the matrix that it needs would add a quarter to the memory.
+    """
+    overlapping = dict(multigrid)
+    for level, width in enumerate(widths):
+        if level and width < _NARROW:
+            overlapping[f"mg_levels_{level}_pc_type"] = "asm"
+            overlapping[f"mg_levels_{level}_pc_asm_overlap"] = 4
+    return overlapping

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, reduce
 from itertools import permutations
 from typing import Any
 
@@ -154,6 +154,17 @@ class Grid:
         nodes = self.cell_vertices
         sums = self._sums_at_nodes(nodes, np.broadcast_to(values, nodes.shape).ravel())
         return sums.dat.data_ro_with_halos[nodes]
+
+    def cells_with(self, is_member: Array) -> Array:
+        """Those that have one of these own nodes, or one of another rank's."""
+        marks = fd.Function(self.V)
+        marks.dat.data_wo[:] = is_member
+        marked = marks.dat.data_ro_with_halos > 0
+        return np.flatnonzero(reduce(np.logical_or, (marked[nodes] for nodes in self.cell_nodes.T)))
+
+    def grown(self, is_member: Array) -> Array:
+        """By one layer of cells, on whichever rank they are."""
+        return self._sums_at_nodes(self.cell_nodes[self.cells_with(is_member)]).dat.data_ro > 0
 
     def row_lengths(self) -> tuple[Array, Array] | None:
         """The entries in each row of a matrix, in this rank's columns and in the others.

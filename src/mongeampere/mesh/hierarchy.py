@@ -9,7 +9,7 @@ import numpy as np
 from mongeampere.base.errors import InputError
 from mongeampere.base.parallel import Comm
 from mongeampere.base.timing import phase
-from mongeampere.geometry.domain import Domain
+from mongeampere.geometry.domain import Domain, made_on_first_rank
 from mongeampere.mesh import plex as plexes
 from mongeampere.mesh.grid import Grid
 
@@ -42,14 +42,14 @@ def refined(grid: Grid, multigrid: bool = True) -> Grid:
 
 
 @phase("meshes")
-def _coarser_domains(domain: Domain) -> list[Domain]:
+def _coarser_domains(domain: Domain, comm: Comm) -> list[Domain]:
     """With ever coarser meshes, if its own is large, for as long as they can be made."""
     chain = [domain]
     least = _TOO_MANY_FOR_LU
     with suppress(InputError):
-        while len(chain[-1].vertices) >= least:
-            coarser = chain[-1].coarsened()
-            if _LEAST_COARSENING * len(coarser.vertices) > len(chain[-1].vertices):
+        while chain[-1].vertex_count(0) >= least:
+            coarser = made_on_first_rank(comm, chain[-1].coarsened)
+            if _LEAST_COARSENING * coarser.vertex_count(0) > chain[-1].vertex_count(0):
                 break  # most vertices are corners
             chain.append(coarser)
             least = 4 * BASE_VERTICES
@@ -73,9 +73,10 @@ class Hierarchy:
 
     @cached_property
     def _domains_below(self) -> list[Domain]:
-        return _coarser_domains(self.domain)
+        """Those that have no grid yet. The coarsest is the last, and is built first."""
+        return _coarser_domains(self.domain, self.comm)
 
-    @property
+    @cached_property
     def lowest(self) -> int:
         return self.base - len(self._domains_below)
 
@@ -92,7 +93,7 @@ class Hierarchy:
         if self._in_place and level == 0 and _has_straight_triangles(mesh):
             unrefinable = plexes.Triangulation(mesh, None, np.empty(0))
             return Grid(unrefinable, self.degree, self.domain.boundary, coarser)
-        domain = self._domains_below[-1 - level] if level < 0 else self.domain
+        domain = self._domains_below.pop() if level < 0 else self.domain
         return standalone(domain, max(level, 0), self.degree, self.comm, coarser)
 
 

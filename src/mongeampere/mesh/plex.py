@@ -24,13 +24,13 @@ class Triangulation(NamedTuple):
 
 
 def distributed_plex(domain: Domain, level: int, comm: Comm) -> PETSc.DMPlex:
-    """A small level, built on one rank and then shared out."""
+    """A small level, or a mesh as it was given. The first rank's domain has that."""
     plex = cones.plex_from_cells(domain.vertices, domain.triangles, comm)
     plex.distributeSetDefault(False)
     plex.reorderSetDefault(PETSc.DMPlex.ReorderDefaultFlag.FALSE)
     for _ in range(level):
         plex = refine_uniformly(plex, domain.boundary)
-    if comm.size > 1:
+    if comm.size > 1 and not plex.isDistributed():
         _share_out_in_strips(plex)
     return plex
 

@@ -140,7 +140,12 @@ class Newton:
         # PETSc factors a matrix again when it changes, so a copy decides how old the factors get.
         factored = jacobian.matrix.duplicate() if attempt.lags_factors else jacobian.matrix
         snes.setJacobian(callbacks.jacobian, whole, factored)
-        options = options_for(snes, {**attempt.linear, **preset}, self._user)
+        # The user's options for multigrid are meant for the smoothers and the LU of one rank.
+        linear = attempt.linear
+        if multigrid and snes.comm.size > 1 and not self._user.has("mg_"):
+            widths = [level.grid.V.dim() ** 0.5 / snes.comm.size for level in jacobian.chain()]
+            linear = presets.with_overlap(presets.with_redundant_coarsest(linear), widths)
+        options = options_for(snes, {**linear, **preset}, self._user)
         with destroyed(snes), options, phase("linear solves"):
             if multigrid:
                 attach_levels(snes.ksp.pc, jacobian.chain())

@@ -7,9 +7,7 @@ nonlinear elimination; it saves steps on the whole grid, and leaves the solution
 import math
 from bisect import bisect_left
 from collections.abc import Callable
-from functools import reduce
 
-import firedrake as fd
 import numpy as np
 from firedrake.petsc import PETSc
 
@@ -70,18 +68,9 @@ def _core(grid: Grid, residual: PETSc.Vec) -> Array | None:
     return squares >= np.int64(least).view(float)
 
 
-def _touching(grid: Grid, is_member: Array) -> Array:
-    """The cells that have one of these own nodes, or one of another rank's."""
-    marks = fd.Function(grid.V)
-    marks.dat.data_wo[:] = is_member
-    marked = marks.dat.data_ro_with_halos > 0
-    return np.flatnonzero(reduce(np.logical_or, (marked[nodes] for nodes in grid.cell_nodes.T)))
-
-
 def _grown(grid: Grid, is_member: Array) -> Array:
     for _ in range(_LAYERS):
-        larger, nodes = is_member.copy(), grid.cell_nodes[_touching(grid, is_member)]
-        larger[nodes[nodes < grid.owned]] = True
+        larger = grid.grown(is_member)
         if parallel.total(grid.comm, larger) > _LARGEST_PATCH * grid.V.dim():
             break
         is_member = larger
@@ -96,7 +85,7 @@ class _Patch:
         self._rows = PETSc.IS().createBlock(
             2, (first + nodes).astype(PETSc.IntType), system.grid.comm
         )
-        self.assemblers = system.residual.assemblers(_touching(system.grid, is_member))
+        self.assemblers = system.residual.assemblers(system.grid.cells_with(is_member))
 
     def norm(self, vector: PETSc.Vec) -> float:
         return math.sqrt(parallel.total(self._system.grid.comm, vector.array_r[self.own] ** 2))
@@ -107,7 +96,8 @@ class _Patch:
         right.array_w[:] = residual.array_r[self.own]
         ksp = PETSc.KSP().create(matrix.comm)
         ksp.setOperators(matrix)
-        with destroyed(matrix), destroyed(ksp), options_for(ksp, presets.PATCH_LU, UserOptions()):
+        preset = presets.PATCH_LU if matrix.comm.size == 1 else presets.PATCH_SCHWARZ
+        with destroyed(matrix), destroyed(ksp), options_for(ksp, preset, UserOptions()):
             ksp.setFromOptions()
             ksp.solve(right, step)
             return step.array_r.copy() if ksp.getConvergedReason() > 0 else np.zeros(len(self.own))

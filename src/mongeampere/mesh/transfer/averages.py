@@ -15,27 +15,44 @@ class Average:
     """A fine cell counts towards its parent, or else the nearest coarse cell on any rank."""
 
     def __init__(self, coarse: Grid, fine: Grid, weight: fd.Function | None) -> None:
-        self._comm, self._own = fine.comm, None
+        self._copies: parallel.Copies | None = None
         parents, count = parent_cells(coarse, fine), coarse.cells
         if parents is None:
-            centroids = parallel.gather(coarse.comm, _centroids(coarse))
-            parents, count = Nearest(centroids).to(_centroids(fine))[1], len(centroids)
-            # A coarse cell may be nearest to none, and then takes a neighbour's mean.
-            taken = np.flatnonzero(fine.comm.allreduce(np.bincount(parents, minlength=count)))
-            self._own = taken[Nearest(centroids[taken]).to(_centroids(coarse))[1]]
+            numbers, centroids = _cells_near(coarse, fine)
+            parents, count = Nearest(centroids).to(_centroids(fine))[1], len(numbers)
+            self._copies = parallel.Copies(coarse.comm, coarse.cells, numbers)
         points, shares = fine.rule.nodes.ravel(), np.tile(fine.rule.weights, fine.cells)
         if weight is not None:
             shares *= weight.dat.data_ro[points]
         rows = np.repeat(parents.astype(points.dtype), len(fine.rule.weights))
-        shares /= self._over_ranks(np.bincount(rows, shares, minlength=count))[rows]
+        totals = np.bincount(rows, shares, minlength=count)
+        if self._copies:
+            own_totals, centroids = self._copies.sums(totals), _centroids(coarse)
+            totals = self._copies.fetch(own_totals)
+            # A coarse cell may be nearest to none, and then takes a neighbour's mean.
+            taken = np.flatnonzero(own_totals > 0 if own_totals.any() else own_totals == 0)
+            self._taken = taken[Nearest(centroids[taken]).to(centroids)[1]]
+        shares /= totals[rows]
         self._matrix = scipy.sparse.csr_array((shares, (rows, points)), shape=(count, len(rows)))
 
     def __call__(self, function: fd.Function) -> Array:
-        means = self._over_ranks(self._matrix @ function.dat.data_ro)
-        return means if self._own is None else means[self._own]
+        means = self._matrix @ function.dat.data_ro
+        return self._copies.sums(means)[self._taken] if self._copies else means
 
-    def _over_ranks(self, sums: Array) -> Array:
-        return sums if self._own is None else self._comm.allreduce(sums)
+
+def _cells_near(coarse: Grid, fine: Grid) -> tuple[Array, Array]:
+    """The global numbers and the centroids of the coarse cells around this rank's fine ones."""
+    comm, nodes = fine.comm, fine.affine_nodes
+    boxes = comm.allgather((nodes.min(axis=0, initial=np.inf), nodes.max(axis=0, initial=-np.inf)))
+    first = sum(comm.allgather(coarse.cells)[: comm.rank])
+    centroids, reach = _centroids(coarse), 2 * coarse.diameters()[:, None]
+    near = [
+        np.flatnonzero(((low <= centroids + reach) & (centroids - reach <= high)).all(axis=1))
+        for low, high in boxes
+    ]
+    parts = comm.alltoall([(first + cells, centroids[cells]) for cells in near])
+    numbers, centroids = map(np.concatenate, zip(*parts, strict=True))
+    return numbers, centroids
 
 
 def _centroids(grid: Grid) -> Array:

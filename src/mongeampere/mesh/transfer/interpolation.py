@@ -28,25 +28,23 @@ def parent_cells(coarse: Grid, fine: Grid) -> Array | None:
 class Interpolation:
     """To this rank's own fine nodes.
 
-    The columns are its coarse nodes, halo included; or those of all ranks if the grids are not
-    nested, since they are then shared out differently.
+    The columns are its coarse nodes, halo included. Grids that are not nested are shared out
+    differently, and `foreign` then has the columns' global numbers.
     """
 
     coarse: Grid
     fine: Grid
     matrix: scipy.sparse.csr_array
+    foreign: Array | None = None
 
     @cached_property
-    def is_nested(self) -> bool:
-        return parent_cells(self.coarse, self.fine) is not None
+    def _copies(self) -> parallel.Copies:
+        assert self.foreign is not None
+        return parallel.Copies(self.coarse.comm, self.coarse.owned, self.foreign)
 
     def __call__(self, function: fd.Function) -> fd.Function:
-        data = function.dat
-        values = (
-            data.data_ro_with_halos
-            if self.is_nested
-            else parallel.gather(function.comm, data.data_ro)
-        )
+        data, is_nested = function.dat, self.foreign is None
+        values = data.data_ro_with_halos if is_nested else self._copies.fetch(data.data_ro)
         result = fd.Function(self.fine.W if function.ufl_shape else self.fine.V)
         result.dat.data_wo[:] = self.matrix @ values
         return result
@@ -55,10 +53,8 @@ class Interpolation:
         """For vectors of this size: the blocks, their own fine and their global coarse nodes."""
         matrix = self.matrix
         rows = np.repeat(np.arange(self.fine.owned, dtype=PETSc.IntType), np.diff(matrix.indptr))
-        columns = (
-            global_numbers(self.coarse.V)[matrix.indices] if self.is_nested else matrix.indices
-        )
-        return matrix.data[:, None, None] * np.eye(block), rows, columns
+        numbers = global_numbers(self.coarse.V) if self.foreign is None else self.foreign
+        return matrix.data[:, None, None] * np.eye(block), rows, numbers[matrix.indices]
 
     def as_petsc(self, blocks: Array, columns: Array) -> PETSc.Mat:
         """From the `entries`, whose blocks may have been changed."""
@@ -80,8 +76,9 @@ def interpolation(coarse: Grid, fine: Grid) -> Interpolation:
         numbers = fd.Function(coarse.V)
         numbers.dat.data_wo[:] = global_numbers(coarse.V)[: coarse.owned]
         weights, columns = Cellwise.of(numbers).basis_at(fine.nodes)
-        matrix = _sparse(weights, columns.astype(PETSc.IntType), coarse.V.dim())
-        return Interpolation(coarse, fine, matrix)
+        foreign, places = np.unique(columns.astype(PETSc.IntType), return_inverse=True)
+        places = places.reshape(columns.shape).astype(foreign.dtype)
+        return Interpolation(coarse, fine, _sparse(weights, places, len(foreign)), foreign)
     cells = np.empty(len(fine.affine_nodes), dtype=parents.dtype)
     cells[fine.cell_nodes] = parents[:, None]
     cells = cells[: fine.owned]

@@ -18,11 +18,11 @@ log = logging.getLogger("mongeampere")
 
 def run(plan: str, name: str, ranks: str = "1") -> int:
     show_progress()
+    startup.require_firedrake()
+    runtime.start_mpi(alone=ranks == "1")  # first, so that one rank reads a mesh file for all
     study = Study.from_plan(plan)
     job = batches.job_named(study, name)
     codes = {cell: fingerprint(study, cell) for cell in job.cells}  # of the code about to be loaded
-    startup.require_firedrake()
-    runtime.start_mpi(alone=ranks == "1")
     startup.load_firedrake()
     from firedrake import COMM_WORLD as world
 
