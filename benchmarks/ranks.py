@@ -11,6 +11,7 @@ import resource
 import subprocess
 import sys
 import time
+import warnings
 
 import psutil
 
@@ -34,6 +35,7 @@ def record_of(case: str, is_small: bool) -> dict:
 
 
 def measure(case: str) -> int:
+    warnings.filterwarnings("ignore", "the estimated error")
     record_of(case, is_small=True)
     world = runtime.start_mpi()
     before = psutil.Process().memory_info().rss

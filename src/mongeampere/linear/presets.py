@@ -4,7 +4,7 @@ from typing import Any
 
 Options = dict[str, Any]
 
-_NARROW = 128  # nodes across the strip of the mesh that a rank has
+_NARROW = 64  # nodes across the strip of the mesh that a rank has
 
 # Full steps: semismooth Newton is policy iteration, whose residual need not fall at every step.
 NEWTON: Options = {"snes_type": "newtonls", "snes_linesearch_type": "none", "snes_max_it": 60}
@@ -111,5 +111,5 @@ def with_overlap(multigrid: Options, widths: list[float]) -> Options:
     for level, width in enumerate(widths):
         if level and width < _NARROW:
             overlapping[f"mg_levels_{level}_pc_type"] = "asm"
-            overlapping[f"mg_levels_{level}_pc_asm_overlap"] = 4
+            overlapping[f"mg_levels_{level}_pc_asm_overlap"] = 16
     return overlapping
