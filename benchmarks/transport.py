@@ -2,10 +2,16 @@
 
 scripts/env python benchmarks/transport.py images   a 512 × 512 picture as source and as target
 scripts/env python benchmarks/transport.py pot      beside POT's exact and entropic solvers
-scripts/env python benchmarks/transport.py drawn    the estimate on problems from a seed
+scripts/env python benchmarks/transport.py bfm      pictures, beside the back-and-forth method
+scripts/env python benchmarks/transport.py drawn    the estimate on formulas from a seed
+scripts/env python benchmarks/transport.py pixels   the estimate on pictures from a seed
+
+The back-and-forth method is the module `w2` of github.com/Math-Jacobs/bfm. Without it, only our
+rows are printed.
 """
 
 import argparse
+import importlib.util
 import itertools
 import sys
 import tempfile
@@ -35,7 +41,8 @@ ENTROPY = 1e-3  # Sinkhorn's regularisation; at a quarter of this it underflows
 PIXELS, PICTURE_LEVELS = 512, (6, 7, 8, 9)
 POT_COUNTS = (32, 64)  # points on a side
 DEGREES_AND_LEVELS = ((1, 5), (1, 7), (2, 5))
-DRAWN = 24
+DRAWN, DRAWN_PICTURES, PRODUCTS = 24, 40, 3
+BFM_STEPS = (10, 30)
 
 
 def centres(count: int) -> np.ndarray:
@@ -107,6 +114,80 @@ def _row(*values: Any) -> dict[str, Any]:
     return dict(zip(names, values, strict=True))
 
 
+def by_bfm(known: maps.Known, steps: int) -> np.ndarray:
+    """The images of the pixels' centres, by Jacobs and Léger's algorithm 1 with their step rule."""
+    from scipy.fft import dctn, idctn
+    from w2 import BFM
+
+    points, n = centres(PIXELS), PIXELS
+    densities = [each(*points.T).reshape(n, n).T.copy() for each in (known.source, known.target)]
+    densities = [each / each.mean() for each in densities]
+    parabola = (points**2).sum(axis=1).reshape(n, n) / 2
+    potentials, pushed = [parabola.copy(), parabola.copy()], densities[0].copy()
+    waves = 2 * n**2 * (1 - np.cos(np.pi * np.arange(n) / n))
+    symbol, solver = waves + waves[:, None], BFM(n, n, densities[0])
+    symbol[0, 0] = np.inf
+    stride, before = 4 / max(map(np.max, densities)), 0.0
+    for side in [0, 1] * steps:
+        own, other = potentials[side], potentials[1 - side]
+        excess = pushed - densities[1 - side]
+        ascent = idctn(dctn(excess, norm="ortho") / symbol, norm="ortho")
+        own += stride * ascent
+        solver.ctransform(other, own)
+        solver.ctransform(own, other)
+        dual = sum(np.mean((parabola - potentials[k]) * densities[1 - k]) for k in (0, 1))
+        gain, hoped, before = dual - before, stride * np.mean(ascent * excess), dual
+        stride *= 1 / 0.95 if gain > 0.75 * hoped else 0.95 if gain < 0.25 * hoped else 1
+        solver.pushforward(pushed, other, densities[1 - side])
+    return np.column_stack([each.T.ravel() for each in np.gradient(potentials[1], 1 / n)[::-1]])
+
+
+def bfm_rows(seed: int) -> Rows:
+    solvers = {"ours": lambda known: transport(**known.given).map}
+    if importlib.util.find_spec("w2"):
+        for steps in BFM_STEPS:
+            solvers[f"bfm, {steps} steps"] = lambda known, steps=steps: by_bfm(known, steps)
+    for target in (1, np.eye(4) + 1):  # loads the kernels, off the clock
+        transport(source=np.eye(4)[::-1] + 1, target=target, level=5)
+    for number, to_picture in itertools.product(range(PRODUCTS), (False, True)):
+        rng, points = np.random.default_rng([seed, number]), centres(PIXELS)
+        factors = [maps.pixel_factor(rng, PIXELS) for _ in range(4)]
+        known = maps.product_of_pixels(
+            *factors[:2], *factors[2:] if to_picture else np.ones((2, 1))
+        )
+        for name, solver in solvers.items():
+            started = time.process_time()
+            found = solver(known)
+            seconds = time.process_time() - started
+            images = found(points) if callable(found) else found
+            yield {
+                "to": "picture" if to_picture else "uniform",
+                "solver": name,
+                "seconds": seconds,
+                "rms error in pixels": PIXELS * rms(known, points, images),
+                "largest": PIXELS * np.hypot(*(images - known.map(points)).T).max(),
+            }
+
+
+def pixel_rows(seed: int) -> Rows:
+    for number in range(DRAWN_PICTURES):
+        name, known, level = maps.drawn_picture(seed, number)
+        record = (result := transport(**known.given, level=level)).record
+        # Points in every pixel that has mass, near its corners too.
+        rng, pixels = np.random.default_rng(0), known.given["source"][::-1].T
+        lit = np.argwhere(pixels)
+        places = lit[rng.permutation(100_000) % len(lit)] if len(lit) < 100_000 else lit
+        points = (places + rng.random(places.shape)) / pixels.shape
+        images = result.map(points)
+        largest = np.hypot(*(images - known.map(points)).T).max()
+        yield {
+            "problem": f"{name}, level {level}",
+            "largest error": largest,
+            "estimate / error: rms": record["rms_error"] / rms(known, points, images),
+            "largest": record["estimated_error"] / largest,
+        }
+
+
 def drawn_rows(seed: int) -> Rows:
     points = np.random.default_rng(0).random((50_000, 2))
     for number in range(DRAWN):
@@ -124,7 +205,13 @@ def drawn_rows(seed: int) -> Rows:
 
 
 def main() -> None:
-    tables = {"images": image_rows, "pot": pot_rows, "drawn": drawn_rows}
+    tables = {
+        "images": image_rows,
+        "pot": pot_rows,
+        "bfm": bfm_rows,
+        "drawn": drawn_rows,
+        "pixels": pixel_rows,
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("table", choices=tables)
     parser.add_argument("--seed", type=int, default=2028)
@@ -132,7 +219,7 @@ def main() -> None:
     warnings.simplefilter("ignore")
     table = pd.DataFrame(tables[args.table](args.seed))
     print(table.to_markdown(index=False, floatfmt=".4g").replace(" nan ", "     "))
-    if args.table == "drawn":
+    if args.table in ("drawn", "pixels"):
         print(f"\n{table.describe().loc[['min', '50%']].to_markdown(floatfmt='.3g')}")
 
 

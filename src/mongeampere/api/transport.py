@@ -34,8 +34,9 @@ def transport(
 ) -> TransportSolution:
     """The optimal map from the density `source` on `domain` to `target` on `onto`.
 
-    A density is what f may be for a Problem, a NumPy array of pixels, or the path of an image.
-    Both are scaled to mass 1. The source may vanish in places, and the target may not.
+    A density is what f may be for a Problem, an array of pixels, or the path of a picture, an
+    array or a table. Both are scaled to mass 1. The source may vanish in places, and the target
+    may not.
 
     Args:
         onto: the target's domain; by default the source's.

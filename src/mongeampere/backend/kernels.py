@@ -1,12 +1,14 @@
-"""A C function of our own, run on each cell."""
+"""C functions of our own, compiled and cached as Firedrake's kernels are."""
 
+import ctypes
 from collections.abc import Sequence
 
 import firedrake as fd
-from pyop2 import op2
+from pyop2 import compilation, op2
 
 from mongeampere.backend.assembly import Subset
 from mongeampere.base.arrays import Array
+from mongeampere.base.parallel import Comm
 
 
 class CellKernel:
@@ -38,3 +40,14 @@ class CellKernel:
         self._parameter.data[:] = parameter
         cells = self._all_cells if subset is None else subset.iteration_set
         op2.par_loop(self._kernel, cells, *self._arguments)
+
+
+class ArrayKernel:
+    """The function `name` in `source` takes some longs, and then pointers to doubles."""
+
+    def __init__(self, source: str, name: str, comm: Comm) -> None:
+        self._function = getattr(compilation.load(source, "c", ldargs=("-lm",), comm=comm), name)
+
+    def __call__(self, sizes: Sequence[int], arrays: Sequence[Array]) -> None:
+        assert all(array.dtype == float and array.flags.c_contiguous for array in arrays)
+        self._function(*map(ctypes.c_long, sizes), *(array.ctypes for array in arrays))

@@ -16,6 +16,7 @@ TESTED_RELEASES = {(2026, 10)}
 PRIVATE_NAMES = (
     *(f"pyop2.op2:{name}" for name in ("Global()", "Kernel()", "Subset()", "par_loop()")),
     *(f"pyop2.op2:{name}" for name in ("READ", "WRITE", "Map.values", "DataSet.lgmap")),
+    "pyop2.compilation:load()",
     "finat.quadrature:make_quadrature()",
     "firedrake.cython.dmcommon:mark_entity_classes()",
     "firedrake.functionspaceimpl:FunctionSpace.cell_node_map()",

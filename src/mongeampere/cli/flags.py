@@ -6,7 +6,9 @@ from typing import Any
 
 from mongeampere.base.messages import Parser
 
-_DENSITY = "a formula in x and y, an image (white is dense) or a .npy file; default: 1"
+_DENSITY = (
+    "a formula in x and y, or a file: a picture (white is dense), an array or a table; default: 1"
+)
 _MAY_START_WITH_MINUS = (
     *("--f", "--g", "--u", "--source", "--target", "--floor"),
     *("--probe", "--eps", "--tol", "--solver-option"),

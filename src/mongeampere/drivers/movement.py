@@ -22,7 +22,7 @@ from mongeampere.problem.settings import DEFAULT_EPS
 from mongeampere.problem.transport.density import Density
 from mongeampere.scheme.boundary_conditions.onto import Sliding
 from mongeampere.scheme.equation import Equation
-from mongeampere.scheme.right_hand_sides.quotient import Quotient
+from mongeampere.scheme.right_hand_sides.quotient import quotient
 
 _NEWTON_TOL = 1e-3
 # The map is solved on a finer mesh than the one that it moves, unless that is large already.
@@ -32,7 +32,7 @@ _FINER, _FEWEST_VERTICES, _ENOUGH_VERTICES = 3, 15_000, 100_000
 def move(domain: Domain, monitor: Density) -> Any:
     mesh, boundary = domain.firedrake_mesh, domain.boundary
     uniform = Density("target", 1, boundary, search=False)
-    equation = Equation(partial(Quotient, monitor, uniform), Sliding, is_oblique=True)
+    equation = Equation(partial(quotient, monitor, uniform), Sliding, is_oblique=True)
     solver = NestedSolver(equation, Hierarchy(domain, 1, mesh.comm), _NEWTON_TOL, UserOptions())
     wanted = np.clip(_FINER * domain.vertex_count(0), _FEWEST_VERTICES, _ENOUGH_VERTICES)
     ((_, state),) = solver.states(DEFAULT_EPS, [domain.level_with(wanted)])

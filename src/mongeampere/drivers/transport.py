@@ -10,7 +10,8 @@ from firedrake import COMM_WORLD
 
 from mongeampere.accuracy.adaptation import Adaptation, last_of
 from mongeampere.accuracy.estimate import EPS_STEP
-from mongeampere.accuracy.maps import MapError, SolvedMap, map_error
+from mongeampere.accuracy.map_error import MapError, map_error
+from mongeampere.accuracy.maps import SolvedMap
 from mongeampere.base.errors import SolveError
 from mongeampere.drivers.ranks import require_one_problem
 from mongeampere.linear.options import UserOptions
@@ -21,7 +22,7 @@ from mongeampere.problem.settings import Settings
 from mongeampere.problem.transport.data import TransportData
 from mongeampere.scheme.boundary_conditions.onto import Onto
 from mongeampere.scheme.equation import Equation
-from mongeampere.scheme.right_hand_sides.quotient import Quotient
+from mongeampere.scheme.right_hand_sides.quotient import quotient
 from mongeampere.solution.solution import ToleranceNotReached, TransportSolution
 from mongeampere.solution.transport_record import make_transport_solution
 
@@ -52,10 +53,11 @@ class _Direction:
         posed = problem.reverse if is_reversed else problem
         self._spots = posed.source.spots
         equation = Equation(
-            partial(Quotient, posed.source, posed.target),
+            partial(quotient, posed.source, posed.target),
             partial(Onto, posed.onto.boundary),
             uses_gradient=not posed.target.is_uniform,
             is_oblique=True,
+            has_edges=bool(posed.target.image),
         )
         comm = problem.comm or COMM_WORLD
         self._levels = self._own_levels = Hierarchy(problem.domain, settings.degree, comm)

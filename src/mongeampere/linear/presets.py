@@ -15,6 +15,9 @@ DAMPED_NEWTON: Options = {**NEWTON, "snes_linesearch_damping": 0.5, "snes_max_it
 # Where f or the boundary conditions depend on the solution, full steps converge soon or never.
 BRIEF_NEWTON: Options = {**NEWTON, "snes_max_it": 25}
 
+# Where a picture is the target, full steps carry cells across its edges and back for ever.
+BACKTRACKING_NEWTON: Options = {**NEWTON, "snes_linesearch_type": "bt", "snes_max_it": 50}
+
 # Deuflhard's damping, which asks the next step to be shorter and not the residual to be smaller.
 CAUTIOUS_NEWTON: Options = {**NEWTON, "snes_linesearch_type": "nleqerr", "snes_max_it": 50}
 
@@ -52,6 +55,9 @@ JACOBIAN_MULTIGRID: Options = {
     "mg_levels_sub_pc_factor_levels": 1,
     **_lu("mg_coarse_"),
 }
+
+# A map between two convex domains is seldom very anisotropic, and half the smoothing does.
+LIGHT_MULTIGRID: Options = {**JACOBIAN_MULTIGRID, "mg_levels_ksp_max_it": 1, "ksp_max_it": 8}
 
 # The same iterates from GCR, which keeps half as many vectors, if a few steps are enough.
 GCR_MULTIGRID: Options = {

@@ -149,6 +149,10 @@ class Grid:
             vector.assemble()
         return sums
 
+    def sums_at_nodes(self, nodes: Array, terms: Array | None = None) -> Array:
+        """At the own nodes."""
+        return self._sums_at_nodes(nodes, terms).dat.data_ro
+
     def sums_at_vertices(self, values: Array) -> Array:
         """Over the cells of all ranks around each cell's vertices; both of shape (cells, 3)."""
         nodes = self.cell_vertices
@@ -164,7 +168,7 @@ class Grid:
 
     def grown(self, is_member: Array) -> Array:
         """By one layer of cells, on whichever rank they are."""
-        return self._sums_at_nodes(self.cell_nodes[self.cells_with(is_member)]).dat.data_ro > 0
+        return self.sums_at_nodes(self.cell_nodes[self.cells_with(is_member)]) > 0
 
     def row_lengths(self) -> tuple[Array, Array] | None:
         """The entries in each row of a matrix, in this rank's columns and in the others.
@@ -173,7 +177,7 @@ class Grid:
         """
         if self.degree > 1:
             return None
-        lengths = self._sums_at_nodes(self.cell_nodes).dat.data_ro.astype(int) + 1
+        lengths = self.sums_at_nodes(self.cell_nodes).astype(int) + 1
         lengths[self.boundary_nodes] += 1
         foreign = self._foreign_neighbours()
         return lengths - foreign, foreign

@@ -32,6 +32,14 @@ class Rule:
         """Where such functions keep their values; shape (cells, points)."""
         return numbering.cell_nodes(self.function())
 
+    def from_cells(self, values: Array) -> Array:
+        """A row for each cell, repeated at its points."""
+        return values.take(self._cells, axis=0)
+
+    @cached_property
+    def _cells(self) -> Array:
+        return self.in_storage_order(np.arange(len(self.nodes))[:, None]).astype(np.int32)
+
     def in_storage_order(self, values: Array) -> Array:
         """From shape (cells, points, …) to that of such a function's data."""
         result = np.empty((self.nodes.size, *values.shape[2:]))

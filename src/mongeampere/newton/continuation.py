@@ -61,7 +61,9 @@ def _converges(
     newton: Newton, eps: float, start: fd.Function, tolerance: float, damped: bool = False
 ) -> bool:
     kinds = [presets.NEWTON]
-    if not newton.system.equation.is_the_papers:
+    if newton.system.equation.has_edges:
+        kinds = [presets.BACKTRACKING_NEWTON, presets.CAUTIOUS_NEWTON]
+    elif not newton.system.equation.is_the_papers:
         kinds = [presets.BRIEF_NEWTON, presets.CAUTIOUS_NEWTON]
     elif damped:
         kinds.append(presets.DAMPED_NEWTON)

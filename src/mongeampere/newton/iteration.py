@@ -120,6 +120,8 @@ class Newton:
         if self._linear_solver == "multigrid":
             if may_economise and unknowns > _LARGE_FOR_MULTIGRID:
                 yield _Attempt(presets.GCR_MULTIGRID, uses_patch=True)
+            if system.equation.is_oblique and not self._user.values:
+                yield _Attempt(presets.LIGHT_MULTIGRID)
             yield _Attempt(presets.JACOBIAN_MULTIGRID)
             yield _Attempt(presets.JACOBIAN_MULTIGRID, _STRONG_SHIFT)
             log.warning("multigrid stalled on %d vertices; using LU", system.grid.vertices)

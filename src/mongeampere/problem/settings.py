@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ DEFAULT_EPS = 1e-3
 DEFAULT_NEWTON_TOL = 1e-4
 # On stretched cells where D²u vanishes, the iterates may go on flickering far below the error.
 _ADAPTIVE_NEWTON_TOL = 0.03
+_PICTURE_NEWTON_TOL = 0.1  # the last step, over the change from the level below
 _DEFAULT_VERTICES, _FIRST_VERTICES = 5000, 30
 _ADAPT_BUDGET, _TOL_BUDGET = 20_000, 300_000
 
@@ -68,6 +70,10 @@ def _check_tol(value: object) -> float:
 
 def check_probes(probes: Any, boundary: Boundary) -> Array:
     with located("probe"):
+        if not isinstance(probes, Iterable):
+            raise InputError(f"give a list of points, such as [(0.3, 0.2)], not {probes!r}")
+        if isinstance(probes, Sequence | np.ndarray) and len(probes) == 2:
+            probes = [probes] if all(isinstance(each, Real) for each in probes) else probes
         is_table = isinstance(probes, np.ndarray) and probes.dtype == float and probes.ndim == 2
         if is_table and probes.shape[1] == 2 and np.isfinite(probes).all():
             points = probes
@@ -119,6 +125,8 @@ def check_settings(
 
     if newton_tol is None:
         newton_tol = _ADAPTIVE_NEWTON_TOL if adapt or chooses_cells else DEFAULT_NEWTON_TOL
+        if isinstance(problem, TransportData) and (problem.source.image or problem.target.image):
+            newton_tol = _PICTURE_NEWTON_TOL
 
     budget = None
     if adaptive:

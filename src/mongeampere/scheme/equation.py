@@ -17,6 +17,7 @@ class Slopes(NamedTuple):
 
     in_gradient: Array
     in_u: Array | None = None
+    in_hessian: Array | None = None  # xx, xy and yy, as for the control
 
 
 class RightHandSide:
@@ -78,6 +79,8 @@ class Equation:
     #: Whether the conditions are on the image of w: they then fix no values, and other directions
     #: of w than those that test functions lack.
     is_oblique: bool = False
+    #: Whether f changes sharply with ∇u.
+    has_edges: bool = False
 
     @property
     def has_slopes(self) -> bool:

@@ -114,6 +114,8 @@ class Residual:
             slopes = self.right_hand_side.slopes(self.iterate)
             if self._jacobian.drift is not None:
                 self._jacobian.drift.dat.data_wo[:] = factor[:, None] * slopes.in_gradient
+            if slopes.in_hessian is not None:
+                self._jacobian.control.dat.data[:] -= factor[:, None] * slopes.in_hessian
             if self.coupling:
                 self.coupling.growth.dat.data_wo[:] = factor * slopes.in_u
         assemblers = assemblers or self._whole

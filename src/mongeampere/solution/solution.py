@@ -58,11 +58,21 @@ class TransportSolution(Solution):
         checked = check_probes(points, self._contents.boundary)
         return self._map(checked) if any(self.u.comm.allgather(len(checked))) else np.empty((0, 2))
 
+    def inverse(self, points: Any) -> Array:
+        """The points that `map` takes to a list of points of the target's domain; shape (n, 2)."""
+        assert self._contents.ends is not None
+        checked = check_probes(points, self._contents.ends.onto)
+        return self._contents.boundary.clip(self._inverse(checked))
+
     @cached_property
-    def _map(self) -> Callable[[Array], Array]:
+    def _map(self) -> Any:
         from mongeampere.mesh.transfer.cellwise import Cellwise
 
         return Cellwise.of(self.gradient)
+
+    @cached_property
+    def _inverse(self) -> Callable[[Array], Array]:
+        return self._map.inverse
 
     def plot(self, path: str | os.PathLike[str]) -> None:
         """Draw both densities, and a grid that the map carries from one to the other."""

@@ -39,7 +39,8 @@ def make_transport_solution(
         **more,
     }
     cells = grid.comm.allreduce(grid.cells)
-    record.finish(keys, diagnostics.about_a_map(keys, cells, problem.onto.boundary.diameter))
+    found = diagnostics.about_a_map(keys, cells, problem.onto.boundary.diameter)
+    record.finish(keys, [*problem.warnings, *found])
     ends = Ends(problem.onto.boundary, _picture(problem.source), _picture(problem.target))
     named = {"u": u, "gradient": gradient, "folded": folded}
     solution = TransportSolution(Contents(named, keys, grid.boundary, ends))

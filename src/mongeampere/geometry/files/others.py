@@ -1,8 +1,10 @@
 """The formats that meshio reads, and those that only Gmsh does."""
 
+import builtins
 import contextlib
 import io
 import math
+import re
 import shutil
 import subprocess
 import tempfile
@@ -18,7 +20,14 @@ from mongeampere.geometry.files.contents import SOLID, Cells, Contents
 # Gmsh picks its reader by these suffixes. With another it would run the file as a script.
 _GMSH_READS = (".unv", ".med", ".cgns", ".p3d", ".bdf", ".nas", ".vtk", ".mesh", ".ply2", ".wrl")
 _CURVE_NUMBERS = ("gmsh:geometrical", "medit:ref", "CellEntityIds", "nastran:ref", "su2:tag")
-_CAUSE_LENGTH = 120
+# meshio takes what there is of these formats. Each should end like this.
+_ENDINGS = {"medit": rb"\bEnd\b", "nastran": rb"ENDDATA", "permas": rb"\$(FIN|EXIT)"}
+_ENDINGS |= dict.fromkeys(("abaqus", "obj"), rb"[\r\n]\s*\Z")
+# meshio's own pattern takes exponential time to fail.
+_NUMBER = rb"(?>[+-]?(?:\d+\.?\d*|\.\d+))"
+_POINT = rb"\s*%b(?:\s+%b){2,3}\s*" % (_NUMBER, _NUMBER)
+_WKT = re.compile(rb"\s*TIN\s*\((?:\s*\(\s*\(%b(?:,%b){3}\)\s*\)\s*,?)*+\s*\)" % (_POINT, _POINT))
+_CAUSE_LENGTH, _MOST_EMPTY_READS = 120, 1000
 
 
 def _formats(path: Path) -> list[str]:
@@ -42,7 +51,12 @@ def read(path: Path) -> Contents:
     cause = "only Gmsh reads this format"
     for name in _formats(path):
         try:
-            return _contents(_with_meshio(path, name))
+            if name == "wkt" and not _WKT.match(path.read_bytes()):
+                raise _Unreadable("it is damaged, or cut short")
+            mesh = _with_meshio(path, name)
+            if _is_cut_short(path, name, mesh):
+                raise InputError("the file ends before its last cell; save the mesh again")
+            return _contents(mesh)
         except _Unreadable as error:
             cause = f"meshio cannot read it as {name} ({str(error)[:_CAUSE_LENGTH]})"
     if suffix in msh.SUFFIXES:
@@ -61,7 +75,7 @@ def _with_meshio(path: Path, name: str) -> Any:
 
     said = io.StringIO()
     try:
-        with contextlib.redirect_stdout(said), contextlib.redirect_stderr(said):
+        with contextlib.redirect_stdout(said), contextlib.redirect_stderr(said), _ending(path):
             return meshio.read(path, name)
     except SystemExit:  # it prints the cause, and exits
         cause = said.getvalue().partition("Error: Couldn't")[0]
@@ -70,6 +84,49 @@ def _with_meshio(path: Path, name: str) -> Any:
     except Exception as error:  # a damaged file makes it raise nearly anything
         cause = f"{type(error).__name__}: {error}"
     raise _Unreadable(" ".join(cause.split()) or "it is damaged or of another format")
+
+
+class _EndingFile(io.FileIO):
+    """Several of meshio's readers ask for the next line for ever, if the file is cut short."""
+
+    _empty_reads = 0
+
+    def readinto(self, buffer: Any) -> int | None:
+        count = super().readinto(buffer)
+        self._empty_reads += not count
+        if self._empty_reads > _MOST_EMPTY_READS:
+            raise EOFError("the file ends too early")
+        return count
+
+
+def _ending(path: Path) -> contextlib.AbstractContextManager[Any]:
+    """Most readers take no open file, so `open` itself hands them ours."""
+    from unittest import mock  # slow to load
+
+    ordinary = builtins.open
+
+    def opened(file: Any, mode: str = "r", *more: Any, **options: Any) -> Any:
+        is_ours = isinstance(file, str | Path) and Path(file).parent == path.parent
+        if not is_ours or mode not in ("r", "rt", "rb"):
+            return ordinary(file, mode, *more, **options)
+        binary = io.BufferedReader(_EndingFile(file))
+        return binary if mode == "rb" else io.TextIOWrapper(binary, options.get("encoding"))
+
+    return mock.patch.object(builtins, "open", opened)
+
+
+def _is_cut_short(path: Path, name: str, mesh: Any) -> bool:
+    """The cells that are left could fill another convex domain, and leave vertices over."""
+    blocks = [block for block in mesh.cells if len(block.data)]
+    if any(block.dim == 2 and np.shape(block.data)[1] < 3 for block in blocks):
+        return True
+    if name == "ply":
+        stated = re.search(rb"element\s+face\s+(\d+)", path.read_bytes())
+        return stated is not None and int(stated[1]) > sum(map(len, blocks))
+    if name not in _ENDINGS or path.suffix.lower() == ".meshb" or not blocks:
+        return False
+    used = np.unique(np.concatenate([np.ravel(block.data) for block in blocks]))
+    return len(used) < len(mesh.points) and not re.search(_ENDINGS[name], path.read_bytes(), re.I)
 
 
 def _with_gmsh(path: Path) -> bytes | None:

@@ -38,7 +38,7 @@ class Locator:
                 distances, candidates = self._tree.to(points[run], count)
                 found[run], searched[run] = self._best(candidates, points[run]), distances[:, -1]
             missing = missing[self.depths(found[missing], points[missing]) < -_ROUNDING]
-            if self._is_convex and count == 1 and len(missing):
+            if self._is_convex and count == _CANDIDATES[1] and len(missing):
                 found[missing], has_arrived = self._walk(found[missing], points[missing])
                 missing = missing[~has_arrived]
         if len(missing):

@@ -9,7 +9,6 @@ from mongeampere.formula import quantities
 from mongeampere.geometry.domain import Domain, make_domain
 from mongeampere.problem.data import one_line_title
 from mongeampere.problem.transport.density import Density
-from mongeampere.problem.transport.images import Image
 
 _MOST_VERTICES_FOR_AN_IMAGE = 100_000
 _PIXELS_A_VERTEX = 4
@@ -38,13 +37,15 @@ class TransportData:
         """
         if not self.source.is_positive:
             return [False]
+        if self.source.image and self.target.image:
+            return [False, True]  # neither is smoother, and inverting a map costs accuracy
         is_better = self.target.roughness > max(self.source.roughness, 1)
         return [is_better, not is_better]
 
     @property
     def vertices_for_images(self) -> int:
-        fields = self.source.field, self.target.field
-        pixels = max((field.pixels.size for field in fields if isinstance(field, Image)), default=0)
+        images = self.source.image, self.target.image
+        pixels = max((image.pixels.size for image in images if image), default=0)
         return min(pixels // _PIXELS_A_VERTEX, _MOST_VERTICES_FOR_AN_IMAGE)
 
 
@@ -73,4 +74,5 @@ def make_transport(
         **({"floor": share} if share else {}),
         **({"title": one_line_title(title)} if title else {}),
     }
-    return TransportData(domain, onto, source, target, description, comm)
+    warnings = [text for each in (source, target) if each.image for text in each.image.warnings]
+    return TransportData(domain, onto, source, target, description, comm, tuple(warnings))

@@ -10,10 +10,10 @@ from mongeampere.geometry.boundary import Boundary
 from mongeampere.problem.checks import density as checks
 from mongeampere.problem.checks.sampling import require_finite
 from mongeampere.problem.features.spots import NO_SPOTS, find_spots
-from mongeampere.problem.fields import Field, Formula, make_field
-from mongeampere.problem.transport.images import Image, as_image, bounding_box
+from mongeampere.problem.fields import Field, Formula
+from mongeampere.problem.transport.images import Image, bounding_box, density_field
 
-_SAMPLES, _SAMPLES_IF_SLOW, _SAMPLES_A_PIXEL = 300_000, 40_000, 4
+_SAMPLES, _SAMPLES_IF_SLOW = 300_000, 40_000
 _SAMPLES_A_WIDTH = 2  # of a spot, to get its mass
 _OUTLINE_POINTS = 512
 _REACH = 1e-2  # in diameters; a curved cell may bulge past the boundary
@@ -36,32 +36,48 @@ class Density:
     ) -> None:
         self.name, self.boundary, self.area = name, boundary, boundary.area
         with located(name):
-            self.field: Field = as_image(value, boundary) or make_field(value, boundary)
+            self.field: Field = density_field(value, boundary)
             outline = boundary.sample(_OUTLINE_POINTS)
             self.field.require_known(boundary, np.vstack([outline, boundary.scatter(len(outline))]))
         self.mass, self.floor = 1.0, -np.inf
-        points, weights = boundary.quadrature(self.samples)
+        self.spots = self.hidden = NO_SPOTS
+        self.image = self.field if isinstance(self.field, Image) else None
+        self.is_uniform = False
+        if self.image:
+            least = self._weigh_pixels(self.image, floor)
+        else:
+            least = np.vstack([self._weigh_samples(floor, search), outline])
+        if not self.mass > 0:
+            raise InputError(f"the {name} is 0 everywhere; give it some mass")
+        self._least = self._find_least(least)
+
+    def _weigh_pixels(self, image: Image, floor: float) -> Array:
+        """Returns a point where it is least."""
+        points = image.extremes()
+        self.require_valid(image.values(points), points)
+        image.raise_to(floor)
+        self.mass = image.mass()
+        return points[:1]
+
+    def _weigh_samples(self, floor: float, search: bool) -> Array:
+        """Returns the least of them."""
+        points, weights = self.boundary.quadrature(self.samples)
         values = self.values(points)
         self.require_valid(values, points)
         self.floor = floor * values.max() if floor else -np.inf
         self.mass = float(weights @ values.clip(self.floor))
-        is_searched = search and not isinstance(self.field, Image)
-        self.spots = find_spots(self.field, boundary) if is_searched else NO_SPOTS
+        self.spots = find_spots(self.field, self.boundary) if search else NO_SPOTS
         reach = _SAMPLES_A_WIDTH * np.sqrt(self.area / len(points))
         self.hidden = self.spots[self.spots.widths < reach]
         if self.hidden:
             rest = weights @ self.hidden.without(points, values, 4 * reach).clip(self.floor)
             self.mass = float(rest + self.hidden.masses.clip(0).sum())
-        if not self.mass > 0:
-            raise InputError(f"the {name} is 0 everywhere; give it some mass")
         self.is_uniform = isinstance(self.field, Formula) and not (np.ptp(values) or self.spots)
-        self._least = self._find_least(np.vstack([points[values.argmin()], outline]))
+        return points[values.argmin()]
 
     @property
     def samples(self) -> int:
-        """How many points it takes to see all of it."""
-        if isinstance(self.field, Image):
-            return max(_SAMPLES_A_PIXEL * self.field.pixels.size, _SAMPLES)
+        """How many points it takes to see all of it, unless it is an image."""
         return _SAMPLES if self.field.is_quick else _SAMPLES_IF_SLOW
 
     def values(self, points: Array) -> Array:
@@ -76,7 +92,7 @@ class Density:
             )
 
     def _find_least(self, points: Array) -> tuple[Array, float]:
-        if self.field.is_quick:
+        if self.field.is_quick and not self.image:
             start = self.boundary.centre + 0.99 * (points[0] - self.boundary.centre)
             points = np.vstack([points, checks.zoom(self.field, self.boundary, start, -1)[0]])
         values = np.nan_to_num(self.values(points), nan=np.inf)
@@ -116,11 +132,9 @@ class Density:
             for order, smooth in ((1, _SMOOTH_CHANGE), (2, _SMOOTH_BEND))
             for axis in (0, 1)
         ]
-        return float(max(found) + isinstance(self.field, Image) + 2 * bool(self.hidden))
+        return float(max(found) + bool(self.image) + 2 * bool(self.hidden))
 
     def sharpness(self, spacing: float) -> float:
-        """1 for a jump or an image. For a smooth peak it falls with the mesh's spacing."""
-        if isinstance(self.field, Image):
-            return 1
+        """1 for a jump. For a smooth peak it falls with the mesh's spacing."""
         steps = max(spacing * _ACROSS / np.sqrt(self.area), 1)
         return float(min(self.roughness * steps / _ROUGHNESS_OF_A_JUMP, 1))

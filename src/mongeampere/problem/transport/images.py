@@ -2,16 +2,22 @@
 
 import os
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+import scipy
 
 from mongeampere.base.arrays import Array
 from mongeampere.base.errors import InputError
 from mongeampere.geometry.boundary import Boundary
-from mongeampere.problem.fields import Field
+from mongeampere.problem.fields import Field, make_field
+from mongeampere.problem.transport.files.raster import Raster, as_floats, require_size
+from mongeampere.problem.transport.files.reading import SUFFIXES, read_raster
 
-_SUFFIXES = (".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp", ".gif", ".webp", ".pgm", ".npy")
 _OUTLINE_POINTS = 4096
+_FEW_PIXELS = 16  # on a side: each is then a region of its own, and counts even if it is cut
+_FINEST = 4096  # blocks on a side
+_STRIPS, _PIXELS_FOR_THE_MASS = 8192, 1024
 
 
 def bounding_box(boundary: Boundary) -> tuple[Array, Array]:
@@ -21,50 +27,130 @@ def bounding_box(boundary: Boundary) -> tuple[Array, Array]:
 
 
 class Image(Field):
-    """Stretched over the domain's bounding box, with the first row at the top."""
+    """Stretched over the domain's bounding box.
+
+    `pixels` has the bottom row first, and the largest value 1. Those outside the domain repeat
+    one inside, so that whatever stood there reaches no mean along the boundary.
+    """
 
     is_quick = True
 
-    def __init__(self, pixels: Array, boundary: Boundary, description: str) -> None:
-        if pixels.ndim != 2 or not pixels.size or pixels.dtype.kind not in "biuf":
-            raise InputError(
-                f"expected rows and columns of real numbers, found {pixels.dtype} of shape "
-                f"{pixels.shape}; of a colour image take the mean over the colours"
-            )
-        self.pixels, self.description = pixels[::-1].T.astype(float), description
-        self._origin, self._size = bounding_box(boundary)
+    def __init__(self, raster: Raster, boundary: Boundary, description: str) -> None:
+        self.description, self.warnings = description, list(raster.warnings)
+        self.origin, self.size = bounding_box(boundary)
+        self._outline = (boundary.sample(_OUTLINE_POINTS) - self.origin) / self.size
+        pixels = self._continued_outward(_table(raster.values)[::-1])
+        if missing := np.count_nonzero(is_missing := np.isnan(pixels)):
+            pixels[is_missing] = 0
+            share = missing / pixels.size
+            self.warnings.append(f"{description}: {share:.2%} of it has no data, and so no mass")
+        if 0 < (largest := pixels.max()) < np.inf:
+            pixels /= largest
+        self.pixels = np.ascontiguousarray(pixels, np.float32 if pixels.size > 2**22 else float)
+        self._reduced: dict[tuple[int, ...], Array] = {}
 
     def values(self, points: Array) -> Array:
-        counts = np.array(self.pixels.shape)
-        places = ((points - self._origin) / self._size * counts).astype(int)
-        return self.pixels[tuple(places.clip(0, counts - 1).T)]
+        counts = np.array(self.pixels.shape[::-1])
+        places = ((points - self.origin) / self.size * counts).astype(int)
+        return self.pixels[tuple(places.clip(0, counts - 1).T[::-1])].astype(float)
+
+    def extremes(self) -> Array:
+        """A point in its least pixel, and one in its largest."""
+        found = [self.pixels.argmin(), self.pixels.argmax()]
+        places = np.column_stack(np.unravel_index(found, self.pixels.shape)[::-1]) + 0.5
+        return self.origin + self.size * places / self.pixels.shape[::-1]
+
+    def raise_to(self, floor: float) -> None:
+        self.pixels.clip(floor, out=self.pixels)
+        self._reduced.clear()
+
+    def reduced(self, side: float, power: int = 1) -> Array:
+        """The means of a power over blocks, of which a side has `side` or up to twice as many."""
+        most = 2 ** int(np.ceil(np.log2(np.clip(side, 1, _FINEST))))
+        shape = [min(count, most) for count in self.pixels.shape]
+        if (key := (*shape, power)) not in self._reduced:
+            # Blocks that are twice as fine are already there, as a rule, and far fewer.
+            is_large = most < _PIXELS_FOR_THE_MASS and max(self.pixels.shape) > 2 * most
+            finer = self.reduced(2 * most, power) if is_large else self.pixels**power
+            rows, columns = (
+                _averaging(*counts).astype(finer.dtype)
+                for counts in zip(shape, finer.shape, strict=True)
+            )
+            self._reduced[key] = np.ascontiguousarray((columns @ (rows @ finer).T).T, float)
+        return self._reduced[key]
+
+    def mass(self) -> float:
+        """Inside the domain, from thin strips across it."""
+        pixels = self.reduced(_PIXELS_FOR_THE_MASS)
+        rows, columns = pixels.shape
+        each = -(-_STRIPS // rows)
+        ends = columns * self._spans((np.arange(each * rows) + 0.5) / (each * rows))
+        row, column = np.arange(each * rows) // each, ends.astype(int).clip(0, columns - 1)
+        up_to = pixels.cumsum(axis=1)[row, column] - pixels[row, column] * (column + 1 - ends)
+        return float((up_to[1] - up_to[0]).mean() / columns * self.size.prod())
+
+    def _spans(self, heights: Array) -> Array:
+        """Where the domain begins and ends at these heights, in the unit square."""
+        x, y = self._outline.T
+        climbs = np.roll(y, -1) - y
+        found = []
+        for is_on_side in (climbs < -1e-12, climbs > 1e-12):  # the outline is anticlockwise
+            side = np.flatnonzero(is_on_side | np.roll(is_on_side, 1))
+            side = side[np.argsort(y[side])]
+            found.append(np.interp(heights, y[side], x[side]))
+        return np.array(found)
+
+    def _continued_outward(self, pixels: Array) -> Array:
+        rows, columns = pixels.shape
+        starts, ends = columns * self._spans((np.arange(rows) + 0.5) / rows)
+        firsts = np.minimum(np.ceil(starts - 0.5), (starts + ends) // 2).astype(int)
+        lasts = np.maximum(np.floor(ends - 0.5).astype(int), firsts)
+        is_coarse = min(rows, columns) <= _FEW_PIXELS
+        for row, first, last in zip(pixels, firsts, lasts, strict=True):
+            for outside, nearest in ((row[:first], row[first]), (row[last + 1 :], row[last])):
+                outside[~(is_coarse & (outside > 0) & (outside < np.inf))] = nearest
+        return pixels
 
 
-def as_image(value: object, boundary: Boundary) -> Image | None:
-    if isinstance(value, os.PathLike) or (
-        isinstance(value, str) and value.strip().lower().endswith(_SUFFIXES)
-    ):
-        path = Path(value).expanduser()
-        return Image(_read(path), boundary, str(path))
+def _table(values: Any) -> Array:
+    """A copy in floats, with nan where it is masked."""
+    data = np.asarray(np.ma.getdata(values))
+    if data.ndim != 2 or not data.size:
+        raise InputError(
+            f"expected rows and columns of real numbers, found {data.dtype} of shape "
+            f"{data.shape}; of a colour image take the mean over the colours"
+        )
+    require_size(*data.shape)
+    table = as_floats(data)
+    if np.ma.is_masked(values):
+        table[np.ma.getmaskarray(values)] = np.nan
+    return table
+
+
+def _averaging(few: int, many: int) -> Any:
+    """The matrix from values on many equal parts of an interval to the means on few."""
+    ends = np.union1d(np.arange(few + 1) * many, np.arange(many + 1) * few)
+    places = ends[:-1] // many, ends[:-1] // few
+    return scipy.sparse.csr_array((np.diff(ends) / many, places), shape=(few, many))
+
+
+def density_field(value: Any, boundary: Boundary) -> Field:
+    """An Image of a file, an array or a list of rows; or else what f may be."""
+    if isinstance(value, list | tuple):
+        try:
+            value = np.array(value, dtype=float)
+        except (ValueError, TypeError):
+            raise InputError("expected rows of numbers that are equally long") from None
     if isinstance(value, np.ndarray) and value.ndim:
-        return Image(value, boundary, f"<array of shape {value.shape}>")
-    return None
-
-
-def _read(path: Path) -> Array:
-    """Brightness, so white is dense. What is transparent counts as black."""
-    from PIL import Image as pillow
-    from PIL import ImageOps
-
-    try:
-        if path.suffix.lower() == ".npy":
-            return np.load(path, allow_pickle=False)
-        with pillow.open(path) as stored:
-            picture = ImageOps.exif_transpose(stored)
-            if picture.mode.startswith(("I", "F")):  # more than eight bits
-                return np.asarray(picture, dtype=float)
-            colours = picture.convert("RGBA")
-            return np.asarray(colours.convert("F")) * np.asarray(colours)[..., 3] / 255
-    except (OSError, ValueError, EOFError, SyntaxError, pillow.DecompressionBombError) as error:
-        cause = getattr(error, "strerror", None) or "it is damaged, or no image"
-        raise InputError(f"cannot read {path} ({cause}); check the path and the file") from None
+        return Image(Raster(value), boundary, f"<array of shape {value.shape}>")
+    is_text = isinstance(value, str)
+    if not isinstance(value, os.PathLike) and not (
+        is_text and value.strip().lower().endswith(SUFFIXES)
+    ):
+        try:
+            return make_field(value, boundary)
+        except InputError:
+            if not (is_text and os.path.isfile(os.path.expanduser(value))):  # noqa: PTH111, PTH113
+                raise
+    path = Path(value).expanduser()
+    return Image(read_raster(path), boundary, str(path))

@@ -8,6 +8,7 @@ from mongeampere.base import parallel
 from mongeampere.base.arrays import Array
 from mongeampere.mesh.grid import Grid
 from mongeampere.mesh.quadrature import subdivided
+from mongeampere.mesh.transfer.pixel_means import PixelMeans
 from mongeampere.problem.transport.density import Density
 from mongeampere.problem.transport.profile import profile_of
 from mongeampere.scheme.equation import RightHandSide, Slopes
@@ -18,10 +19,10 @@ _BLENDING_POWER = 3  # the last of the uniform density to go matters most
 
 
 class Quotient(RightHandSide):
-    def __init__(self, source: Density, target: Density, grid: Grid) -> None:
-        self._source, self._target = source, target
-        self._rho = _with_true_masses(source, grid)
-        self._profile = profile_of(target, math.sqrt(target.area / grid.vertices))
+    """A subclass says what τ is at the quadrature points; here it is uniform."""
+
+    def __init__(self, source: Density, target: Density, grid: Grid, rho: Array) -> None:
+        self._source, self._target, self._grid, self.rho = source, target, grid, rho
         self.root_f, self._uniform_share = grid.rule.function(), 0.0
 
     def blend(self, share: float) -> None:
@@ -32,17 +33,59 @@ class Quotient(RightHandSide):
         return values + self._uniform_share * (1 / density.area - values)
 
     def update(self, iterate: Iterate) -> None:
-        tau: Array | float = 1 / self._target.area
-        if not self._target.is_uniform:
-            tau = self._tau = self._blended(self._profile.values(iterate.gradient), self._target)
-        self.root_f.dat.data_wo[:] = np.sqrt(self._blended(self._rho, self._source) / tau)
+        self._tau = self._blended(self._target_at(iterate), self._target)
+        self.root_f.dat.data_wo[:] = np.sqrt(self._blended(self.rho, self._source) / self._tau)
+
+    def _target_at(self, iterate: Iterate) -> Array:
+        return np.array(1 / self._target.area)
+
+    def _slope_in_target(self) -> Array:
+        return -(1 - self._uniform_share) * self.root_f.dat.data_ro / (2 * self._tau)
+
+
+class _AtPoints(Quotient):
+    def __init__(self, source: Density, target: Density, grid: Grid, rho: Array) -> None:
+        super().__init__(source, target, grid, rho)
+        self._profile = profile_of(target, math.sqrt(target.area / grid.vertices))
+
+    def _target_at(self, iterate: Iterate) -> Array:
+        return self._profile.values(iterate.gradient)
 
     def slopes(self, iterate: Iterate) -> Slopes:
-        factor = -(1 - self._uniform_share) * self.root_f.dat.data_ro / (2 * self._tau)
-        return Slopes(factor[:, None] * self._profile.gradient(iterate.gradient))
+        return Slopes(self._slope_in_target()[:, None] * self._profile.gradient(iterate.gradient))
 
 
-def _with_true_masses(density: Density, grid: Grid) -> Array:
+class _OverCells(Quotient):
+    """τ is a picture's mean over the image of each cell, which so gets the cell's mass exactly."""
+
+    def __init__(self, source: Density, target: Density, grid: Grid, rho: Array) -> None:
+        assert target.image is not None
+        means = rho[grid.rule.nodes] @ grid.rule.weights  # as τ, or they would not cancel
+        super().__init__(source, target, grid, grid.rule.from_cells(means))
+        self._means = PixelMeans(target.image, grid)
+        corners = np.array([each[grid.cell_vertices.T] for each in grid.affine_nodes.T])
+        self._arms = corners - corners.mean(axis=1, keepdims=True)  # shape (2, 3, cells)
+
+    def _target_at(self, iterate: Iterate) -> Array:
+        images = iterate.w.dat.data_ro_with_halos + iterate.plane.gradient
+        means, self._in_corners = self._means(images, self._grid.cell_vertices)
+        return self._grid.rule.from_cells(means / self._target.mass)
+
+    def slopes(self, iterate: Iterate) -> Slopes:
+        """A corner's image is w + Dw·arm, if w is affine on the cell."""
+        (gx, gy), (ax, ay) = self._in_corners.T.copy(), self._arms
+        terms = gx, gy, gx * ax, (gx * ay + gy * ax) / 2, gy * ay
+        found = self._grid.rule.from_cells(np.column_stack([sum(term) for term in terms]))
+        found *= self._slope_in_target()[:, None] / self._target.mass
+        return Slopes(in_gradient=found[:, :2], in_hessian=found[:, 2:])
+
+
+def quotient(source: Density, target: Density, grid: Grid) -> Quotient:
+    kind = Quotient if target.is_uniform else _OverCells if target.image else _AtPoints
+    return kind(source, target, grid, with_true_masses(source, grid))
+
+
+def with_true_masses(density: Density, grid: Grid) -> Array:
     """Values at the quadrature points, scaled on each cell to what a finer rule finds there.
 
     A feature that is smaller than a cell then counts with its mass, and not by chance.
@@ -59,12 +102,21 @@ def _with_true_masses(density: Density, grid: Grid) -> Array:
                 density.require_valid(found[-1].ravel(), points)
         return np.concatenate(found).clip(0)
 
-    values = on_cells(rule.points)
-    if parts > 1 and not density.is_uniform:
-        points, weights = subdivided(rule.points, rule.weights, parts)
-        means, true_means = values @ rule.weights, on_cells(points) @ weights
+    def scaled_to(true_means: Array) -> Array:
+        if len(rule.points) == 1:
+            return true_means[:, None]
+        values = on_cells(rule.points)
+        means = values @ rule.weights
         values[means == 0], means[means == 0] = 1, 1
-        values *= (true_means / means)[:, None]
+        return values * (true_means / means)[:, None]
+
+    if density.image:
+        values = scaled_to(PixelMeans(density.image, grid).on_cells() / density.mass)
+    elif parts > 1 and not density.is_uniform:
+        points, weights = subdivided(rule.points, rule.weights, parts)
+        values = scaled_to(on_cells(points) @ weights)
+    else:
+        values = on_cells(rule.points)
     values = rule.in_storage_order(values)
     if density.hidden:  # this mesh has found more of their mass, or less
         values += 0 if grid.integral(values) else 1

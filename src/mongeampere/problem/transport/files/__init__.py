@@ -1,0 +1,1 @@
+"""The files that a density is read from: pictures, arrays and tables."""

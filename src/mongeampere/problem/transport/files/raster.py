@@ -1,0 +1,61 @@
+"""What a density file holds, whatever its format."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from mongeampere.base.arrays import Array
+from mongeampere.base.errors import InputError
+
+MOST_PIXELS = 500_000_000
+_LUMA = (0.299, 0.587, 0.114)  # ITU-R BT.601
+
+
+@dataclass
+class Raster:
+    """`values` has the top row first, and nan where there are no data."""
+
+    values: Array
+    warnings: list[str] = field(default_factory=list)
+
+
+def require_size(*shape: int) -> None:
+    if (pixels := np.prod(shape, dtype=float)) > MOST_PIXELS:
+        raise InputError(
+            f"it has {pixels / 1e6:,.0f} million pixels, and the limit is "
+            f"{MOST_PIXELS / 1e6:,.0f} million; scale it down"
+        )
+
+
+def as_floats(samples: Array) -> Array:
+    """Single precision where that has the range, since pictures are large."""
+    if samples.dtype.kind not in "biuf":
+        raise InputError(f"its pixels are of type {samples.dtype}; a density needs real numbers")
+    return samples.astype(float if samples.dtype.itemsize > 4 else np.float32)
+
+
+def brightness(colours: Array) -> Array:
+    """Of grey, or of red, green and blue, along the last axis."""
+    if colours.shape[-1] == 1:
+        return as_floats(colours[..., 0])
+    total = _LUMA[0] * as_floats(colours[..., 0])
+    for channel in (1, 2):
+        total += _LUMA[channel] * as_floats(colours[..., channel])
+    return total
+
+
+def with_opacity(values: Array, alpha: Array, opaque: float) -> Array:
+    values *= as_floats(alpha) / opaque
+    return values
+
+
+def upright(values: Array, orientation: object) -> Array:
+    """By the tag of TIFF and Exif, which says where the first row and column belong."""
+    if orientation in (5, 6, 7, 8):
+        values = values.T
+    rows, columns = (-1 if orientation in turned else 1 for turned in ((3, 4, 7, 8), (2, 3, 6, 7)))
+    return values[::rows, ::columns]
+
+
+def only_the_first(count: int, parts: str) -> list[str]:
+    return [f"it has {count} {parts}, and only the first is read"] * (count > 1)
