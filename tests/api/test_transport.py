@@ -127,6 +127,48 @@ def test_an_image_is_upright_and_white_is_dense(tmp_path, kind):
 
 
 @pytest.mark.slow
+def test_between_two_pictures_and_back():
+    rng = np.random.default_rng(5)
+    factors = rng.uniform(0.25, 1, (4, 8))
+    source, target = (np.outer(factors[k + 1], factors[k])[::-1] for k in (0, 2))
+    result = transport(source=source, target=target, level=6)
+    sums, ends = np.pad(factors.cumsum(1).T / factors.sum(1), ((1, 0), (0, 0))).T, np.arange(9) / 8
+
+    def exact(points):
+        shares = [np.interp(points[:, k], ends, sums[k]) for k in (0, 1)]
+        return np.column_stack([np.interp(shares[k], sums[2 + k], ends) for k in (0, 1)])
+
+    assert rms(result, exact) < min(1.5e-3, result.record["rms_error"])
+    np.testing.assert_allclose(result.inverse(result.map(POINTS)), POINTS, atol=1e-9)
+    assert result.map((0.3, 0.2)) == pytest.approx(result.map([(0.3, 0.2)]))
+    with pytest.raises(InputError, match="outside"):
+        result.inverse([(0.5, 1.5)])
+
+
+@pytest.mark.slow
+def test_a_picture_onto_itself_stays():
+    picture = np.random.default_rng(1).uniform(0.05, 1, (37, 53))
+    assert nodal_error(transport(source=picture, target=picture, level=5), lambda p: p) < 1e-9
+
+
+@pytest.mark.slow
+def test_what_lies_outside_the_domain_has_no_mass():
+    y, x = np.mgrid[-1:1:90j, -1:1:90j]
+    for outside in (np.nan, 0, 50):
+        result = transport(source=np.where(x**2 + y**2 < 1.03, 1, outside), domain="disc", level=3)
+        assert nodal_error(result, lambda p: p) < 1e-9
+
+
+def test_no_lit_pixel_slips_past_the_estimate():
+    picture = np.zeros((700, 700))
+    picture[201, 333] = 1  # its corners go to those of the square
+    result = transport(source=picture, level=4)
+    corners = np.array([[0, 0], [0, 1], [1, 0], [1, 1]])
+    error = np.hypot(*(result.map((corners + np.array([333, 498])) / 700) - corners).T).max()
+    assert 0.3 < error < result.record["estimated_error"]
+
+
+@pytest.mark.slow
 def test_a_floor_and_a_function_as_the_target():
     mesh = fd.UnitSquareMesh(2, 2)
     ramp = fd.Function(fd.FunctionSpace(mesh, "CG", 1)).interpolate(

@@ -34,3 +34,12 @@ def test_the_guard_sees_a_control_group_around_its_own(tmp_path, line, folder, f
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_text(text + "\n")
     assert min(cost.cgroup_limits(tmp_path)) == 800
+
+
+@pytest.mark.parametrize(
+    ("vertices", "ranks", "measured_mb"),
+    [(525_313, 1, 1420), (525_313, 8, 2037), (525_313, 16, 2990), (2_099_201, 2, 7297)],
+)
+def test_the_model_is_a_little_above_what_ex3_takes(vertices, ranks, measured_mb):
+    beyond_start = cost.memory_mb(vertices, 1, ranks, "gcr") - cost.memory_mb(0, 1, ranks, "gcr")
+    assert measured_mb < beyond_start < 1.25 * measured_mb

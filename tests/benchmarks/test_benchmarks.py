@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pytest
 from conftest import ENVIRONMENT, mpiexec
+from conftest import run as run_command
 
 pytestmark = pytest.mark.slow
 FOLDER = Path(__file__).parents[2] / "benchmarks"
@@ -46,7 +47,7 @@ def rows(markdown):
 
 
 def test_every_script_is_run_here():
-    with_a_test = {"accuracy", "kills", "run", "transport"}
+    with_a_test = {"accuracy", "kills", "ranks", "run", "transport"}
     used_by_those = {"baseline", "drawn", "maps", "peer", "references", "summary", "unstructured"}
     used_by_those.add("scherk")
     assert {path.stem for path in FOLDER.glob("*.py")} == with_a_test | used_by_those
@@ -83,6 +84,12 @@ def test_transport(script):
 
     (row,) = rows(script("transport", "drawn", DRAWN=1))
     assert float(row["rms error"]) < 1e-3 and float(row["largest"]) >= 1
+    (row,) = rows(script("transport", "pixels", DRAWN_PICTURES=1))
+    assert float(row["largest"]) >= 1
+
+    ours = rows(script("transport", "bfm", PIXELS=64, PRODUCTS=1))
+    assert {row["to"] for row in ours} == {"uniform", "picture"}
+    assert max(float(row["rms error in pixels"]) for row in ours) < 1
 
 
 def test_run_with_its_baseline_peer_and_mesh_file(script, tmp_path):
@@ -118,6 +125,14 @@ def test_run_with_its_baseline_peer_and_mesh_file(script, tmp_path):
 
     script("run", *flags, measure=None)  # a second run has nothing to measure
     assert json.loads((tmp_path / "measurements.json").read_text()) == stored
+
+
+def test_ranks():
+    command = [sys.executable, FOLDER / "ranks.py"]
+    printed = run_command([*command, "1", "ex4:6"]).stdout
+    printed += run_command([*mpiexec(2), *command, "measure", "ex4:6"]).stdout
+    one, two = map(json.loads, printed.splitlines())
+    assert two["ranks"] == 2 and two["error"] == pytest.approx(one["error"], rel=1e-4)
 
 
 def test_kills(script):

@@ -204,3 +204,17 @@ def test_a_file_that_cannot_be_read_gets_its_cause(tmp_path, name, text, cause):
     (tmp_path / name).write_text(text)
     with pytest.raises(InputError, match=cause):
         make_domain(str(tmp_path / name))
+
+
+@pytest.mark.parametrize(
+    "suffix",
+    ["off", "ply", "dat", "nas", "mdpa", "msh", "wkt", "mesh", "obj", "inp", "vtk", "post", "su2"],
+)
+def test_a_truncated_file_is_refused(tmp_path, triangle, suffix):
+    path = tmp_path / f"a.{suffix}"
+    meshio.write(path, triangle)
+    whole = path.read_bytes()
+    for share in (0.02, 0.2, 0.45, 0.7, 0.9):
+        path.write_bytes(whole[: int(share * len(whole))])
+        with pytest.raises(InputError):
+            make_domain(str(path))

@@ -10,7 +10,7 @@ from mongeampere.study.grid import Cell, Study
 
 # A job is filled to this time. Longer ones would share more, and balance worse.
 _BATCH_SECONDS = 480
-_MPI_EFFICIENCY = 0.55
+_MPI_EFFICIENCY = 0.6  # benchmarks/ranks.py gives 0.53 to 0.69
 _STRETCHED_VERTICES = 10_000  # assumed for an entry of an ε-table
 _MARGIN = 1.1  # on a cluster, which kills a job that exceeds its memory
 # SLURM's plugin keeps two Snakemake processes in a job, and a cold kernel cache adds compilers.
