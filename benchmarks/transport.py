@@ -138,7 +138,7 @@ def by_bfm(known: maps.Known, steps: int) -> np.ndarray:
         dual = sum(np.mean((parabola - potentials[k]) * densities[1 - k]) for k in (0, 1))
         gain, hoped, before = dual - before, stride * np.mean(ascent * excess), dual
         stride *= 1 / 0.95 if gain > 0.75 * hoped else 0.95 if gain < 0.25 * hoped else 1
-        solver.pushforward(pushed, other, densities[1 - side])
+        solver.pushforward(pushed, own, densities[1 - side])
     return np.column_stack([each.T.ravel() for each in np.gradient(potentials[1], 1 / n)[::-1]])
 
 
@@ -218,6 +218,8 @@ def main() -> None:
     args = parser.parse_args()
     warnings.simplefilter("ignore")
     table = pd.DataFrame(tables[args.table](args.seed))
+    if args.table == "bfm":  # the mean over the products
+        table = table.groupby(["to", "solver"], sort=False, as_index=False).mean()
     print(table.to_markdown(index=False, floatfmt=".4g").replace(" nan ", "     "))
     if args.table in ("drawn", "pixels"):
         print(f"\n{table.describe().loc[['min', '50%']].to_markdown(floatfmt='.3g')}")

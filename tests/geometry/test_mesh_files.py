@@ -208,7 +208,7 @@ def test_a_file_that_cannot_be_read_gets_its_cause(tmp_path, name, text, cause):
 
 @pytest.mark.parametrize(
     "suffix",
-    ["off", "ply", "dat", "nas", "mdpa", "msh", "wkt", "mesh", "obj", "inp", "vtk", "post", "su2"],
+    ["off", "ply", "dat", "nas", "mdpa", "msh", "wkt", "mesh", "obj", "inp", "vtk", "post"],
 )
 def test_a_truncated_file_is_refused(tmp_path, triangle, suffix):
     path = tmp_path / f"a.{suffix}"

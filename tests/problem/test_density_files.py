@@ -98,7 +98,7 @@ def test_white_may_be_zero(tmp_path):
 
 
 def test_missing_pixels_have_no_mass(tmp_path):
-    is_missing = PIXELS == PIXELS[0, 0]
+    is_missing = PIXELS[0, 0] == PIXELS
     marked = np.where(is_missing, -9999, PIXELS).astype("f4")
     tifffile.imwrite(tmp_path / "a.tif", marked, extratags=[(42113, "s", 0, "-9999")])
     Image.fromarray(PIXELS.astype("u2")).save(tmp_path / "a.png", transparency=int(PIXELS[0, 0]))
@@ -117,6 +117,12 @@ def test_a_stack_is_named(tmp_path):
 def test_matrices_and_lists():
     for value in (np.matrix(PIXELS), PIXELS.tolist()):
         assert_reads(value, PIXELS)
+
+
+def test_an_empty_last_column_is_named(tmp_path):
+    (tmp_path / "a.csv").write_text("1,4,\n2,8,\n")
+    assert_reads(tmp_path / "a.csv", np.array([[1, 4], [2, 8]]))
+    assert "last column" in image(tmp_path / "a.csv").warnings[0]
 
 
 FRAME = pd.DataFrame(PIXELS / 8)

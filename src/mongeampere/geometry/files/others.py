@@ -8,6 +8,7 @@ import re
 import shutil
 import subprocess
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -99,10 +100,9 @@ class _EndingFile(io.FileIO):
         return count
 
 
-def _ending(path: Path) -> contextlib.AbstractContextManager[Any]:
+@contextlib.contextmanager
+def _ending(path: Path) -> Iterator[None]:
     """Most readers take no open file, so `open` itself hands them ours."""
-    from unittest import mock  # slow to load
-
     ordinary = builtins.open
 
     def opened(file: Any, mode: str = "r", *more: Any, **options: Any) -> Any:
@@ -112,7 +112,11 @@ def _ending(path: Path) -> contextlib.AbstractContextManager[Any]:
         binary = io.BufferedReader(_EndingFile(file))
         return binary if mode == "rb" else io.TextIOWrapper(binary, options.get("encoding"))
 
-    return mock.patch.object(builtins, "open", opened)
+    builtins.open = opened
+    try:
+        yield
+    finally:
+        builtins.open = ordinary
 
 
 def _is_cut_short(path: Path, name: str, mesh: Any) -> bool:

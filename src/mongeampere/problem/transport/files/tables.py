@@ -25,11 +25,14 @@ def read(path: Path) -> raster.Raster:
     rows = dict(zip(lines, cells, strict=True))
     if separator != ",":
         rows = _with_decimal_points(rows, is_continental=separator == ";")
-    rows = _without_labels(_without_margins(rows))
+    rows = {line: [cell.strip() for cell in row] for line, row in rows.items()}
+    # A separator at the end of each line leaves an empty column; but so do missing data.
+    has_margin = all(len(row) > 1 and not row[-1] for row in rows.values())
+    rows = _without_labels({line: row[: len(row) - has_margin] for line, row in rows.items()})
     width = len(next(iter(rows.values())))
     values = np.array([_numbers(row, line, width) for line, row in rows.items()])
     _require_pixels(values)
-    return raster.Raster(values)
+    return raster.Raster(values, ["its last column is empty, and is left out"] * has_margin)
 
 
 def _lines(content: bytes) -> dict[int, str]:
@@ -66,14 +69,6 @@ def _with_decimal_points(rows: Rows, is_continental: bool) -> Rows:
             "commas between the cells and no marks between thousands"
         )
     return {line: [cell.replace(",", ".") for cell in row] for line, row in rows.items()}
-
-
-def _without_margins(rows: Rows) -> Rows:
-    """A separator at the end of each line leaves an empty column."""
-    rows = {line: [cell.strip() for cell in row] for line, row in rows.items()}
-    if all(len(row) > 1 and not row[-1] for row in rows.values()):
-        return {line: row[:-1] for line, row in rows.items()}
-    return rows
 
 
 def _is_name(cell: str) -> bool:
