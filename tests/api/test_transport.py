@@ -146,6 +146,16 @@ def test_between_two_pictures_and_back():
 
 
 @pytest.mark.slow
+def test_a_target_picture_with_steep_edges():
+    target = np.array([[1, 1, 60, 60, 1]])
+    result = transport(source=np.array([[0, 1, 1, 0]]), target=target, level=6)
+    exact = in_x(0.25 + np.r_[0, target.cumsum()] / target.sum() / 2, np.arange(6) / 5)
+    points = POINTS[abs(POINTS[:, 0] - 0.5) < 0.25]
+    assert rms(result, exact, points) < result.record["rms_error"] < 0.1
+    assert result.record["linear_solver"] == "multigrid"
+
+
+@pytest.mark.slow
 def test_a_picture_onto_itself_stays():
     picture = np.random.default_rng(1).uniform(0.05, 1, (37, 53))
     assert nodal_error(transport(source=picture, target=picture, level=5), lambda p: p) < 1e-9

@@ -11,7 +11,7 @@ from mongeampere.mesh.grid import Grid
 from mongeampere.mesh.transfer.cellwise import Cellwise
 from mongeampere.newton.state import State
 from mongeampere.problem.transport.data import TransportData
-from mongeampere.scheme.right_hand_sides.quotient import Quotient
+from mongeampere.scheme.right_hand_sides.quotient import Quotient, with_true_masses
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,10 @@ class SolvedMap:
         """Of the source as it was posed, at the quadrature points of the state's grid."""
         right_hand_side, grid = self.state.system.residual.right_hand_side, self.state.grid
         assert isinstance(right_hand_side, Quotient)
-        masses = right_hand_side.rho * grid.weights
+        source = self.posed.source  # the scheme may have blurred a picture
+        masses = grid.weights * (
+            with_true_masses(source, grid) if source.image else right_hand_side.rho
+        )
         return masses / parallel.total(grid.comm, masses)
 
     @property

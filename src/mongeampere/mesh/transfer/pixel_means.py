@@ -4,28 +4,33 @@ import math
 from pathlib import Path
 
 import numpy as np
+import scipy
 
 from mongeampere.backend.kernels import ArrayKernel
 from mongeampere.base.arrays import Array
 from mongeampere.mesh.grid import Grid
-from mongeampere.problem.transport.images import Image
+from mongeampere.problem.transport.images import Image, with_at_least
 
 _SOURCE = Path(__file__).with_suffix(".c").read_text()
 _BLOCKS_A_SPACING, _FINER_IF_STRETCHED = 2.5, 4
+_BLUR = 3  # the standard deviation, in spacings of the mesh
 _MARGIN = 0.25  # of the picture: a wild iterate of Newton's is cut off there
 
 
 class PixelMeans:
-    """Of a power of the image, reduced to blocks somewhat smaller than the grid's cells."""
+    """Of a power of the image, reduced to blocks somewhat smaller than the grid's cells.
 
-    def __init__(self, image: Image, grid: Grid, power: int = 1) -> None:
+    A `blurred` share of it is spread over a few cells.
+    """
+
+    def __init__(self, image: Image, grid: Grid, power: int = 1, blurred: float = 0) -> None:
         self._image, self._grid = image, grid
         side = _BLOCKS_A_SPACING * math.sqrt(grid.vertices)
         self._pixels = image.reduced(side * _FINER_IF_STRETCHED**grid.is_stretched, power)
-        self._sums, self._range = (
-            self._pixels.cumsum(axis=1),
-            (self._pixels.min(), self._pixels.max()),
-        )
+        if blurred:
+            self._pixels = _partly_blurred(self._pixels, side, blurred)
+        self._sums = self._pixels.cumsum(axis=1)
+        self._range = self._pixels.min(), self._pixels.max()
         self._kernel = ArrayKernel(_SOURCE, "pixel_means", grid.comm)
 
     def __call__(self, vertices: Array, triangles: Array) -> tuple[Array, Array]:
@@ -43,3 +48,9 @@ class PixelMeans:
 
     def on_cells(self) -> Array:
         return self(self._grid.affine_nodes, self._grid.cell_vertices)[0]
+
+
+def _partly_blurred(pixels: Array, side: float, share: float) -> Array:
+    pixels = with_at_least(side, pixels)
+    widths = [_BLUR * _BLOCKS_A_SPACING * count / side for count in pixels.shape]
+    return pixels + share * (scipy.ndimage.gaussian_filter(pixels, widths) - pixels)

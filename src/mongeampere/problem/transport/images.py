@@ -1,6 +1,8 @@
 """A density given by pixels."""
 
+import math
 import os
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +19,7 @@ from mongeampere.problem.transport.files.reading import SUFFIXES, read_raster
 _OUTLINE_POINTS = 4096
 _FEW_PIXELS = 16  # on a side: each is then a region of its own, and counts even if it is cut
 _FINEST = 4096  # blocks on a side
+_PIXELS_FOR_EDGES, _MOST_EDGES = 256, 0.998
 _STRIPS, _PIXELS_FOR_THE_MASS = 8192, 1024
 
 
@@ -79,6 +82,13 @@ class Image(Field):
             self._reduced[key] = np.ascontiguousarray((columns @ (rows @ finer).T).T, float)
         return self._reduced[key]
 
+    @cached_property
+    def steepness(self) -> float:
+        """The ratio across its edges, apart from the very steepest."""
+        pixels = with_at_least(_PIXELS_FOR_EDGES, self.reduced(_PIXELS_FOR_EDGES))
+        low, high = scipy.ndimage.minimum_filter(pixels, 3), scipy.ndimage.maximum_filter(pixels, 3)
+        return float(np.quantile(high / low, _MOST_EDGES))
+
     def mass(self) -> float:
         """Inside the domain, from thin strips across it."""
         pixels = self.reduced(_PIXELS_FOR_THE_MASS)
@@ -110,6 +120,13 @@ class Image(Field):
             for outside, nearest in ((row[:first], row[first]), (row[last + 1 :], row[last])):
                 outside[~(is_coarse & (outside > 0) & (outside < np.inf))] = nearest
         return pixels
+
+
+def with_at_least(side: float, pixels: Array) -> Array:
+    """So many pixels on a side, by repeating them."""
+    for axis, count in enumerate(pixels.shape):
+        pixels = pixels.repeat(math.ceil(side / count), axis)
+    return pixels
 
 
 def _table(values: Any) -> Array:

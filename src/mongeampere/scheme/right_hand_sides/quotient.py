@@ -14,6 +14,7 @@ from mongeampere.problem.transport.profile import profile_of
 from mongeampere.scheme.equation import RightHandSide, Slopes
 from mongeampere.scheme.iterate import Iterate
 
+_STEEPEST = 4  # the ratio of a target's values across an edge
 _MOST_PARTS = 24
 _BLENDING_POWER = 3  # the last of the uniform density to go matters most
 
@@ -62,7 +63,7 @@ class _OverCells(Quotient):
         assert target.image is not None
         means = rho[grid.rule.nodes] @ grid.rule.weights  # as τ, or they would not cancel
         super().__init__(source, target, grid, grid.rule.from_cells(means))
-        self._means = PixelMeans(target.image, grid)
+        self._means = PixelMeans(target.image, grid, blurred=_blurred_share(target))
         corners = np.array([each[grid.cell_vertices.T] for each in grid.affine_nodes.T])
         self._arms = corners - corners.mean(axis=1, keepdims=True)  # shape (2, 3, cells)
 
@@ -82,10 +83,20 @@ class _OverCells(Quotient):
 
 def quotient(source: Density, target: Density, grid: Grid) -> Quotient:
     kind = Quotient if target.is_uniform else _OverCells if target.image else _AtPoints
-    return kind(source, target, grid, with_true_masses(source, grid))
+    return kind(source, target, grid, with_true_masses(source, grid, _blurred_share(target)))
 
 
-def with_true_masses(density: Density, grid: Grid) -> Array:
+def _blurred_share(target: Density) -> float:
+    """So much of a picture is blurred that its edges become no steeper than Newton can follow.
+
+    A source picture is treated alike, so that the two errors cancel where the map is small.
+    """
+    if not target.image or (steepness := target.image.steepness) <= _STEEPEST:
+        return 0
+    return min(1, 2 * (steepness / _STEEPEST - 1) / (steepness - 1))
+
+
+def with_true_masses(density: Density, grid: Grid, blurred: float = 0) -> Array:
     """Values at the quadrature points, scaled on each cell to what a finer rule finds there.
 
     A feature that is smaller than a cell then counts with its mass, and not by chance.
@@ -111,7 +122,9 @@ def with_true_masses(density: Density, grid: Grid) -> Array:
         return values * (true_means / means)[:, None]
 
     if density.image:
-        values = scaled_to(PixelMeans(density.image, grid).on_cells() / density.mass)
+        values = scaled_to(
+            PixelMeans(density.image, grid, blurred=blurred).on_cells() / density.mass
+        )
     elif parts > 1 and not density.is_uniform:
         points, weights = subdivided(rule.points, rule.weights, parts)
         values = scaled_to(on_cells(points) @ weights)
