@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from mongeampere.api.load import load
-    from mongeampere.api.move_mesh import move_mesh
+    from mongeampere.api.mover import Mover, move_mesh
     from mongeampere.api.problem import Problem
     from mongeampere.api.solve import solve
     from mongeampere.api.transport import transport
@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "InputError",
+    "Mover",
     "Problem",
     "Solution",
     "SolveError",
@@ -27,7 +28,8 @@ __all__ = [
 # Each name is imported when it is first used, so that `--help` and the study's jobs start at once.
 _MODULES = {
     "Problem": "api.problem",
-    **{name: f"api.{name}" for name in ("load", "move_mesh", "solve", "transport")},
+    **{name: f"api.{name}" for name in ("load", "solve", "transport")},
+    **dict.fromkeys(("Mover", "move_mesh"), "api.mover"),
     **dict.fromkeys(("InputError", "SolveError"), "base.errors"),
     **dict.fromkeys(("Solution", "ToleranceNotReached"), "solution.solution"),
 }

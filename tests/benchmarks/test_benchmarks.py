@@ -47,7 +47,7 @@ def rows(markdown):
 
 
 def test_every_script_is_run_here():
-    with_a_test = {"accuracy", "kills", "ranks", "run", "transport"}
+    with_a_test = {"accuracy", "kills", "moving", "ranks", "run", "transport"}
     used_by_those = {"baseline", "drawn", "maps", "peer", "references", "summary", "unstructured"}
     used_by_those.add("scherk")
     assert {path.stem for path in FOLDER.glob("*.py")} == with_a_test | used_by_those
@@ -125,6 +125,11 @@ def test_run_with_its_baseline_peer_and_mesh_file(script, tmp_path):
 
     script("run", *flags, measure=None)  # a second run has nothing to measure
     assert json.loads((tmp_path / "measurements.json").read_text()) == stored
+
+
+def test_moving(script):
+    ring, step, _ = rows(script("moving", RING_SIDES=[20], LOOP_SIDE=16, STEPS=3))
+    assert float(ring["defect"]) < 0.09 and float(step["defect"]) < 0.09
 
 
 def test_ranks():

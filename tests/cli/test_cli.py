@@ -84,4 +84,8 @@ def test_example_scripts(script, tmp_path, monkeypatch, capsys):
     value = float(capsys.readouterr().out.split()[-1])
     expected = {"disc": -0.5, "convergence": 2, "accuracy": -(1.5**0.5), "firedrake_data": 1}
     expected |= {"curvature": 3**0.5 - 2, "move_mesh": 1, "transport": 0.609}
-    assert value == pytest.approx(expected[script.stem], rel=0.02)
+    expected |= {"between_pictures": 0.0058}
+    if script.stem == "moving_front":
+        assert value < 1 / 3
+    else:
+        assert value == pytest.approx(expected[script.stem], rel=0.02)

@@ -10,9 +10,9 @@ from mongeampere.base.errors import InputError, located
 class UsersMeshes:
     """Turns them into what the floor `problem` understands, and keeps an eye on their meshes."""
 
-    def __init__(self) -> None:
+    def __init__(self, domain_comm: Any = None) -> None:
         self._snapshots: list[Any] = []
-        self._domain_comm: Any = None
+        self._domain_comm = domain_comm
 
     def adopt_all(self, **given: Any) -> dict[str, Any]:
         for name, value in given.items():

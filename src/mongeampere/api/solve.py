@@ -67,6 +67,8 @@ def solve(
     require_memory(data.domain, settings, data.comm, not isinstance(data.f, Dependent))
     startup.load_firedrake()
     from mongeampere.drivers.dirichlet import Solver
+    from mongeampere.drivers.garbage import collect_if_due
 
+    collect_if_due(data.comm)
     with unwrapped():
         return Solver(data, settings).solve()

@@ -68,7 +68,9 @@ def transport(
         settings = replace(settings, level=max(settings.level, for_images))
     require_memory(problem.domain, settings, problem.comm, is_the_papers=False)
     startup.load_firedrake()
+    from mongeampere.drivers.garbage import collect_if_due
     from mongeampere.drivers.transport import solve_transport
 
+    collect_if_due(problem.comm)
     with unwrapped():
         return solve_transport(problem, settings)

@@ -21,6 +21,7 @@ PRIVATE_NAMES = (
     "firedrake.cython.dmcommon:mark_entity_classes()",
     "firedrake.functionspaceimpl:FunctionSpace.cell_node_map()",
     "firedrake.functionspaceimpl:FunctionSpace.make_dof_dset()",
+    "firedrake.mesh:MeshTopology.cell_closure",
     "firedrake.mesh:MeshTopology.cell_set",
     "firedrake.mesh:make_mesh_from_mesh_topology()",
     "firedrake.mesh:plex_from_cell_list()",

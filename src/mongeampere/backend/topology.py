@@ -14,7 +14,7 @@ from mongeampere.backend.numbering import stratum
 from mongeampere.backend.shortcuts import replaced, takes_shortcuts
 from mongeampere.base.arrays import Array
 
-_AS_IT_IS = {"partition": False, "overlap_type": (fd.DistributedMeshOverlapType.NONE, 0)}
+AS_IT_IS = {"partition": False, "overlap_type": (fd.DistributedMeshOverlapType.NONE, 0)}
 
 
 def mesh_from_plex(plex: PETSc.DMPlex, order: Array) -> tuple[fd.MeshGeometry, Array]:
@@ -27,7 +27,7 @@ def mesh_from_plex(plex: PETSc.DMPlex, order: Array) -> tuple[fd.MeshGeometry, A
             plex,
             name=plex.getName(),
             reorder=False,
-            distribution_parameters=_AS_IT_IS,
+            distribution_parameters=AS_IT_IS,
             perm_is=PETSc.IS().createGeneral(order, comm=comm),
             comm=comm,
         )

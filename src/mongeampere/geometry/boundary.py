@@ -56,6 +56,15 @@ class Boundary:
         tangents = np.cos(start)[:, None] * chords + np.sin(start)[:, None] * outward
         return cls(knots, knots + share[:, None] * tangents, np.cos((start + end) / 2), is_corner)
 
+    def with_whole_sides(self) -> Boundary:
+        """The same curve, without the knots inside its straight sides."""
+        is_straight = self.weights == 1
+        kept = self.is_corner | ~(is_straight & np.roll(is_straight, 1))
+        knots = self.knots[kept]
+        middles = (knots + np.roll(knots, -1, axis=0)) / 2
+        controls = np.where(is_straight[kept, None], middles, self.controls[kept])
+        return Boundary(knots, controls, self.weights[kept], self.is_corner[kept])
+
     @cached_property
     def centre(self) -> Array:
         return self.knots.mean(axis=0)

@@ -27,7 +27,7 @@ class UflField(Field):
         meshes = extract_domains(expression)
         if len(meshes) > 1:
             raise InputError("the expression lives on several meshes; interpolate it to one")
-        self._expression, self.mesh = expression, meshes[0] if meshes else None
+        self.expression, self.mesh = expression, meshes[0] if meshes else None
         self.is_discrete = bool(extract_coefficients(expression))
         self.has_hessian = not self.is_discrete
         self.description = "<Firedrake Function>" if self.is_discrete else "<UFL expression>"
@@ -55,16 +55,16 @@ class UflField(Field):
         return ordered.interpolate(found).dat.data_ro.reshape(shape).copy()
 
     def values(self, points: Array) -> Array:
-        return self._at(self._expression, points)
+        return self._at(self.expression, points)
 
     def gradient(self, points: Array) -> Array:
         if self.mesh is None:
             return np.zeros_like(points)
-        return self._at(ufl.grad(self._expression), points)
+        return self._at(ufl.grad(self.expression), points)
 
     @cached_property
     def _second(self) -> Any:
-        second = ufl.grad(ufl.grad(self._expression))
+        second = ufl.grad(ufl.grad(self.expression))
         return ufl.as_vector([second[0, 0], second[0, 1], second[1, 1]])
 
     def hessian(self, points: Array) -> Array:

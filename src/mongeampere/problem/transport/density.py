@@ -83,6 +83,10 @@ class Density:
     def values(self, points: Array) -> Array:
         return np.maximum(self.field.limits(points, self.boundary, _REACH), self.floor) / self.mass
 
+    def checked_values(self, points: Array) -> Array:
+        self.require_valid(values := self.values(points), points)
+        return values
+
     def require_valid(self, values: Array, points: Array) -> None:
         require_finite(f"the {self.name}", values, points)
         if len(values) and values.min() < -_ROUNDING * np.abs(values).max():

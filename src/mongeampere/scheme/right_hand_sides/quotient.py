@@ -26,6 +26,9 @@ class Quotient(RightHandSide):
         self._source, self._target, self._grid, self.rho = source, target, grid, rho
         self.root_f, self._uniform_share = grid.rule.function(), 0.0
 
+    def set_source(self, source: Density) -> None:
+        self._source, self.rho = source, with_true_masses(source, self._grid)
+
     def blend(self, share: float) -> None:
         """Each density is mixed with the uniform one, which keeps its mass."""
         self._uniform_share = (1 - share) ** _BLENDING_POWER

@@ -1,0 +1,26 @@
+"""Free what earlier solves have left behind.
+
+Meshes refer to themselves, so only Python's rare full collection frees them. On several ranks
+PETSc then waits to be told that all ranks have let go.
+"""
+
+import gc
+import time
+
+from firedrake import COMM_WORLD
+from firedrake.petsc import PETSc
+
+from mongeampere.base.parallel import Comm
+
+_WORK_FOR_EACH_COLLECTION = 10  # in time, so that collecting adds a tenth at most
+_due: dict[int, float] = {}
+
+
+def collect_if_due(comm: Comm | None) -> None:
+    """All of its ranks call this, before a solve. The first solve has nothing to collect."""
+    comm, started = comm or COMM_WORLD, time.monotonic()
+    if not any(comm.allgather(started > _due.setdefault(comm.size, started))):
+        return
+    gc.collect()
+    PETSc.garbage_cleanup(comm)
+    _due[comm.size] = started + _WORK_FOR_EACH_COLLECTION * (time.monotonic() - started)

@@ -1,0 +1,1 @@
+"""A user's mesh whose vertices move."""
