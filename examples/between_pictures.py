@@ -9,7 +9,7 @@ PIXELS = 128
 y, x = np.mgrid[1 : -1 : PIXELS * 1j, -1 : 1 : PIXELS * 1j]
 ring = 0.25 + (np.abs(np.hypot(x, y) - 0.65) < 0.15)
 cross = 0.25 + (np.minimum(np.abs(x), np.abs(y)) < 0.16) * (np.hypot(x, y) < 0.85)
-result = transport(source=ring, target=cross, level=6)
+result = transport(source=ring, target=cross, level=7)
 
 # Four by four grains in each pixel of the target, and where they come from.
 ends = (np.indices((4 * PIXELS, 4 * PIXELS)).reshape(2, -1).T + 0.5) / (4 * PIXELS)

@@ -9,7 +9,7 @@ import pytest
 from conftest import regular
 
 from mongeampere import InputError, Problem, solve
-from mongeampere.cli.summary import summarise
+from mongeampere.solution.summary import summarise
 
 U, F = "exp((x^2 + y^2)/2)", "(1 + x^2 + y^2) exp(x^2 + y^2)"
 

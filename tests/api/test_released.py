@@ -15,7 +15,7 @@ RELEASED = Path(__file__).parents[1] / "released"
 
 def test_problem_record_and_checkpoint():
     record, stored = records.read(RELEASED / "record.json"), load(RELEASED / "solution.h5")
-    assert stored.record == record
+    assert stored.record == record and "u(probe 1)" in repr(stored)
     assert stored.probe([(1, 0.5)]) == pytest.approx(record["probes"])
     today = solve(Problem.from_file(RELEASED / "problem.yaml"), level=1, probes=[(1, 0.5)]).record
     assert today.keys() >= record.keys() and today["probes"] == pytest.approx(record["probes"])

@@ -82,9 +82,9 @@ def test_example_scripts(script, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     runpy.run_path(str(script))
     value = float(capsys.readouterr().out.split()[-1])
-    expected = {"disc": -0.5, "convergence": 2, "accuracy": -(1.5**0.5), "firedrake_data": 1}
-    expected |= {"curvature": 3**0.5 - 2, "move_mesh": 1, "transport": 0.609}
-    expected |= {"between_pictures": 0.0058}
+    expected = {"convergence": 2, "firedrake_data": 1, "curvature": 3**0.5 - 2, "move_mesh": 1}
+    expected |= {"transport": 0.609, "between_pictures": 0.0058, "kink": 0.35, "mass": -0.5}
+    expected |= {"polygon": -0.7734, "roof": -0.444}  # the first by benchmarks/scherk.py
     if script.stem == "moving_front":
         assert value < 1 / 3
     else:

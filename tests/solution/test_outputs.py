@@ -91,3 +91,12 @@ def test_plot_shows_the_mesh_if_adapted(solution, tmp_path):
     solution.plot(tmp_path / "u.png")
     height, width, _ = matplotlib.image.imread(tmp_path / "u.png").shape
     assert round(width / height) == (3 if solution.record["adapted"] else 2)
+
+
+def test_a_solution_shows_itself():
+    solution = solve(Problem(f=1, g=0, domain="disc"), probes=[(0, 0)])
+    shown = repr(solution).partition("u(probe 1)")[2].split()[0]
+    assert float(shown) == pytest.approx(-0.5, abs=1e-3)
+    assert "max error" in repr(solution)
+    figure = solution.plot()
+    assert len(figure.axes) == 3 and figure._repr_png_().startswith(b"\x89PNG")

@@ -50,7 +50,8 @@ def test_a_run_prints_little_and_ends_with_verdicts_and_report(folder):
     assert progress[0].endswith("left")
     html = (folder / "results/report.html").read_text()
     compared = html.partition('id="errata"')[0]
-    counts = [compared.count(f'<td class="{word}"') for word in ("agrees", "differs", "not")]
+    counts = [compared.count(f'<td class="{word}"') for word in ("agrees", "differs")]
+    counts.append(int(re.search(r"<summary>(\d+) more", html)[1]))
     assert list(map(int, re.findall(r"\d+", verdicts))) == counts
     assert report.endswith(str(folder / "results/report.html"))
     assert "localrule html" in min(folder.glob(".snakemake/log/*")).read_text()
@@ -111,7 +112,8 @@ def test_errors_against_the_finest_level(folder):
 def test_report_is_one_file_and_titles_stay_text(folder):
     report = (folder / "results/report.html").read_text()
     assert "50% a_b &amp; &lt;i&gt;" in report and "<i>c" not in report
-    assert "0.2123" in report and "not reached at this resolution" in report
+    assert "0.2123" in report and report.count("not reached at this resolution") == 1
+    assert "<table" not in re.sub("(?s)<details.*?</details>", "", report).partition("<img")[0]
     assert report.count("<img") == report.count('src="data:image/png') == 6
     assert not list(folder.rglob("hacked"))
 

@@ -16,12 +16,25 @@ from mongeampere.problem.examples import EXAMPLES, example_name
 class Problem:
     """det D²u = f in a convex domain, u = g on its boundary, u convex.
 
-    f, g and u are formulas in x and y, numbers, callables of x and y, UFL expressions or
-    Firedrake Functions. u is the exact solution if it is known, and a missing f or g is derived
-    from it. `domain` is what a problem file would give, or a Firedrake mesh. A formula or a
-    callable for f may also use u, ux and uy.
+    Args:
+        f: the right-hand side, at least 0. It is a formula in x and y, a number, a callable of x
+            and y, a UFL expression or a Firedrake Function. A formula or a callable may also use
+            u, ux and uy.
+        g: the boundary values, given like f.
+        u: the exact solution, if it is known. Errors are then reported, and a missing f or g is
+            derived from it.
+        domain: "square", "disc", a dictionary as in the example, the path of a mesh file, or a
+            Firedrake mesh.
+        title: for plots and the record.
 
-    Raises InputError if the data cannot belong to such a problem.
+    Raises:
+        InputError: the data cannot belong to such a problem.
+
+    Example:
+        >>> roof = Problem(f="1 + x^2", g=0, domain={"polygon": [[0, 0], [2, 0], [1, 1.5]]})
+        >>> bowl = Problem(u="exp((x^2 + y^2)/2)", domain="disc")
+        >>> Problem.example("ex3").title
+        'ex3'
     """
 
     def __init__(
@@ -41,13 +54,13 @@ class Problem:
 
     @classmethod
     def example(cls, name: str) -> Problem:
-        """One of the paper's experiments: ex1, ex2, ex3 or ex4."""
+        """The paper's experiment of this `name`: ex1, ex2, ex3 or ex4."""
         name = example_name(name)
         return cls(u=EXAMPLES[name], title=name)
 
     @classmethod
     def from_file(cls, path: str | os.PathLike[str]) -> Problem:
-        """The problem in a YAML file."""
+        """The problem in the YAML file at `path`, whose keys are this class's arguments."""
         with located(path):
             return cls(**read_problem_keys(Path(path)))
 

@@ -30,6 +30,7 @@ def solve(
     """Solve the Monge–Ampère problem.
 
     Args:
+        problem: the domain and the data.
         eps: the regularisation parameter in (0, 1/2]; 0.001 by default.
         level: uniform refinements of the domain's coarse mesh. By default the first level with
             5,000 vertices, and 0 for a mesh of your own. An adaptive solve starts from it.
@@ -48,6 +49,11 @@ def solve(
     Raises:
         InputError: an argument or the data is wrong.
         SolveError: the solve failed. Its subclass ToleranceNotReached carries a solution.
+
+    Example:
+        >>> solution = solve(Problem(f=1, g=0), tol="1%")
+        >>> solution.probe([(0.5, 0.5)]).round(2)
+        array([-0.19])
     """
     data = data_of(problem)
     settings = check_settings(

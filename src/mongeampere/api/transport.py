@@ -34,11 +34,15 @@ def transport(
 ) -> TransportSolution:
     """The optimal map from the density `source` on `domain` to `target` on `onto`.
 
-    A density is what f may be for a Problem, an array of pixels, or the path of a picture, an
-    array or a table. Both are scaled to mass 1. The source may vanish in places, and the target
-    may not.
+    The result is a Solution whose `gradient` is the map. It also has `map(points)` and
+    `inverse(points)`.
 
     Args:
+        source: a density, which may vanish in places. It is given like the f of a Problem, as an
+            array of pixels, or as the path of a picture, an array or a table.
+        target: a positive density, given in the same way. Both are scaled to mass 1.
+        domain: the source's domain, as for a Problem.
+        title: for plots and the record.
         onto: the target's domain; by default the source's.
         floor: raise the target to at least this share of its largest value.
         tol: refine until the estimated largest error of the map is at most this. It may be a
@@ -46,6 +50,13 @@ def transport(
         probes: points (x, y) whose images go into the record.
 
     The other arguments, and the errors, are those of `solve`.
+
+    Example:
+        >>> result = transport(target="(1 + x)(1 + y)")
+        >>> result.map([(0.48, 0.23)]).round(2)
+        array([[0.56, 0.3 ]])
+        >>> result.inverse([(0.3, 0.3)]).round(2)
+        array([[0.23, 0.23]])
     """
     meshes = UsersMeshes()
     given = meshes.adopt_all(source=source, target=target, domain=domain, onto=onto)

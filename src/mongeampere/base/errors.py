@@ -6,11 +6,25 @@ from contextlib import contextmanager
 
 
 class InputError(ValueError):
-    """The input is wrong; the message names the cause and the cure. Exit status 2."""
+    """The input is wrong. The message names the cause and the cure; commands exit with 2.
+
+    Example:
+        >>> from mongeampere import Problem
+        >>> Problem(f=-1, g=0)
+        Traceback (most recent call last):
+        mongeampere.base.errors.InputError: f is negative...
+    """
 
 
 class SolveError(RuntimeError):
-    """The solve failed. Exit status 1."""
+    """The solve did not converge, or a file could not be written. Commands exit with 1.
+
+    Example:
+        >>> from mongeampere import Problem, solve
+        >>> solve(Problem(f=1, g=0), level=3, solver_parameters={"snes_max_it": 0})
+        Traceback (most recent call last):
+        mongeampere.base.errors.SolveError: Newton did not converge...
+    """
 
 
 class LoneError(SolveError):

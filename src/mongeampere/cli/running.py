@@ -11,9 +11,9 @@ from mongeampere.backend import startup
 from mongeampere.base import records, runtime
 from mongeampere.base.errors import LoneError, SolveError
 from mongeampere.base.messages import show_progress
-from mongeampere.cli.summary import summarise
 from mongeampere.solution.files.formats import check_output, check_plot
 from mongeampere.solution.solution import Solution, ToleranceNotReached
+from mongeampere.solution.summary import summarise
 
 
 def _method(args: argparse.Namespace) -> dict[str, Any]:

@@ -13,12 +13,29 @@ from mongeampere.base.errors import SolveError
 from mongeampere.problem.settings import check_probes
 from mongeampere.solution.contents import Contents
 from mongeampere.solution.files.formats import check_output, check_plot
+from mongeampere.solution.summary import summarise
 
 
 class Solution:
-    """`u` and `gradient` are Firedrake Functions; `record` is what `solve --json` prints.
+    """What `solve`, `transport` and `load` return. It prints as a summary.
 
-    Get one from `solve` or `load`. Under MPI all ranks must call its methods together.
+    Under MPI all ranks must call its methods together.
+
+    Attributes:
+        u: the solution u_h, a Firedrake Function.
+        gradient: w_h ≈ ∇u, a continuous vector Function.
+        record: a dictionary with the options, the estimated error and the time. It is what
+            `mongeampere solve --json` prints.
+
+    Example:
+        >>> from mongeampere import Problem, solve
+        >>> solution = solve(Problem(f=1, g=0, domain="disc"))
+        >>> solution.record["estimated_error"] < 1e-3
+        True
+        >>> solution.probe([(0, 0), (0.6, 0)]).round(3)
+        array([-0.5 , -0.32])
+        >>> solution.save("u.pvd")
+        >>> figure = solution.plot()
     """
 
     def __init__(self, contents: Contents) -> None:
@@ -26,8 +43,12 @@ class Solution:
         self.record = contents.record
         self._contents = contents
 
+    def __repr__(self) -> str:
+        probes = [f"probe {number}" for number, _ in enumerate(self.record["probes"], 1)]
+        return summarise(self.record, probes)
+
     def probe(self, points: Any) -> Array:
-        """The values of u at a list of points (x, y) of the domain."""
+        """The values of u at `points`, a list of pairs (x, y) in the domain."""
         checked = check_probes(points, self._contents.boundary)
         return self._evaluate(checked) if len(checked) else np.empty(0)
 
@@ -38,16 +59,33 @@ class Solution:
         return evaluator(self.u, self.record["convexified"])
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a .pvd for ParaView, a .csv of the nodes, or a .h5 checkpoint for `load`."""
+        """Write `path`: a .pvd for ParaView, a .csv of the nodes, or a .h5 for `load`."""
         from mongeampere.solution.files.writers import save
 
         save(self._contents, check_output(Path(path)))
 
-    def plot(self, path: str | os.PathLike[str]) -> None:
-        """Draw the surface and the contours, and the mesh if it was adapted."""
-        from mongeampere.solution.pictures.picture import plot
+    def plot(self, path: str | os.PathLike[str] | None = None) -> Any:
+        """Draw the surface, the contours and an adapted mesh; for transport, a grid and its image.
 
-        plot(self._contents, check_plot(Path(path)))
+        Args:
+            path: a .png, .pdf or .svg file to write. With none, the matplotlib Figure is returned;
+                under MPI on the first rank only.
+        """
+        if path is None:
+            return self._draw()
+        from mongeampere.base.parallel import together
+        from mongeampere.solution.pictures.drawing import save_figure
+
+        checked, figure = check_plot(Path(path)), self._draw()
+        with together(self.u.comm):
+            if figure:
+                save_figure(figure, checked)
+        return None
+
+    def _draw(self) -> Any:
+        from mongeampere.solution.pictures.picture import draw
+
+        return draw(self._contents)
 
 
 class TransportSolution(Solution):
@@ -74,15 +112,27 @@ class TransportSolution(Solution):
     def _inverse(self) -> Callable[[Array], Array]:
         return self._map.inverse
 
-    def plot(self, path: str | os.PathLike[str]) -> None:
-        """Draw both densities, and a grid that the map carries from one to the other."""
-        from mongeampere.solution.pictures.carried import plot
+    def _draw(self) -> Any:
+        from mongeampere.solution.pictures.carried import draw
 
-        plot(self._contents, self._map, check_plot(Path(path)))
+        return draw(self._contents, self._map)
 
 
 class ToleranceNotReached(SolveError):
-    """The accuracy asked for lies beyond the budget; `solution` is the last one computed."""
+    """The accuracy that was asked for needs more vertices than `max_vertices` allows.
+
+    Attributes:
+        solution: the last one that was computed, with its estimated error.
+
+    Example:
+        >>> from mongeampere import Problem, solve
+        >>> try:
+        ...     solution = solve(Problem(f=1, g=0), tol=1e-9, max_vertices=500)
+        ... except ToleranceNotReached as error:
+        ...     solution = error.solution
+        >>> solution.record["tol_reached"]
+        False
+    """
 
     def __init__(self, message: str, solution: Solution) -> None:
         super().__init__(message)

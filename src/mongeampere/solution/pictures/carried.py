@@ -1,7 +1,6 @@
 """The picture of a transport: both densities, and a grid that the map carries."""
 
 from collections.abc import Callable
-from pathlib import Path
 
 import numpy as np
 from matplotlib.collections import LineCollection
@@ -19,20 +18,22 @@ _LINES, _POINTS_ON_A_LINE, _OUTLINE_POINTS = 24, 500, 600
 _LINE_COLOUR = "#E66100"
 
 
-def plot(solution: Contents, carry: Callable[[Array], Array], path: Path) -> None:
+def draw(solution: Contents, carry: Callable[[Array], Array]) -> Figure | None:
+    """On the first rank."""
     ends, record = solution.ends, solution.record
     assert ends is not None
     lines = _grid_lines(solution.boundary)
     carried = np.split(carry(np.concatenate(lines)), np.cumsum([*map(len, lines)])[:-1])
     with together(solution.u.comm):
-        if solution.u.comm.rank == 0:
-            figure = Figure(figsize=(9.2, 4.7), layout="constrained")
-            _panel(figure, 1, "source", solution.boundary, ends.source, lines)
-            _panel(figure, 2, "target", ends.onto, ends.target, carried)
-            facts = f"cost {record['cost']:.3g}, {record['vertices']:,} vertices"
-            title = record["problem"].get("title")
-            figure.suptitle(f"{title}: {facts}" if title else facts, parse_math=False)
-            drawing.save_figure(figure, path)
+        if solution.u.comm.rank:
+            return None
+        figure = drawing.Picture(figsize=(9.2, 4.7), layout="constrained")
+        _panel(figure, 1, "source", solution.boundary, ends.source, lines)
+        _panel(figure, 2, "target", ends.onto, ends.target, carried)
+        facts = f"cost {record['cost']:.3g}, {record['vertices']:,} vertices"
+        title = record["problem"].get("title")
+        figure.suptitle(f"{title}: {facts}" if title else facts, parse_math=False)
+        return figure
 
 
 def _grid_lines(boundary: Boundary) -> list[Array]:

@@ -1,5 +1,6 @@
 """Matplotlib drawing that the solver's plots and the study's figures share. Needs no Firedrake."""
 
+import io
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,14 @@ from mongeampere.base.arrays import Array, cross
 from mongeampere.base.files import atomic
 
 COLOURS = "viridis"
+
+
+class Picture(Figure):
+    """A notebook shows it even if pyplot was never imported."""
+
+    def _repr_png_(self) -> bytes:
+        self.savefig(content := io.BytesIO(), format="png")
+        return content.getvalue()
 
 
 class _RoomyLocator(MaxNLocator):

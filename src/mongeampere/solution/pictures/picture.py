@@ -1,7 +1,5 @@
 """The picture of one solution."""
 
-from pathlib import Path
-
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
@@ -12,17 +10,17 @@ from mongeampere.solution.contents import Contents
 from mongeampere.solution.pictures import drawing, graph
 
 
-def plot(solution: Contents, path: Path) -> None:
+def draw(solution: Contents) -> Figure | None:
+    """On the first rank."""
     points = graph.graph_points(solution.u)
     cells = graph.cell_outlines(solution.u) if solution.record["adapted"] else None
     with together(solution.u.comm):
-        if solution.u.comm.rank == 0:
-            drawing.save_figure(_figure(points, cells, solution.record), path)
+        return None if solution.u.comm.rank else _figure(points, cells, solution.record)
 
 
 def _figure(points: Array, cells: Array | None, record: Record) -> Figure:
     panels = 2 if cells is None else 3
-    figure = Figure(figsize=(4.6 * panels, 4.2), layout="constrained")
+    figure = drawing.Picture(figsize=(4.6 * panels, 4.2), layout="constrained")
     triangulation, values = drawing.triangulate(points[:, :2]), points[:, 2]
     drawing.draw_surface(figure.add_subplot(1, panels, 1, projection="3d"), triangulation, values)
 

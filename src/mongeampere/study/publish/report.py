@@ -79,20 +79,21 @@ def _compare(study: Study, rates: pd.DataFrame) -> dict[str, Any]:
     }
     claims = [claim for claim in verdicts.claims(rates) if claim.example in examples]
     tallies = {
-        f"Table {int(name[-1]) - 2} ({name}): errors and rates": Counter(
+        f"Table {paper.TABLE_NUMBERS[name]}, the error of {name} against ε": Counter(
             entry.verdict for row in table.values() for entry in row
         )
         for name, table in tables.items()
     }
     for name in examples:
-        tallies[f"{name}: rates and plateaus"] = Counter(
+        tallies[f"The rates and plateaus of {name}"] = Counter(
             c.verdict for c in claims if c.example == name
         )
-    return {"tables": tables, "claims": claims, "tallies": tallies}
+    total: Counter[str] = sum(tallies.values(), Counter())
+    return {"tables": tables, "claims": claims, "tallies": tallies, "total": total}
 
 
 def verdict_counts(study: Study) -> str:
-    total: Counter[str] = sum(_compare(study, frames.rates(study))["tallies"].values(), Counter())
+    total = _compare(study, frames.rates(study))["total"]
     return (
         f"Against the paper: {total[verdicts.AGREES]} agree, {total[verdicts.DIFFERS]} differ, "
         f"{total[verdicts.NOT_REACHED]} {verdicts.NOT_REACHED}"
@@ -116,6 +117,7 @@ def report(study: Study) -> str:
     return environment.get_template("report.html.j2").render(
         config=study.config,
         verdicts=verdicts,
+        table_numbers=paper.TABLE_NUMBERS,
         **_compare(study, rates),
         misprint=errata.ex4_misprint(),
         bounds=_bounds(rates),
