@@ -220,6 +220,13 @@ def test_labels_are_held_or_named(channel):
         assert spread_of_masses(mesh, moved, monitor) < most
 
 
+def test_the_whole_boundary_is_held():
+    mesh = fd.UnitSquareMesh(8, 8)
+    old, mover = mesh.coordinates.dat.data_ro, Mover(mesh, fixed="on_boundary")
+    stays = (mover.move("2 + x y").coordinates.dat.data_ro == old).all(axis=1)
+    assert (stays == (old % 1 == 0).any(axis=1)).all()
+
+
 def test_earlier_meshes_are_freed(monkeypatch):
     mover, problem = Mover(fd.UnitSquareMesh(4, 4)), Problem(f=1, g=0)
     gc.disable()

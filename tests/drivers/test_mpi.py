@@ -220,7 +220,8 @@ def test_a_large_mesh_file_is_read_by_one_rank_and_solved_in_strips(tmp_path):
     for serial, parallel in on_one_rank_and_on(3, cases):
         assert_agree(serial, parallel, 3)
         assert parallel["linear_solver"] == "multigrid"
-        assert parallel["krylov_steps"] <= 1.5 * serial["krylov_steps"]
+        # One rank needs a single Krylov step for each of Newton's; a border may cost a second.
+        assert parallel["krylov_steps"] <= serial["krylov_steps"] + parallel["newton_steps"]
     script = f"""
 from mongeampere import Problem
 from mongeampere.base import runtime

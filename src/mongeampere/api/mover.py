@@ -22,8 +22,8 @@ class Mover:
 
     Args:
         mesh: a Firedrake mesh of a convex domain, of triangles or quadrilaterals.
-        fixed: labels of boundary or interior edges whose vertices stay where they are. Corners
-            always stay, and other vertices on the boundary slide along it.
+        fixed: labels of boundary or interior edges whose vertices stay where they are, or
+            "on_boundary". Corners always stay, and other vertices on the boundary slide.
         tol: the `defect` to reach, even with distorted cells; there is a warning if a move falls
             short. By default the mover aims at 0.05, as far as little distortion allows.
 
@@ -43,7 +43,9 @@ class Mover:
         True
     """
 
-    def __init__(self, mesh: Any, *, fixed: Iterable[int] = (), tol: float | None = None) -> None:
+    def __init__(
+        self, mesh: Any, *, fixed: Iterable[int] | int | str = (), tol: float | None = None
+    ) -> None:
         if not hasattr(mesh, "coordinates"):
             raise InputError(f"expected a Firedrake mesh, found {mesh!r}")
         self._tol = None if tol is None else quantities.positive("tol", tol)

@@ -34,7 +34,8 @@ def solve(
         eps: the regularisation parameter in (0, 1/2]; 0.001 by default.
         level: uniform refinements of the domain's coarse mesh. By default the first level with
             5,000 vertices, and 0 for a mesh of your own. An adaptive solve starts from it.
-        degree: of the Lagrange elements, 1 to 3. By default 1, and 2 with `tol`.
+        degree: of the Lagrange elements, 1 to 3. By default 1, and 2 with `tol` or a mesh file
+            of curved cells.
         adapt: adapt the mesh to the solution, up to `max_vertices`.
         tol: choose ε and the mesh so that the estimated maximum error is at most this. It may
             be a share of the range of u, such as "0.01%".

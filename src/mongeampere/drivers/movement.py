@@ -43,7 +43,7 @@ _THIN = 50  # the aspect ratio of a cell
 class Movement:
     """Keeps the meshes, the operators and the last map."""
 
-    def __init__(self, domain: Domain, fixed: Iterable[int]) -> None:
+    def __init__(self, domain: Domain, fixed: Iterable[int | str]) -> None:
         mesh, self.boundary = domain.firedrake_mesh, domain.boundary.with_whole_sides()
         self.reference = Reference(mesh, self.boundary, fixed)
         wanted = np.clip(_FINER * domain.vertex_count(0), _FEWEST_VERTICES, _ENOUGH_VERTICES)

@@ -82,7 +82,7 @@ def check_probes(probes: Any, boundary: Boundary) -> Array:
     outside = ~boundary.contains(points)
     if outside.any():
         place = format_point(points[outside][0])
-        raise InputError(f"the probe {place} is outside the domain; choose a point in it")
+        raise InputError(f"the point {place} is outside the domain; choose a point in it")
     return points
 
 

@@ -31,7 +31,8 @@ def about_a_map(record: Record, cells: int, diameter: float) -> list[str]:
     if record["folded"]:
         found.append(
             f"the map turns {record['folded']:,} of {cells:,} cells over, as it does where a "
-            "density jumps or vanishes; smooth the densities or raise the source's least value"
+            "density jumps or vanishes; that does no harm where the source has no mass, and "
+            "otherwise smoother densities help"
         )
     if (error := record.get("estimated_error", 0)) > _TOLERATED_SHARE * diameter:
         cure = "lower eps" if record["eps_error"] > record["mesh_error"] else "raise the level"
@@ -39,6 +40,6 @@ def about_a_map(record: Record, cells: int, diameter: float) -> list[str]:
             cure = "a density has a feature that is narrower than the mesh, so add --adapt"
         found.append(
             f"the map's estimated error is up to {error:.2g}, which is {error / diameter:.1%} of "
-            f"the target's size, and {record['rms_error']:.2g} in the mean; {cure}"
+            f"the target's diameter, with a root mean square of {record['rms_error']:.2g}; {cure}"
         )
     return found

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from mongeampere.base.arrays import Array
-from mongeampere.base.errors import SolveError
+from mongeampere.base.errors import SolveError, located
 from mongeampere.problem.settings import check_probes
 from mongeampere.solution.contents import Contents
 from mongeampere.solution.files.formats import check_output, check_plot
@@ -99,7 +99,8 @@ class TransportSolution(Solution):
     def inverse(self, points: Any) -> Array:
         """The points that `map` takes to a list of points of the target's domain; shape (n, 2)."""
         assert self._contents.ends is not None
-        checked = check_probes(points, self._contents.ends.onto)
+        with located("the target"):
+            checked = check_probes(points, self._contents.ends.onto)
         return self._contents.boundary.clip(self._inverse(checked))
 
     @cached_property

@@ -53,17 +53,14 @@ def _of_a_map(record: Record, probes: list[str]) -> dict[str, str]:
 
 
 def summarise(record: Record, probes: list[str]) -> str:
-    mesh = (
-        f"adapted in {_counted(len(record['history']), 'step')}"
-        if record["adapted"]
-        else f"level {record['level']}"
-    )
+    mesh = "adapted" if record["adapted"] else f"level {record['level']}"
+    if record["adapted"] and "tol" not in record:  # with a tolerance, not all steps are listed
+        mesh += f" in {_counted(len(record['history']), 'step')}"
     is_a_map = "cost" in record
-    effort = "time" if is_a_map else "cost"
     lines = {
         "solved": f"ε = {record['eps']:.4g}, degree {record['degree']}, {mesh}, "
         f"{record['vertices']:,} vertices, h = {record['h']:.4g}",
-        effort: f"{record['seconds']:.1f} s; {_counted(record['newton_steps'], 'Newton step')} "
+        "time": f"{record['seconds']:.1f} s; {_counted(record['newton_steps'], 'Newton step')} "
         f"on the last mesh, with {record['linear_solver']}",
     }
     if "mesh" in record["problem"]["domain"]:
@@ -89,6 +86,6 @@ def summarise(record: Record, probes: list[str]) -> str:
         lines["max error"] = f"about {error:.1e} ({parts})"
     if "tol" in record:
         verdict = "within" if record["tol_reached"] else "NOT within"
-        lines["max error"] += f", {verdict} {record['tol']:g}"
+        lines["max error"] += f", {verdict} the tolerance {record['tol']:.3g}"
     width = max(map(len, lines))
     return "\n".join(f"{name:<{width}}  {text}" for name, text in lines.items())

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from typing import Any
 
 import firedrake as fd
 import numpy as np
@@ -19,7 +20,7 @@ from mongeampere.mesh.moving.untangling import corner_areas
 class Reference:
     """`outer` numbers the vertices on the boundary; those on `fixed` labels are held."""
 
-    def __init__(self, mesh: fd.MeshGeometry, boundary: Boundary, fixed: Iterable[int]) -> None:
+    def __init__(self, mesh: fd.MeshGeometry, boundary: Boundary, fixed: Iterable[Any]) -> None:
         self.mesh, self.boundary, comm = mesh, boundary, mesh.comm
         self._coordinates = mesh.coordinates.copy(deepcopy=True)  # the user may overwrite them
         self.vertices, self.cells = foreign.vertices_and_cells(mesh)
@@ -37,6 +38,9 @@ class Reference:
         self.is_held = np.zeros(len(self.vertices), dtype=bool)
         self.is_held[self.outer] = boundary.is_at_corner(self.vertices[self.outer])
         for label in fixed:
+            if label == "on_boundary":
+                self.is_held[self.outer] = True
+                continue
             if label not in self._lines:
                 known = ", ".join(map(str, self._lines)) or "none"
                 raise InputError(f"fixed: no edge has the label {label!r}; the mesh has {known}")

@@ -64,7 +64,7 @@ def make_transport(
     source = Density("source", source, domain.boundary)
     target = Density("target", target, onto.boundary, share)
     target.require_positive(
-        "it must be positive, so give a floor, such as 0.05 of its largest value"
+        "it must be positive, so raise it by a floor: --floor 0.05, or in Python floor=0.05"
     )
     description = {
         "domain": domain.description,

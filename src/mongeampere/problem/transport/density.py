@@ -92,7 +92,7 @@ class Density:
         if len(values) and values.min() < -_ROUNDING * np.abs(values).max():
             raise InputError(
                 f"the {self.name} is negative at {format_point(points[values.argmin()])}; "
-                "a density needs a floor, such as max(…, 0.01)"
+                "give it a floor, such as max(…, 0.01)"
             )
 
     def _find_least(self, points: Array) -> tuple[Array, float]:
