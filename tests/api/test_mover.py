@@ -157,7 +157,11 @@ def test_firedrake_sees_the_moved_positions(tmp_path):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "build",
-    [lambda: fd.UnitDiskMesh(3), lambda: fd.UnitSquareMesh(12, 12, quadrilateral=True)],
+    [
+        lambda: fd.UnitSquareMesh(12, 12),
+        lambda: fd.UnitDiskMesh(3),
+        lambda: fd.UnitSquareMesh(12, 12, quadrilateral=True),
+    ],
 )
 def test_fields_are_carried(build):
     def fields(mesh):
@@ -173,7 +177,8 @@ def test_fields_are_carried(build):
     mover.move("exp(x + y^2)")
     for old, right in zip(fields(mesh), fields(mover.mesh), strict=True):
         np.testing.assert_allclose(mover.carry(old).dat.data_ro, right.dat.data_ro, atol=1e-9)
-        assert fd.errornorm(right, mover.carry(old, conservative=True)) < 0.02
+        projected = mover.carry(old, conservative=True).dat.data_ro
+        np.testing.assert_allclose(projected, right.dat.data_ro, atol=3e-3)
 
     x, y = fd.SpatialCoordinate(mesh)
     pair = fd.Function(fd.FunctionSpace(mesh, "DG", 0) * fd.FunctionSpace(mesh, "CG", 2))

@@ -100,7 +100,7 @@ class Mover:
         from mongeampere.mesh.moving.carrying import carried
 
         with unwrapped():
-            return carried(function, self.mesh, conservative)
+            return carried(function, self.mesh, conservative, not self._movement.boundary.curved)
 
     def _density(self, monitor: Any) -> Density:
         from mongeampere.mesh.expressions import UflField

@@ -9,7 +9,9 @@ _EXTRA_DEGREES = 4  # of the quadrature, since the old function has kinks inside
 _MASS_SOLVER = {"ksp_type": "cg", "pc_type": "jacobi", "ksp_rtol": 1e-12}
 
 
-def carried(function: fd.Function, mesh: fd.MeshGeometry, conservative: bool) -> fd.Function:
+def carried(
+    function: fd.Function, mesh: fd.MeshGeometry, conservative: bool, is_polygon: bool
+) -> fd.Function:
     spaces = [fd.FunctionSpace(mesh, part.ufl_element()) for part in function.subfunctions]
     space = spaces[0] if len(spaces) == 1 else fd.MixedFunctionSpace(spaces)
     result = fd.Function(space, name=function.name())
@@ -17,19 +19,22 @@ def carried(function: fd.Function, mesh: fd.MeshGeometry, conservative: bool) ->
         if old.ufl_element().family() == "Real":
             new.dat.data_wo[:] = old.dat.data_ro
         elif conservative:
-            _project(old, new)
+            _project(old, new, is_polygon)
         else:
             new.interpolate(old)
     return result
 
 
-def _project(old: fd.Function, new: fd.Function) -> None:
-    """In L². Firedrake's supermesh is exact, but needs straight triangles on one rank."""
+def _project(old: fd.Function, new: fd.Function, is_polygon: bool) -> None:
+    """In L². Firedrake's supermesh is exact, but needs straight triangles on one rank.
+
+    Two meshes of a curved domain differ by slivers, on which it would take the function for 0.
+    """
     mesh, element = new.function_space().mesh(), new.ufl_element()
     if element.mapping() not in ("identity", "symmetries"):
         raise InputError(f"a {element.family()} field cannot be carried conservatively; use DG")
     is_affine = mesh.ufl_cell() == fd.triangle and mesh.coordinates.ufl_element().degree() == 1
-    if is_affine and mesh.comm.size == 1:
+    if is_polygon and is_affine and mesh.comm.size == 1:
         new.project(old, solver_parameters=_MASS_SOLVER)
     else:
         degree = 2 * element.embedded_superdegree + _EXTRA_DEGREES
@@ -41,7 +46,7 @@ def _project(old: fd.Function, new: fd.Function) -> None:
             solver_parameters=_MASS_SOLVER,
             form_compiler_parameters={"quadrature_degree": degree},
         )
-    # A constant makes up for the quadrature, and for the slivers by which two polygons differ.
+    # A constant makes up for the quadrature and the slivers.
     lost = (_integral(old) - _integral(new)) / fd.assemble(1 * fd.dx(mesh))
     new.assign(new + fd.Function(new.function_space()).interpolate(fd.Constant(lost)))
 
