@@ -5,7 +5,7 @@ import numpy as np
 from firedrake.mesh import make_mesh_from_mesh_topology
 
 from mongeampere.backend import elements, numbering
-from mongeampere.backend.topology import AS_IT_IS
+from mongeampere.backend.topology import in_order
 from mongeampere.base.arrays import Array
 
 # What a MeshHierarchy or a checkpoint of the copy needs to know of the original's making.
@@ -42,14 +42,7 @@ def with_coordinates(coordinates: fd.Function) -> fd.MeshGeometry:
     positions.array_w[offsets[:, None] + [0, 1]] = coordinates.dat.data_ro_with_halos[nodes]
     plex.setCoordinatesLocal(positions)
 
-    topology = fd.MeshTopology(
-        plex,
-        name=plex.getName(),
-        reorder=False,
-        distribution_parameters=AS_IT_IS,
-        perm_is=mesh._dm_renumbering,
-        comm=mesh.comm,
-    )
+    topology = in_order(plex, mesh._dm_renumbering, mesh.comm)
     vars(topology).update({name: getattr(mesh.topology, name) for name in _HISTORY})
     copy = make_mesh_from_mesh_topology(topology, mesh.name, mesh.tolerance)
     if coordinates.ufl_element().degree() == 1:

@@ -29,6 +29,12 @@ def _table(element: Any, points: Any, derivative: tuple[int, int]) -> Array:
     return element.tabulate(sum(derivative), np.reshape(points, (-1, 2)))[derivative].T
 
 
+def lattice_space(mesh: fd.MeshGeometry, parts: int) -> Any:
+    """Its nodes cut the sides of each cell into equal parts, and no two cells share one."""
+    family = "DG" if mesh.ufl_cell() == fd.triangle else "DQ"
+    return fd.FunctionSpace(mesh, family, parts, variant="equispaced")
+
+
 def reference_nodes(space: Any) -> Array:
     """Of a Lagrange space on triangles; shape (basis, 2)."""
     functionals = _scalar_element(space).fiat_equivalent.dual_basis()

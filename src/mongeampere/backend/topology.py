@@ -13,8 +13,21 @@ from mongeampere.backend.cones import cones, ghosts
 from mongeampere.backend.numbering import stratum
 from mongeampere.backend.shortcuts import replaced, takes_shortcuts
 from mongeampere.base.arrays import Array
+from mongeampere.base.parallel import Comm
 
-AS_IT_IS = {"partition": False, "overlap_type": (fd.DistributedMeshOverlapType.NONE, 0)}
+_AS_IT_IS = {"partition": False, "overlap_type": (fd.DistributedMeshOverlapType.NONE, 0)}
+
+
+def in_order(plex: PETSc.DMPlex, order: PETSc.IS, comm: Comm) -> fd.MeshTopology:
+    """The plex as it is shared out, with its points in this order."""
+    return fd.MeshTopology(
+        plex,
+        name=plex.getName(),
+        reorder=False,
+        distribution_parameters=_AS_IT_IS,
+        perm_is=order,
+        comm=comm,
+    )
 
 
 def mesh_from_plex(plex: PETSc.DMPlex, order: Array) -> tuple[fd.MeshGeometry, Array]:
@@ -23,14 +36,7 @@ def mesh_from_plex(plex: PETSc.DMPlex, order: Array) -> tuple[fd.MeshGeometry, A
     (_mark_entity_classes if takes_shortcuts() else dmcommon.mark_entity_classes)(plex)
     order = order[np.argsort(_point_classes(plex)[order], kind="stable")]
     with _quick_topology(order) if takes_shortcuts() else nullcontext():
-        topology = fd.MeshTopology(
-            plex,
-            name=plex.getName(),
-            reorder=False,
-            distribution_parameters=AS_IT_IS,
-            perm_is=PETSc.IS().createGeneral(order, comm=comm),
-            comm=comm,
-        )
+        topology = in_order(plex, PETSc.IS().createGeneral(order, comm=comm), comm)
         return firedrake_mesh.make_mesh_from_mesh_topology(topology, "mesh"), order
 
 

@@ -16,11 +16,15 @@ _WORK_FOR_EACH_COLLECTION = 10  # in time, so that collecting adds a tenth at mo
 _due: dict[int, float] = {}
 
 
+def collect(comm: Comm = COMM_WORLD) -> None:
+    gc.collect()
+    PETSc.garbage_cleanup(comm)
+
+
 def collect_if_due(comm: Comm | None) -> None:
     """All of its ranks call this, before a solve. The first solve has nothing to collect."""
     comm, started = comm or COMM_WORLD, time.monotonic()
     if not any(comm.allgather(started > _due.setdefault(comm.size, started))):
         return
-    gc.collect()
-    PETSc.garbage_cleanup(comm)
+    collect(comm)
     _due[comm.size] = started + _WORK_FOR_EACH_COLLECTION * (time.monotonic() - started)

@@ -2,9 +2,9 @@
 
 from typing import Any
 
-Options = dict[str, Any]
+from mongeampere.base.cost import OVERLAPPING_WIDTH
 
-_NARROW = 64  # nodes across the strip of the mesh that a rank has
+Options = dict[str, Any]
 
 # Full steps: semismooth Newton is policy iteration, whose residual need not fall at every step.
 NEWTON: Options = {"snes_type": "newtonls", "snes_linesearch_type": "none", "snes_max_it": 60}
@@ -115,7 +115,7 @@ def with_overlap(multigrid: Options, widths: list[float]) -> Options:
     """
     overlapping = dict(multigrid)
     for level, width in enumerate(widths):
-        if level and width < _NARROW:
+        if level and width < OVERLAPPING_WIDTH:
             overlapping[f"mg_levels_{level}_pc_type"] = "asm"
             overlapping[f"mg_levels_{level}_pc_asm_overlap"] = 16
     return overlapping

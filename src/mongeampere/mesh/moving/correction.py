@@ -61,7 +61,9 @@ class Correction:
     def _with_held_vertices_back(self, vertices: Array) -> Array:
         """If that cannot be done, or cells have turned over, the reference mesh is the start."""
         old, is_held = self._reference.vertices, self._reference.is_held
-        for _ in range(_MOST_STEPS * self._keeps(0, old, vertices)):
+        if not self._keeps(0, old, vertices):
+            return old
+        for _ in range(_MOST_STEPS):
             if (vertices == old)[is_held].all():
                 return vertices
             step = self._step(vertices, None)

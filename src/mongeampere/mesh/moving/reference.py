@@ -7,7 +7,7 @@ from typing import Any
 import firedrake as fd
 import numpy as np
 
-from mongeampere.backend import copies, numbering
+from mongeampere.backend import copies, elements, numbering
 from mongeampere.base import parallel
 from mongeampere.base.arrays import Array, length
 from mongeampere.base.errors import InputError, SolveError
@@ -73,13 +73,7 @@ class Reference:
         return copies.with_coordinates(coordinates)
 
     def _require_untangled(self, curved: fd.Function) -> None:
-        degree = curved.ufl_element().degree()
-        lattice = fd.FunctionSpace(
-            self.mesh,
-            "DG" if self.cells.shape[1] == 3 else "DQ",
-            3 * degree - 2,
-            variant="equispaced",
-        )
+        lattice = elements.lattice_space(self.mesh, 3 * curved.ufl_element().degree() - 2)
         growth = fd.det(fd.grad(curved)) / fd.det(fd.grad(self._coordinates))
         areas = fd.Function(lattice).interpolate(growth).dat.data_ro
         if not parallel.maximum(self.mesh.comm, -np.asarray(areas)) < 0:

@@ -20,7 +20,7 @@ from mongeampere.mesh.expressions import UflField
 from mongeampere.mesh.transfer.locate import Locator
 from mongeampere.problem.fields import Field
 
-_PIECES, _MOST_PARTS = 50_000, 8  # in the whole mesh, and along the side of a cell
+_PIECES, _MOST_PARTS = 50_000, 9  # in the whole mesh, and along the side of a cell
 _NEWTON_STEPS = 3
 
 
@@ -33,7 +33,7 @@ def tabulated(field: UflField) -> Field:
     is_a_function = isinstance(expression, fd.Function) and mesh.ufl_cell() == fd.triangle
     if is_a_function and expression.ufl_element().embedded_superdegree <= 1:
         parts = 1
-    if parts > _MOST_PARTS + 1:
+    if parts > _MOST_PARTS:
         return field
     table = _Table(field, parts)
     return table if np.isfinite(table.lattices).all() else field
@@ -46,9 +46,7 @@ class _Table(Field):
         mesh: Any = field.mesh
         self._parts, self.description = parts, field.description
         self.require_known = field.require_known  # type: ignore[method-assign]
-        space = fd.FunctionSpace(
-            mesh, "DG" if mesh.ufl_cell() == fd.triangle else "DQ", parts, variant="equispaced"
-        )
+        space = elements.lattice_space(mesh, parts)
         values = numbering.by_cell(fd.Function(space).interpolate(field.expression))
         i, j = np.rint(parts * elements.reference_nodes(space)).astype(int).T
         lattices = np.zeros((len(values), parts + 1, parts + 1))

@@ -1,13 +1,10 @@
 """The records of one subject's cells."""
 
-import gc
 from collections.abc import Iterator
 from dataclasses import replace
 
-from firedrake.petsc import PETSc
-
 from mongeampere.base.records import Record
-from mongeampere.drivers import comparisons
+from mongeampere.drivers import comparisons, garbage
 from mongeampere.drivers.dirichlet import Solver
 from mongeampere.problem.data import make_data
 from mongeampere.problem.settings import DEFAULT_NEWTON_TOL, Settings, check_settings
@@ -32,8 +29,7 @@ class Recorder:
             yield cells[0], self._adaptive(cells[0])
         else:
             yield from self._uniform(cells)
-        gc.collect()  # Firedrake's objects form cycles, and hold much memory
-        PETSc.garbage_cleanup(PETSc.COMM_WORLD)
+        garbage.collect()
 
     def _adaptive(self, cell: Cell) -> Record:
         budget = self._study.config.adaptive_vertices
