@@ -27,6 +27,18 @@ def test_a_point_is_found_in_a_long_cell_beside_many_small_ones(stretch):
     assert (Locator(corners).cells_at(0.01 * rng.random((50, 2))) == 2000).all()
 
 
+def test_points_beyond_the_cells_end_the_search_early(monkeypatch):
+    """A rank is asked for many of these, which lie in its neighbour's cells."""
+    mesh = fd.UnitSquareMesh(32, 32)
+    corners = mesh.coordinates.dat.data_ro[mesh.coordinates.cell_node_map().values]
+    points = np.column_stack([np.linspace(0, 1, 200), np.full(200, 1.01)])
+    locator, tried = Locator(corners), []
+    search = locator._tree.to
+    monkeypatch.setattr(locator._tree, "to", lambda at, n: tried.append(n) or search(at, n))
+    assert (locator.depths(locator.cells_at(points), points) > -0.33).all()  # 0.01 is 0.32 h
+    assert max(tried) <= 64
+
+
 def test_a_probe_that_the_mesh_has_moved_away_from():
     mesh = fd.UnitSquareMesh(4, 4)
     solution = solve(Problem(u="x^2 + y^2", domain=mesh))

@@ -25,9 +25,13 @@ class Locator:
     def _radii(self) -> Array:
         return np.max([length(self._corners[:, k] - self._centroids) for k in range(3)], axis=0)
 
+    @cached_property
+    def _reach(self) -> float:
+        """From a centroid to any point in its cell, or beyond it by less than its radius."""
+        return 2 * self._radii.max()
+
     def is_near(self, points: Array) -> Array:
-        """True for all that lie in a cell, or beyond one by less than its radius."""
-        return self._tree.to(points)[0] <= 2 * self._radii.max()
+        return self._tree.to(points)[0] <= self._reach
 
     def cells_at(self, points: Array) -> Array:
         """A point outside gets a cell that it is just outside of."""
@@ -41,8 +45,10 @@ class Locator:
             if self._is_convex and count == _CANDIDATES[1] and len(missing):
                 found[missing], has_arrived = self._walk(found[missing], points[missing])
                 missing = missing[~has_arrived]
-        if len(missing):
-            self._try_long_cells(points, missing, searched, found)
+            if not len(missing):
+                return found
+            missing = missing[searched[missing] <= self._reach]  # the others are outside
+        self._try_long_cells(points, missing, searched, found)
         return found
 
     @cached_property
