@@ -234,9 +234,11 @@ assert len(set(world.allgather((domain.digest, domain.vertex_count(2))))) == 1
 
 
 @pytest.mark.slow
-def test_narrow_strips_need_few_more_steps():
+@pytest.mark.parametrize(("ranks", "level"), [(6, 6), (4, 8)])  # with FGMRES, and with GCR
+def test_strips_need_few_more_steps(ranks, level):
     ((serial, parallel),) = on_one_rank_and_on(
-        6, [({"u": "abs(x - 1/2)"}, {"level": 6, "eps": "2^-11"})]
+        ranks, [({"u": "abs(x - 1/2)"}, {"level": level, "eps": "2^-11"})]
     )
+    assert_agree(serial, parallel, ranks)
     for key in ("newton_steps", "krylov_steps"):
         assert parallel[key] <= 1.3 * serial[key]

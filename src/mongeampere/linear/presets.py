@@ -68,6 +68,13 @@ GCR_MULTIGRID: Options = {
     "mg_levels_ksp_gcr_restart": 2,
 }
 
+# From three ranks on, strips are cut on both sides. A third smoothing step makes up for that.
+GCR_MULTIGRID_ON_STRIPS: Options = {
+    **GCR_MULTIGRID,
+    "mg_levels_ksp_max_it": 3,
+    "mg_levels_ksp_gcr_restart": 3,
+}
+
 # PETSc's own LU for a patch. Those are thin, and MUMPS is slow on small fronts.
 PATCH_LU: Options = {
     "ksp_type": "preonly",
