@@ -234,7 +234,7 @@ assert len(set(world.allgather((domain.digest, domain.vertex_count(2))))) == 1
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("ranks", "level"), [(6, 6), (4, 8)])  # with FGMRES, and with GCR
+@pytest.mark.parametrize(("ranks", "level"), [(6, 6), (2, 8), (4, 8)])  # with FGMRES, and with GCR
 def test_strips_need_few_more_steps(ranks, level):
     ((serial, parallel),) = on_one_rank_and_on(
         ranks, [({"u": "abs(x - 1/2)"}, {"level": level, "eps": "2^-11"})]

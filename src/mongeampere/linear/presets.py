@@ -68,13 +68,6 @@ GCR_MULTIGRID: Options = {
     "mg_levels_ksp_gcr_restart": 2,
 }
 
-# From three ranks on, strips are cut on both sides. A third smoothing step makes up for that.
-GCR_MULTIGRID_ON_STRIPS: Options = {
-    **GCR_MULTIGRID,
-    "mg_levels_ksp_max_it": 3,
-    "mg_levels_ksp_gcr_restart": 3,
-}
-
 # PETSc's own LU for a patch. Those are thin, and MUMPS is slow on small fronts.
 PATCH_LU: Options = {
     "ksp_type": "preonly",
@@ -126,3 +119,9 @@ def with_overlap(multigrid: Options, widths: list[float]) -> Options:
             overlapping[f"mg_levels_{level}_pc_type"] = "asm"
             overlapping[f"mg_levels_{level}_pc_asm_overlap"] = 16
     return overlapping
+
+
+def with_smoothing_for_strips(gcr: Options, ranks: int) -> Options:
+    """One more smoothing step for each side on which a rank's strip may be cut."""
+    steps = int(gcr["mg_levels_ksp_max_it"]) + min(ranks - 1, 2)
+    return {**gcr, "mg_levels_ksp_max_it": steps, "mg_levels_ksp_gcr_restart": steps}

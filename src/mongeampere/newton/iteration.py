@@ -119,8 +119,8 @@ class Newton:
         may_economise = cost.solver_for(self._user.values, system.equation.is_the_papers) == "gcr"
         if self._linear_solver == "multigrid":
             if may_economise and unknowns > _LARGE_FOR_MULTIGRID:
-                on_strips = system.grid.comm.size > 2
-                gcr = presets.GCR_MULTIGRID_ON_STRIPS if on_strips else presets.GCR_MULTIGRID
+                ranks = system.grid.comm.size
+                gcr = presets.with_smoothing_for_strips(presets.GCR_MULTIGRID, ranks)
                 yield _Attempt(gcr, uses_patch=True)
             if system.equation.is_oblique and not self._user.values:
                 yield _Attempt(presets.LIGHT_MULTIGRID)
