@@ -242,3 +242,29 @@ def test_strips_need_few_more_steps(ranks, level):
     assert_agree(serial, parallel, ranks)
     for key in ("newton_steps", "krylov_steps"):
         assert parallel[key] <= 1.3 * serial[key]
+
+
+ONE_RANK_KEEPS_A_VECTOR = """
+import sys
+from mongeampere import Problem, solve
+from mongeampere.base.ending import without_teardown
+from mongeampere.drivers import garbage
+from petsc4py import PETSc
+
+def main():
+    whole = PETSc.Vec().createMPI(4)
+    holder = PETSc.Vec().createNest([whole])
+    if PETSc.COMM_WORLD.rank:
+        del whole
+    del holder
+    garbage.collect()
+    print(solve(Problem(u="x^2 + y^2"), level=2).record["ranks"], flush=True)
+    return 0
+
+sys.exit(without_teardown(main))
+"""
+
+
+def test_a_solve_after_the_ranks_have_freed_different_objects():
+    done = run([*mpiexec(2), sys.executable, "-c", ONE_RANK_KEEPS_A_VECTOR])
+    assert done.stdout.count("2") == 2

@@ -14,9 +14,13 @@ from mongeampere.base.parallel import Comm
 
 _WORK_FOR_EACH_COLLECTION = 10  # in time, so that collecting adds a tenth at most
 _due: dict[int, float] = {}
+_inner_comms: dict[int, PETSc.Comm] = {}
 
 
 def collect(comm: Comm = COMM_WORLD) -> None:
+    # PETSc frees its copy of `comm` with the last object on it. If one object outlives this on one
+    # rank, the others would wait for that rank to make a new copy. So we hold on to it.
+    _inner_comms[comm.py2f()] = PETSc.Comm(comm).duplicate()
     gc.collect()
     PETSc.garbage_cleanup(comm)
 
