@@ -116,9 +116,25 @@ def reproduce(folder, *arguments, **options):
     return run([*MONGEAMPERE, "reproduce", *arguments], cwd=folder, **options)
 
 
+def lacking(what):
+    """Skip a test for want of something that only root can install. CI must have it."""
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(f"needs {what}")
+
+
+def import_gmsh():
+    try:
+        return (
+            pytest.importorskip("gmsh")
+            if platform.machine() == "aarch64"
+            else import_module("gmsh")
+        )
+    except OSError as error:
+        return lacking(f"the libraries that Gmsh links to ({error})")
+
+
 def write_mesh(path, build, size=0.2, dimension=2, **options):
     """Mesh with the real Gmsh; `build` gets its OpenCASCADE kernel. Options are Gmsh's Mesh.*."""
-    gmsh = pytest.importorskip("gmsh") if platform.machine() == "aarch64" else import_module("gmsh")
+    gmsh = import_gmsh()
     gmsh.initialize(interruptible=False, readConfigFiles=False)
     try:
         gmsh.option.setNumber("General.Terminal", 0)

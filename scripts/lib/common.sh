@@ -1,5 +1,6 @@
 # shellcheck shell=bash
-# Progress, logging and resumable stages for the installer. Nothing here writes to standard output.
+# Messages, places and locks for the set-up. Only the functions that answer write to standard output.
+# All scripts keep to bash 3.2, which macOS has.
 
 say() { printf 'mongeampere: %s\n' "$*" >&2; }
 
@@ -10,76 +11,54 @@ die() {
 
 # Before 4.4, `set -u` takes an empty array for an unset variable.
 case $BASH_VERSION in
-[0-3].* | 4.[0-3].*)
-    die "these scripts need bash 4.4 or later, and this is $BASH_VERSION. On macOS run" \
-        "'brew install bash', or install with pip; see docs/install.md."
-    ;;
+3.* | 4.[0-3].*) set +u ;;
 esac
 
 checkout=$(dirname "$(dirname "$(dirname "$(readlink -f "${BASH_SOURCE[0]}")")")")
 venv=${MONGEAMPERE_VENV:-$checkout/.venv}
+[[ $venv == /* ]] || venv=$PWD/$venv
 log=$venv.log
-progress=
+#: The set-up's status if neither conda-forge nor the Debian build is open to it.
+unavailable=69
+
+has() { command -v "$1" >/dev/null; }
 
 # fingerprint [FILE...]: a short digest of the files, or of standard input.
 # shellcheck disable=SC2120
 fingerprint() {
     local digest=(sha256sum)
-    command -v sha256sum >/dev/null || digest=(shasum -a 256)
+    has sha256sum || digest=(shasum -a 256)
     cat "$@" | "${digest[@]}" | cut -c1-12
 }
 
 cache_folder() {
-    echo "${MONGEAMPERE_CACHE:-${XDG_CACHE_HOME:-${HOME:-/nonexistent}/.cache}/mongeampere}"
+    local folder=${MONGEAMPERE_CACHE:-${XDG_CACHE_HOME:-${HOME:-/nonexistent}/.cache}/mongeampere}
+    [[ $folder == /* ]] || folder=$PWD/$folder
+    echo "$folder"
 }
 
-# logged DESCRIPTION COMMAND...: run the command with its output in $log.
-# $progress may name a function of progress.sh that tells how far it has come.
-logged() {
-    local description=$1 shell=$BASHPID status watcher=
-    shift
-    say "$description"
-    mkdir -p "$(dirname "$log")"
-    printf '\n== %s: %s\n' "$(date '+%F %T')" "$description" >>"$log"
-    if [[ -n $progress ]]; then
-        show_progress "$progress" "$shell" &
-        watcher=$!
-    fi
-    # Inside an `if` or `||`, bash would ignore `set -e` in the command.
-    set +e
-    (
-        set -e
-        "$@"
-    ) >>"$log" 2>&1 </dev/null
-    status=$?
-    if [[ -n $watcher ]]; then
-        kill "$watcher"
-        wait "$watcher" 2>/dev/null
-        [[ ! -t 2 ]] || printf '\r\033[K' >&2
-    fi
-    set -e
-    if ((status != 0)); then
-        tail -n 15 "$log" >&2
-        die "that stage failed; the whole log is $log. Run the same command again to resume."
-    fi
+# in_subshell COMMAND...: its locks and variables end with it, and its failure ends this shell.
+in_subshell() {
+    local status
+    ("$@") >&2
+    status=$? # bash 3.2 goes on after a subshell has failed
+    ((status == 0)) || exit "$status"
 }
 
-# stage STAMP DESCRIPTION COMMAND...: as `logged`, but skipped once it has succeeded.
-stage() {
-    local stamp=$1
-    shift
-    [[ -e $stamp ]] && return
-    logged "$@"
-    touch "$stamp"
-}
+# take_lock DESCRIPTOR MODE: 2 waits and 6 does not. macOS has perl, but no flock.
+take_lock() {
+    if ! has flock; then
+        perl -e 'open(my $file, ">&=", $ARGV[0]); exit !flock($file, $ARGV[1])' "$1" "$2"
+    elif (($2 == 6)); then
+        flock -n "$1"
+    else
+        flock "$1"
+    fi
+} 2>/dev/null
 
-# lock FILE: hold the file until this shell ends, so that two set-ups never share a folder.
+# lock DESCRIPTOR: hold that open file until this shell and its children end.
 lock() {
-    local descriptor
-    command -v flock >/dev/null || return 0 # macOS has none
-    mkdir -p "$(dirname "$1")"
-    exec {descriptor}>"$1"
-    flock --nonblock "$descriptor" 2>/dev/null && return
+    take_lock "$1" 6 && return
     say "waiting for another set-up to finish"
-    flock "$descriptor" || say "this file system has no locks; do not run two set-ups at once"
+    take_lock "$1" 2 || say "there are no locks here; do not run two set-ups at once"
 }

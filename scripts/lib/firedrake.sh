@@ -1,100 +1,85 @@
 # shellcheck shell=bash
-# Build PETSc and Firedrake from PyPI's sources against Debian's libraries, into $stack.
-# Debian's own PETSc is too old for Firedrake, and its hypre does not compile with this PETSc.
+# Build Firedrake and its compiled parts from PyPI's sources, into $stack/venv, on either PETSc.
+# A build that is resumed trusts only its finished wheels, and installs everything again.
 
-firedrake_system_packages=(
-    build-essential gfortran libopenmpi-dev openmpi-bin libopenblas-dev libhdf5-openmpi-dev
-    libmumps-ptscotch-dev libptscotch-dev libscalapack-openmpi-dev libsuitesparse-dev libhwloc-dev
-    pkg-config zlib1g-dev ninja-build bison flex
-)
-
-cores() { env -u OMP_NUM_THREADS nproc; }
-
-# side_by_side FIRST SECOND: two functions, of which the first leaves a core idle.
-side_by_side() {
-    "$2" &
-    local second=$!
-    "$1"
-    wait "$second"
-}
+cores() { env -u OMP_NUM_THREADS nproc 2>/dev/null || getconf _NPROCESSORS_ONLN; }
 
 stack_pip() {
     "$stack/venv/bin/python" -m pip "$@" --constraint "$checkout/scripts/pins/firedrake.txt"
 }
 
-# build_wheel NAME [PIP ARGS]: compile one package unless its wheel is cached, and install it.
+# build_wheel NAME: compile one package, unless its wheel is there.
 build_wheel() {
-    local name=$1 partial=$stack/partial-$1
-    shift
-    if ! compgen -G "$stack/wheels/$name-*.whl" >/dev/null; then
-        rm -rf "$partial"
-        stack_pip wheel --verbose --no-deps --no-cache-dir --wheel-dir "$partial" "$@" "$name"
-        mv "$partial"/*.whl "$stack/wheels/"
-        rmdir "$partial"
-    fi
-    stack_pip install --no-deps --force-reinstall "$stack/wheels/$name"-*.whl
+    ! compgen -G "$stack/wheels/$1-*.whl" >/dev/null || return 0
+    # Cython takes twice as long if it collects its garbage.
+    mkdir -p "$TMPDIR/$1"
+    echo "import gc; gc.disable()" >"$TMPDIR/$1/sitecustomize.py"
+    PYTHONPATH=$TMPDIR/$1 stack_pip wheel --no-build-isolation --verbose --no-deps --no-cache-dir \
+        --no-binary "$1" --wheel-dir "$TMPDIR/$1" "$1"
+    mv "$TMPDIR/$1"/*.whl "$stack/wheels/"
 }
+
+# install_wheels NAME...
+install_wheels() {
+    local name wheels=()
+    for name in "$@"; do wheels+=("$stack/wheels/$name"-*.whl); done
+    stack_pip install --no-deps --force-reinstall "${wheels[@]}"
+}
+
+# compile_bytecode VENV: as pip would, in half the time. Python cannot always keep what it compiles itself.
+compile_bytecode() { "$1/bin/python" -m compileall -qq -x '/tests?/' "$1/lib" || true; }
 
 install_build_tools() {
-    "$python" -m venv --clear "$stack/venv"
-    stack_pip install --upgrade pip
-    stack_pip install wheel setuptools numpy Cython pkgconfig pybind11 mpi4py petsctools rtree
-}
-
-# No flag names this processor, so the build runs on every node of a mixed cluster. PETSc's hints
-# to prefetch halve the speed of its sparse products on Xeons.
-build_petsc() {
-    local options=(
-        --with-prefetch=0 --with-debugging=0 --with-fortran-bindings=0 --with-c2html=0 --with-x=0
-        "--with-make-np=$(cores)" "--with-make-load=$((2 * $(cores)))"
-        --COPTFLAGS=-O2 --CXXOPTFLAGS=-O2 --FOPTFLAGS=-O2
-        --with-zlib=1 "--with-hdf5-dir=$HDF5_DIR"
-        --with-scalapack-lib=-lscalapack-openmpi --with-mumps=1
-        --with-ptscotch-include=/usr/include/scotch
-        "--with-ptscotch-lib=[libptesmumps.so,libptscotch.so,libptscotcherr.so,libscotch.so]"
-        --with-suitesparse-include=/usr/include/suitesparse
-        "--with-suitesparse-lib=[libspqr.so,libumfpack.so,libklu.so,libcholmod.so,libbtf.so,libccolamd.so,libcolamd.so,libcamd.so,libamd.so,libsuitesparseconfig.so]"
-    )
-    # MAKEFILES is a list of words, and only the stack's path is sure to have no space.
-    cp "$checkout/scripts/lib/petsc.mk" "$stack/"
-    MAKEFILES=$stack/petsc.mk PETSC_CONFIGURE_OPTIONS="${options[*]}" build_wheel petsc
-}
-
-build_h5py() {
-    # With build isolation it would spend a quarter of an hour on an old mpi4py.
-    CFLAGS="-O0 -g0" CC=mpicc HDF5_MPI=ON build_wheel h5py --no-build-isolation --no-binary h5py
-}
-
-use_built_petsc() {
-    PETSC_DIR=$("$stack/venv/bin/python" -m petsc --prefix)
-    export PETSC_DIR
-}
-
-build_petsc4py() {
-    use_built_petsc
-    CFLAGS="-O0 -g0" build_wheel petsc4py --no-build-isolation
-}
-
-install_mesh_libraries() { CFLAGS="-O1 -g0" stack_pip install libsupermesh firedrake-rtree; }
-
-build_firedrake() {
-    use_built_petsc
-    printf '[build_ext]\nparallel = %s\n' "$(cores)" >"$stack/setuptools.cfg"
-    DIST_EXTRA_CONFIG=$stack/setuptools.cfg CFLAGS="-O2 -g0" CC=mpicc CXX=mpicxx \
-        build_wheel firedrake --no-build-isolation
-    stack_pip install firedrake
-    "$stack/venv/bin/python" -c 'import firedrake'
-}
-
-build_stack() {
-    HDF5_DIR=/usr/lib/$(gcc -dumpmachine)/hdf5/openmpi
-    export HDF5_DIR
+    local pip=("$python" -m pip --python "$stack/venv/bin/python")
     mkdir -p "$stack/wheels"
-    stage "$stack/venv.done" "[1/4] installing build tools" install_build_tools
-    progress=petsc_progress stage "$stack/petsc.done" "[2/4] building PETSc and h5py" \
-        side_by_side build_petsc build_h5py
-    progress=bindings_progress stage "$stack/bindings.done" "[3/4] building petsc4py" \
-        side_by_side build_petsc4py install_mesh_libraries
-    progress=firedrake_progress stage "$stack/firedrake.done" "[4/4] building Firedrake" \
-        build_firedrake
+    if [[ $origin == conda ]]; then
+        "$python" -m venv --clear --without-pip "$stack/venv"
+    else
+        "$python" -m venv --clear "$stack/venv"
+        pip=("$stack/venv/bin/python" -m pip)
+    fi
+    "${pip[@]}" install --no-compile --constraint "$checkout/scripts/pins/firedrake.txt" pip wheel setuptools \
+        numpy Cython pkgconfig pybind11 mpi4py petsctools rtree firedrake-rtree scikit-build-core hatchling editables
+}
+
+# h5py and petsc4py only pass calls on, and compile several times as fast without optimisation.
+unoptimised="-O0 -g0 -w -pipe"
+
+build_h5py() { CFLAGS=$unoptimised CC=mpicc HDF5_MPI=ON build_wheel h5py; }
+
+# Its only C++ is a preconditioner that we do not use.
+build_firedrake() {
+    CMAKE_ARGS="-DCMAKE_Fortran_FLAGS_RELEASE=-O1 -DCMAKE_CXX_FLAGS_RELEASE=-O1" build_wheel libsupermesh
+    CFLAGS=$unoptimised build_wheel petsc4py
+    install_wheels petsc4py libsupermesh
+    printf '[build_ext]\nparallel = %s\n' "$(cores)" >"$TMPDIR/setuptools.cfg"
+    DIST_EXTRA_CONFIG=$TMPDIR/setuptools.cfg CFLAGS="-O1 -g0 -w -pipe" CXXFLAGS=$unoptimised \
+        CC=mpicc CXX=mpicxx build_wheel firedrake
+}
+
+# Firedrake's other dependencies, and our package with its own.
+provide_libraries() {
+    grep -vE '^(firedrake|petsc|petsc4py|h5py|libsupermesh)==' "$checkout/scripts/pins/firedrake.txt" \
+        >"$TMPDIR/libraries.txt"
+    stack_pip install --no-deps --no-compile --no-build-isolation --requirement "$TMPDIR/libraries.txt"
+    install_package --no-build-isolation
+    build_h5py
+    compile_bytecode "$stack/venv"
+}
+
+build_the_rest() {
+    # The compilers would spend a sixth of their time on faults of small pages.
+    export GLIBC_TUNABLES=glibc.malloc.hugetlb=1
+    side_by_side build_firedrake provide_libraries
+    install_wheels firedrake h5py
+    "$stack/venv/bin/python" -c 'import firedrake'
+    touch "$stack/firedrake.done"
+}
+
+# Each module is translated and then compiled, and a whole build has about so many such steps.
+firedrake_progress() { echo "$(steps_logged '[Cc]ythonizing|building .* extension|Successfully built') 75 steps"; }
+
+# PETSC_DIR and HDF5_DIR say where those two are.
+build_on_petsc() {
+    progress=firedrake_progress logged "[3/3] building Firedrake, and installing our libraries" build_the_rest
 }

@@ -1,8 +1,9 @@
-"""The scripts' decisions on machines that are not this one, with stand-ins for apt and sudo.
+"""The scripts' decisions on machines that are not this one, with stand-ins for conda, apt and sudo.
 
 scripts/test-install runs the real thing.
 """
 
+import re
 import shlex
 import shutil
 import sys
@@ -12,38 +13,62 @@ import pytest
 from conftest import MONGEAMPERE, run
 
 CHECKOUT = Path(__file__).parents[2]
+REPRODUCE = CHECKOUT / "scripts/reproduce"
 TOOLS = (
-    *("bash", "sh", "env", "cat", "cut", "date", "dirname", "readlink", "mkdir", "tail"),
-    *("sha256sum", "flock", "script", "sed"),
+    *("bash", "sh", "env", "cat", "cut", "date", "dirname", "readlink", "mkdir", "tail", "rm"),
+    *("sha256sum", "shasum", "flock", "perl", "script", "sed", "awk", "grep", "find", "wc", "df"),
+    *("uname", "sort", "tr", "ln", "ls", "sleep", "touch"),
 )
+UNREACHABLE = "echo Download error '(6)' Could not resolve hostname; false"
+ONE_MORE_PACKAGE = 'mkdir -p "$CONDA_PKGS_DIRS/a"; touch "$CONDA_PKGS_DIRS/a/repodata_record.json"'
+has_linux = pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's `script`")
 
 
 class Machine:
-    """A PATH with a few real tools. Its apt notes what is asked of it, and then fails."""
+    """A PATH with a few real tools. Its apt and its conda note what is asked of them, and fail."""
 
     def __init__(self, folder):
-        self.folder, self.bin = folder, folder / "bin"
+        self.folder, self.bin, self.home = folder, folder / "bin", folder / "home"
         self.bin.mkdir()
-        for tool in TOOLS:
+        self.home.mkdir()
+        for tool in filter(shutil.which, TOOLS):
             (self.bin / tool).symlink_to(shutil.which(tool))
         self.add("id", "echo 0")
         self.add("dpkg", "true")
         self.add("dpkg-query", "false")
-        self.add("apt-get", f'echo "$@" >>"{folder}/asked"; [ "$3" = update ]')
+        self.add("apt-get", f'echo "$@" >>"{folder}/asked"; [ "$1" = update ]')
 
     def add(self, name, script):
+        (self.bin / name).unlink(missing_ok=True)
         (self.bin / name).write_text(f"#!/bin/sh\n{script}\n")
         (self.bin / name).chmod(0o755)
 
-    def run(self, *command, **variables):
-        environment = {"PATH": self.bin, "MONGEAMPERE_VENV": self.folder / "new/venv", **variables}
+    def add_conda(self, on_create, name="micromamba", channels=""):
+        self.add(
+            name,
+            f'''case "$1 $2" in
+                config*) echo "{channels}";;
+                "create --yes") echo "$@" >"{self.folder}/created"; {on_create};;
+            esac''',
+        )
+
+    def run(self, *command, status=1, **variables):
+        places = {"HOME": self.home, "MONGEAMPERE_VENV": self.folder / "new/venv"}
+        environment = {"PATH": self.bin, "TMPDIR": self.folder, **places, **variables}
         clean = [shutil.which("env"), "-i", *(f"{k}={v}" for k, v in environment.items())]
-        done = run(["setsid", "--wait", *clean, *command], status=1)
+        without_a_terminal = "import os, sys; os.setsid(); os.execv(sys.argv[1], sys.argv[1:])"
+        done = run([sys.executable, "-Sc", without_a_terminal, *clean, *command], status=status)
         return done.stdout + done.stderr
+
+    def answer(self, script, **variables):
+        """What a line of shell prints, with the set-up's functions at hand."""
+        start = 'set -euo pipefail; scripts=$0; source "$0/lib/environment.sh"; '
+        return self.run("bash", "-c", start + script, REPRODUCE.parent, status=0, **variables)
 
     @property
     def asked(self):
-        return set((self.folder / "asked").read_text().split())
+        path = self.folder / "asked"
+        return set(path.read_text().split()) if path.exists() else set()
 
 
 @pytest.fixture
@@ -54,51 +79,148 @@ def machine(tmp_path):
 @pytest.mark.parametrize(
     ("command", "package"),
     [
-        (["reproduce"], "python3-dev"),
-        (["env", "mongeampere"], "gfortran"),
+        (["reproduce"], "python3-pip"),
+        (["test"], "python3-pip"),
         (["env", "shellcheck"], "shellcheck"),
-        (["test"], "texlive-pictures"),
+        (["env", "pdflatex"], "texlive-pictures"),
         (["test-cluster"], "munge"),
     ],
 )
-def test_every_script_gets_as_far_as_apt(machine, command, package):
+def test_root_needs_nothing_but_apt(machine, command, package):
     printed = machine.run(CHECKOUT / "scripts" / command[0], *command[1:])
     assert package in machine.asked and "Run the same command again" in printed
+    assert "gfortran" not in machine.asked
 
 
-def test_another_interpreter_gets_its_own_headers(machine):
-    machine.run(CHECKOUT / "scripts/reproduce", PYTHON="python3.12")
-    assert {name for name in machine.asked if "python" in name} == {
-        "python3.12",
-        "python3.12-venv",
-        "python3.12-dev",
-    }
+def test_a_user_without_any_installer_is_told_what_to_get(machine):
+    machine.add("id", "echo 1000")
+    (message,) = machine.run(REPRODUCE).splitlines()
+    assert "with pip" in message and "micromamba" in message and not machine.asked
+
+
+@pytest.mark.parametrize("tool", ["conda", "mamba", "micromamba"])
+def test_the_users_tool_gets_their_settings_and_leaves_their_home_alone(machine, tool):
+    (machine.home / ".condarc").write_text("theirs")
+    registers = f'cat ~/.condarc >"{machine.folder}/read"; touch ~/.conda/environments.txt; false'
+    machine.add_conda(registers, tool, "channels:\n  - defaults\n  - file:///site/conda-forge")
+    machine.run(REPRODUCE, MONGEAMPERE_STACK="conda")
+    assert "--override-channels --channel file:///site/conda-forge " in (
+        (machine.folder / "created").read_text()
+    )
+    assert (machine.folder / "read").read_text() == "theirs" and not machine.asked
+    assert {path.name for path in machine.home.iterdir()} == {".condarc", ".cache"}
+
+
+@pytest.mark.parametrize("failure", [UNREACHABLE, "echo nothing provides petsc; false"])
+def test_debian_is_the_fallback(machine, failure):
+    machine.add_conda(failure)
+    machine.run(REPRODUCE)
+    assert {"gfortran", "python3-dev"} < machine.asked
+
+
+def test_without_root_or_conda_forge_both_cures_are_named(machine):
+    machine.add("id", "echo 1000")
+    machine.add_conda(UNREACHABLE)
+    printed = machine.run(REPRODUCE, status=69)
+    assert "cannot be reached" in printed and ".condarc" in printed and "as root" in printed
+
+
+def test_a_download_that_broke_off_is_resumed_and_a_full_disk_is_no_reason_to_build(machine):
+    machine.add_conda("echo No space left on device; false")
+    assert "is full" in machine.run(REPRODUCE) and not machine.asked
+    machine.add_conda(f"{ONE_MORE_PACKAGE}; {UNREACHABLE}")
+    assert "the connection failed" in machine.run(REPRODUCE) and not machine.asked
+    machine.run(REPRODUCE)
+    assert "gfortran" in machine.asked
+
+
+def test_the_debian_build_on_request_and_with_another_interpreter(machine):
+    machine.add_conda("true")
+    machine.run(REPRODUCE, PYTHON="python3.12", MONGEAMPERE_STACK="debian")
+    wanted = {"python3.12", "python3.12-venv", "python3.12-dev"}
+    assert {name for name in machine.asked if "python" in name} == wanted
+    assert not (machine.folder / "created").exists()
+    assert "conda or debian" in machine.run(REPRODUCE, MONGEAMPERE_STACK="spack")
 
 
 def test_an_installed_interpreter_without_headers(machine):
     answers = '*base_prefix*) echo /usr;; *"%d.%d"*) echo 3.14;; *"< (3, 11)"*) ;; *) false'
     machine.add("mine", f'case "$2" in {answers};; esac')
-    machine.run(CHECKOUT / "scripts/reproduce", PYTHON="mine")
+    machine.run(REPRODUCE, PYTHON="mine", MONGEAMPERE_STACK="debian")
     assert {name for name in machine.asked if "python" in name} == {
         "python3.14-venv",
         "python3.14-dev",
     }
 
 
-def test_an_old_python_or_bash_gets_a_message(machine):
+def test_an_old_python_stops_only_the_debian_build(machine):
     machine.add("python3", 'case "$2" in *"%d.%d"*) echo 3.10;; *) false;; esac')
-    assert "PYTHON=python3.11" in machine.run(CHECKOUT / "scripts/reproduce")
-    old_bash = ["bash", "-c", 'BASH_VERSION=3.2.57; source "$0"', CHECKOUT / "scripts/test"]
-    assert "bash 4.4 or later" in machine.run(*old_bash)
+    machine.add_conda(UNREACHABLE)
+    assert "PYTHON=python3.11" in machine.run(REPRODUCE)
+    assert (machine.folder / "created").exists()
 
 
+@has_linux
 def test_sudo_asks_on_a_terminal_and_only_there(machine):
     machine.add("id", "echo 1000")
-    machine.add("sudo", 'case $1 in -n) false;; -v) echo Password: >/dev/tty;; *) "$@";; esac')
-    script = CHECKOUT / "scripts/reproduce"
-    assert "Run this as root" in machine.run(script)
-    assert "Password:" in machine.run("script", "-qec", shlex.quote(str(script)), "/dev/null")
+    answers = '-n) false;; -v) echo Password: >/dev/tty;; *) shift; "$@"'
+    machine.add("sudo", f"case $1 in {answers};; esac")
+    assert "Run this as root" in machine.run(REPRODUCE, status=69, MONGEAMPERE_STACK="debian")
+    at_a_terminal = ["script", "-qec", shlex.quote(str(REPRODUCE)), "/dev/null"]
+    assert "Password:" in machine.run(*at_a_terminal, MONGEAMPERE_STACK="debian")
     assert "gfortran" in machine.asked
+
+
+def test_apt_is_waited_for_while_another_holds_its_lists(machine):
+    busy = machine.folder / "busy"
+    busy.touch()
+    machine.add("sleep", f'rm "{busy}"')
+    machine.add("apt-get", f'if [ -e "{busy}" ]; then echo E: Could not get lock; exit 100; fi')
+    machine.answer("require_packages tests make")
+    assert not busy.exists()
+
+
+def test_a_finished_build_of_the_last_release_is_used_again(machine):
+    system = machine.answer("debian_stack_name RECIPE 3.11").strip()
+    stack = machine.home / ".cache/mongeampere" / system.replace("RECIPE", "aaabba0d64c0")
+    (stack / "venv/bin").mkdir(parents=True)
+    (stack / "venv/bin/python").symlink_to(shutil.which("true"))
+    script = 'find_firedrake && echo "$origin $base" || echo none'
+    assert machine.answer(script) == "none\n"
+    (stack / "firedrake.done").touch()
+    assert f"debian {stack}/venv/bin/python" in machine.answer(script)
+    assert machine.answer(script, MONGEAMPERE_STACK="conda") == "none\n"
+
+
+def test_a_certificate_and_a_proxy_for_pip_serve_every_tool(machine):
+    (machine.folder / "site.pem").write_text("the site's certificate")
+    settings = f"global.cert='{machine.folder}/site.pem'\nglobal.proxy='http://127.0.0.1:1'"
+    machine.add("python3", f'echo "{settings}"')
+    script = 'use_scratch ~/scratch; cat "$SSL_CERT_FILE" "$REQUESTS_CA_BUNDLE"; echo $https_proxy'
+    printed = machine.answer(script)
+    assert printed.count("the site's certificate") == 2 and printed.endswith("//127.0.0.1:1\n")
+
+
+@pytest.mark.parametrize(
+    ("system", "compiler"),
+    [("Linux x86_64", "gcc"), ("Linux aarch64", "gcc"), ("Darwin arm64", "clang")],
+)
+def test_each_platform_has_its_pins_and_none_is_an_address(machine, system, compiler):
+    kernel, processor = system.split()
+    machine.add("uname", f"case $1 in -m) echo {processor};; *) echo {kernel} {processor};; esac")
+    pins = machine.answer("conda_pins").splitlines()
+    names = {pin.partition("=")[0] for pin in pins}
+    assert {"gcc", "clang"} & names == {compiler} and {"petsc", "openmpi", "python"} < names
+    assert all(re.fullmatch(r"[\w.*=+-]+", pin) for pin in pins)
+    if processor == "x86_64":
+        assert all(pin.count("=") == 2 and "*" not in pin for pin in pins)
+        assert not any("microarch" in name for name in names)  # it would rule out older nodes
+
+
+def test_both_petscs_are_the_one_that_petsc4py_needs():
+    pins = "".join(path.read_text() for path in CHECKOUT.glob("scripts/pins/*.txt"))
+    versions = re.findall(r"^petsc(?:4py)?==?([\d.]+)", pins, re.MULTILINE)
+    assert len(versions) >= 4 and len(set(versions)) == 1
 
 
 def foreign_firedrake(folder, version, scalar="real", code=""):
@@ -128,7 +250,8 @@ def foreign_firedrake(folder, version, scalar="real", code=""):
 def test_an_unusable_firedrake_is_turned_down(machine, tmp_path, firedrake, reason):
     site = foreign_firedrake(tmp_path / "site", *firedrake)
     machine.add("python3", f'exec {shlex.quote(sys.executable)} "$@"')
-    printed = machine.run(CHECKOUT / "scripts/reproduce", PYTHONPATH=site)
+    machine.add_conda(UNREACHABLE)
+    printed = machine.run(REPRODUCE, PYTHONPATH=site)
     assert reason in printed and "gfortran" in machine.asked
 
     for command in (["solve", "--example=ex1"], ["reproduce", "--config", "examples=ex1"]):

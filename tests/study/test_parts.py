@@ -2,6 +2,7 @@
 
 import ast
 import io
+import itertools
 import math
 import tokenize
 from pathlib import Path
@@ -149,9 +150,13 @@ def test_a_fingerprint_drops_the_prose_of_each_source_file_and_nothing_else():
             if isinstance(node, ast.Module | ast.ClassDef | ast.FunctionDef | ast.AsyncFunctionDef)
             and ast.get_docstring(node)
         }
-        code = "".join(
-            token.string
-            for token in tokenize.generate_tokens(io.StringIO(text).readline)
-            if token.type != tokenize.COMMENT and token.start[0] not in docstrings
-        )
+        # The prose is cut out of the text, since tokens spell f-strings anew from Python 3.12 on.
+        lines = io.StringIO(text).readlines()
+        starts = [0, *itertools.accumulate(map(len, lines))]
+        code = text
+        for token in reversed(list(tokenize.generate_tokens(io.StringIO(text).readline))):
+            is_docstring = token.type == tokenize.STRING and token.start[0] in docstrings
+            if is_docstring or token.type == tokenize.COMMENT:
+                first, last = (starts[row - 1] + column for row, column in (token.start, token.end))
+                code = code[:first] + code[last:]
         assert "".join(fingerprints._without_comments(path).split()) == "".join(code.split()), path

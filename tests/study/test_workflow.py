@@ -3,12 +3,13 @@
 import re
 import shlex
 import shutil
+import subprocess
 import sys
 from pathlib import Path
 
 import pandas as pd
 import pytest
-from conftest import MONGEAMPERE, reproduce, run, stamps
+from conftest import MONGEAMPERE, lacking, reproduce, run, stamps
 
 from mongeampere import Problem, solve
 from mongeampere.study.config import Config
@@ -123,6 +124,8 @@ def test_report_is_one_file_and_titles_stay_text(folder):
     [("ex3", "conv", "epsconv"), (ROOF, "conv", "epsconv"), ("ex3", "stretched", "stretched")],
 )
 def test_pdflatex_compiles_figures_and_tables(folder, tmp_path, name, figure, table):
+    if not shutil.which("kpsewhich") or subprocess.call(["kpsewhich", "pgfplots.sty"]):
+        lacking("pdflatex with pgfplots; `scripts/env pdflatex --version` installs it on Debian")
     shutil.copy(folder / f"results/figures/{figure}_{name}.tex", tmp_path / "figure.tex")
     shutil.copy(folder / f"results/tables/{table}_{name}.tex", tmp_path / "table.tex")
     shutil.copy(folder / f"results/data/convhist_{name}_epsi0.1.dat", tmp_path / "history.dat")

@@ -53,7 +53,10 @@ def _program() -> str:
     folders = [str(Path(package.origin).with_name("bin"))] if package and package.origin else []
     if found := shutil.which("mmg2d_O3", path=os.pathsep.join([*folders, *os.get_exec_path()])):
         return found
-    raise InputError("adaptive meshes need Mmg, which is not installed; run `pip install mmgpy`")
+    raise InputError(
+        "adaptive meshes need Mmg, which is not installed; run `pip install mmgpy`, or put its "
+        "program mmg2d_O3 on the PATH"
+    )
 
 
 def _run(folder: Path, seconds: float) -> None:
