@@ -40,10 +40,10 @@ find_conda() {
 
 # Sets $bootstrap to a Python that can fetch micromamba.
 find_python_with_pip() {
-    for bootstrap in "$python" python3 python /usr/bin/python3 python3.{14,13,12,11,10,9,8}; do
+    while read -r bootstrap; do
         is_at_least 8 "$bootstrap" || continue
         ! "$bootstrap" -c 'import pip' 2>/dev/null && ! "$bootstrap" -c 'import ensurepip' 2>/dev/null || return 0
-    done
+    done < <(type -ap "$python" python3 python python3.{14,13,12,11,10,9,8})
     return 1
 }
 
@@ -100,6 +100,7 @@ fetch_programs() {
     "$conda" create --yes --no-pin "${options[@]}" --prefix "$stack/programs" \
         --override-channels --channel "$channel" --file "$TMPDIR/pins.txt"
     name_the_compilers
+    configure_mpi
     touch "$stack/programs.done"
 }
 
@@ -115,6 +116,19 @@ name_the_compilers() {
     edit "$data/mpicxx-wrapper-data.txt" "s|^compiler=.*|compiler=$bin/$cxx|"
     edit "$data/mpifort-wrapper-data.txt" "s|^compiler=.*|compiler=$bin/gfortran|"
     edit "$stack/programs/lib/petsc/conf/petscvariables" "s,^(CC|CXX|FC) = mpi,\1 = $bin/mpi,"
+}
+
+# The user's own MCA variables and files overrule these.
+configure_mpi() {
+    local file=$stack/programs/etc/openmpi-mca-params.conf
+    {
+        cat "$file"
+        echo "# With both kinds of address on one interface, TCP pairs neither."
+        echo "btl_tcp_disable_family = 6"
+        echo "# It delays each start by a second. Fast networks are reached through UCX, or the OFI MTL."
+        echo "btl = ^ofi"
+    } >"$file.new"
+    mv "$file.new" "$file"
 }
 
 packages_fetched() {

@@ -119,8 +119,10 @@ add_extra() {
     echo "$stamp" >"$venv/ready-$1"
 }
 
-hide_what_is_not_ours() {
+prepare_for_our_stack() {
     [[ $(venv_origin) != conda ]] || hide_other_programs
+    # As `configure_mpi` does for conda-forge's. Debian 13 has Open MPI 5 too.
+    [[ $(venv_origin) != debian ]] || export OMPI_MCA_btl_tcp_disable_family=${OMPI_MCA_btl_tcp_disable_family:-6}
     [[ $(venv_origin) == site ]] || hide_other_firedrakes
 }
 
@@ -133,7 +135,7 @@ activate() {
     export OMP_NUM_THREADS=${OMP_NUM_THREADS:-1}
     stamp="$(fingerprint "$scripts"/{pins/*.txt,lib/{firedrake.sh,conda.sh,debian.sh,petsc.mk}} "$checkout/pyproject.toml") $checkout"
     ready || in_subshell set_up
-    hide_what_is_not_ours
+    prepare_for_our_stack
     if (($# > 0)) && ! ready "$1"; then
         in_subshell add_extra "$1"
     fi

@@ -268,3 +268,10 @@ sys.exit(without_teardown(main))
 def test_a_solve_after_the_ranks_have_freed_different_objects():
     done = run([*mpiexec(2), sys.executable, "-c", ONE_RANK_KEEPS_A_VECTOR])
     assert done.stdout.count("2") == 2
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_mpi_starts_without_a_word(ranks):
+    script = "from mpi4py import MPI; MPI.COMM_WORLD.allreduce(1)"
+    done = run([*mpiexec(ranks), sys.executable, "-c", script])
+    assert not done.stdout + done.stderr
