@@ -39,9 +39,17 @@ def _of_u(record: Record, probes: list[str]) -> dict[str, str]:
     return lines
 
 
+def _what_was_read(facts: Record) -> str:
+    size = f"{_counted(facts['rows'], 'row')} and {_counted(facts['columns'], 'column')}"
+    values = "with values from {least:.6g} to {largest:.6g}".format(**facts)
+    missing = [f"{facts['missing']:,} missing"] * bool(facts["missing"])
+    return "; ".join([f"{size}, {values}", *missing, *facts["notes"]])
+
+
 def _of_a_map(record: Record, probes: list[str]) -> dict[str, str]:
+    lines = {name: _what_was_read(facts) for name, facts in record.get("read", {}).items()}
     error = record.get("cost_error")
-    lines = {"cost": _supported(record["cost"], error, 6) + _margin(error)}
+    lines["cost"] = _supported(record["cost"], error, 6) + _margin(error)
     errors = record.get("probe_errors", [None] * len(probes))
     for probe, image, error in zip(probes, record["probes"], errors, strict=True):
         x, y = (_supported(value, error, 8) for value in image)

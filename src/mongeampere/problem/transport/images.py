@@ -1,9 +1,7 @@
 """A density given by pixels."""
 
 import math
-import os
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,9 +10,8 @@ import scipy
 from mongeampere.base.arrays import Array
 from mongeampere.base.errors import InputError
 from mongeampere.geometry.boundary import Boundary
-from mongeampere.problem.fields import Field, make_field
+from mongeampere.problem.fields import Field
 from mongeampere.problem.transport.files.raster import Raster, as_floats, require_size
-from mongeampere.problem.transport.files.reading import SUFFIXES, read_raster
 
 _OUTLINE_POINTS = 4096
 _FEW_PIXELS = 16  # on a side: each is then a region of its own, and counts even if it is cut
@@ -42,7 +39,9 @@ class Image(Field):
         self.description, self.warnings = description, list(raster.warnings)
         self.origin, self.size = bounding_box(boundary)
         self._outline = (boundary.sample(_OUTLINE_POINTS) - self.origin) / self.size
-        pixels = self._continued_outward(_table(raster.values)[::-1])
+        pixels = _table(raster.values)
+        self.reading = _facts(pixels, raster.notes)
+        pixels = self._continued_outward(pixels[::-1])
         if missing := np.count_nonzero(is_missing := np.isnan(pixels)):
             pixels[is_missing] = 0
             share = missing / pixels.size
@@ -144,30 +143,25 @@ def _table(values: Any) -> Array:
     return table
 
 
+def _facts(pixels: Array, notes: list[str]) -> dict[str, Any]:
+    """Say what was read, for the record, so that the user can see a wrong guess."""
+    is_finite = np.isfinite(pixels)
+    least, largest = (
+        float(extreme(pixels, where=is_finite, initial=initial)) if is_finite.any() else 0.0
+        for extreme, initial in ((np.min, np.inf), (np.max, -np.inf))
+    )
+    return {
+        "rows": pixels.shape[0],
+        "columns": pixels.shape[1],
+        "least": least,
+        "largest": largest,
+        "missing": int(pixels.size - np.count_nonzero(is_finite)),
+        "notes": list(notes),
+    }
+
+
 def _averaging(few: int, many: int) -> Any:
     """The matrix from values on many equal parts of an interval to the means on few."""
     ends = np.union1d(np.arange(few + 1) * many, np.arange(many + 1) * few)
     places = ends[:-1] // many, ends[:-1] // few
     return scipy.sparse.csr_array((np.diff(ends) / many, places), shape=(few, many))
-
-
-def density_field(value: Any, boundary: Boundary) -> Field:
-    """An Image of a file, an array or a list of rows; or else what f may be."""
-    if isinstance(value, list | tuple):
-        try:
-            value = np.array(value, dtype=float)
-        except (ValueError, TypeError):
-            raise InputError("expected rows of numbers that are equally long") from None
-    if isinstance(value, np.ndarray) and value.ndim:
-        return Image(Raster(value), boundary, f"<array of shape {value.shape}>")
-    is_text = isinstance(value, str)
-    if not isinstance(value, os.PathLike) and not (
-        is_text and value.strip().lower().endswith(SUFFIXES)
-    ):
-        try:
-            return make_field(value, boundary)
-        except InputError:
-            if not (is_text and os.path.isfile(os.path.expanduser(value))):  # noqa: PTH111, PTH113
-                raise
-    path = Path(value).expanduser()
-    return Image(read_raster(path), boundary, str(path))

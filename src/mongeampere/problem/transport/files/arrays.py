@@ -28,7 +28,10 @@ def read_npz(path: Path) -> raster.Raster:
         if len(tables) != 1:
             found = ", ".join(name.removesuffix(".npy") for name in tables[:8]) or "none"
             raise InputError(f"it must hold one array of rows and columns, and has {found}")
-        return raster.Raster(_array(archive.open(tables[0])))
+        table = raster.Raster(_array(archive.open(tables[0])))
+        if others := [name.removesuffix(".npy") for name in names if name not in tables]:
+            table.notes.append(f"skipped the arrays {', '.join(others[:8])}")
+        return table
 
 
 def _header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:

@@ -13,10 +13,14 @@ _LUMA = (0.299, 0.587, 0.114)  # ITU-R BT.601
 
 @dataclass
 class Raster:
-    """`values` has the top row first, and nan where there are no data."""
+    """`values` has the top row first, and nan where there are no data.
+
+    `notes` tell what the reader has applied or skipped, and `warnings` where it had to guess.
+    """
 
     values: Array
     warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
 
 
 def require_size(*shape: int) -> None:
@@ -49,12 +53,13 @@ def with_opacity(values: Array, alpha: Array, opaque: float) -> Array:
     return values
 
 
-def upright(values: Array, orientation: object) -> Array:
-    """By the tag of TIFF and Exif, which says where the first row and column belong."""
-    if orientation in (5, 6, 7, 8):
-        values = values.T
+def turn_upright(found: Raster, orientation: object, by: str = "its orientation tag") -> None:
+    """Apply the tag of TIFF and Exif, which says where the first row and column belong."""
+    values = found.values.T if orientation in (5, 6, 7, 8) else found.values
     rows, columns = (-1 if orientation in turned else 1 for turned in ((3, 4, 7, 8), (2, 3, 6, 7)))
-    return values[::rows, ::columns]
+    found.values = values[::rows, ::columns]
+    if orientation in range(2, 9):
+        found.notes.append(f"turned upright by {by}")
 
 
 def only_the_first(count: int, parts: str) -> list[str]:

@@ -11,6 +11,8 @@ _TABLES = (".csv", ".tsv", ".txt", ".dat")
 _PICTURES = (".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp", ".gif", ".webp", ".pgm", ".ppm")
 SUFFIXES = (*_PICTURES, ".pbm", ".npy", ".npz", *_TABLES)
 _TIFF = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+#: Formats that often come under the suffix of another, by their bytes 4 to 11.
+_UNSUPPORTED = {b"ftypheic": "HEIC", b"ftypavif": "AVIF", b"jP  \r\n\x87\n": "JPEG 2000"}
 _CAUSE_LENGTH = 100
 
 
@@ -30,7 +32,7 @@ def read_raster(path: Path) -> Raster:
             f"cannot read {path}: it is damaged, or of a variant that is not supported "
             f"({str(error)[:_CAUSE_LENGTH] or type(error).__name__}); save it again"
         ) from None
-    return Raster(found.values, [f"{path}: {warning}" for warning in found.warnings])
+    return Raster(found.values, [f"{path}: {warning}" for warning in found.warnings], found.notes)
 
 
 def _read(path: Path) -> Raster:
@@ -55,6 +57,8 @@ def _read(path: Path) -> Raster:
         return tables.read(path)
     if found := pictures.read(path):
         return found
+    if name := _UNSUPPORTED.get(start[4:12]):
+        raise InputError(f"it is a {name} picture, which is not supported; save it as PNG or TIFF")
     if suffix in SUFFIXES:
         raise InputError(
             f"it is damaged, or not the {suffix} file that its name says; save it again"
