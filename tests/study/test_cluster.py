@@ -113,12 +113,14 @@ def test_a_job_that_is_killed_for_its_memory_gets_more(tmp_path):
         "        __import__('time').sleep(3)\n"
         "sys.addaudithook(add_ballast)\n"
     )
-    with study(tmp_path, ONE_JOB, PYTHONPATH=tmp_path) as process:
+    filters = {"SQUEUE_PARTITION": "urgent", "SQUEUE_STATES": "PENDING"}  # they would hide the job
+    with study(tmp_path, ONE_JOB, PYTHONPATH=tmp_path, **filters) as process:
         assert process.wait(timeout=900) == 0
     first, second = jobs(tmp_path)
     assert first["State"] != "COMPLETED" == second["State"]
     (log,) = tmp_path.glob(f".snakemake/slurm_logs/**/{first['JobID']}.log")
     assert "exceeded memory limit" in log.read_text()
+    assert "vanished" not in (tmp_path / "run.out").read_text()
 
 
 def test_a_job_that_is_preempted_vanishes_or_runs_out_of_time_is_submitted_again(tmp_path):

@@ -176,3 +176,42 @@ def test_a_wheel_runs_the_study_and_one_cell_by_name(tmp_path):
     done = reproduce(empty, cell, "--verbose", PYTHONPATH=tmp_path / "site")
     assert str(tmp_path / "site/mongeampere/workflow") in done.stderr
     assert list(stamps(empty / "results")) == [Path(cell).name]
+
+
+def test_config_words_are_read_as_typed(tmp_path):
+    words = ["--config", "results=2024_01", "examples=ex2", "eps=[0.1]", "finest=1", "-n"]
+    assert "2024_01/report.html" in (done := reproduce(tmp_path, *words)).stdout + done.stderr
+    for word, cure in (("problems.bowl.f=2", "--configfile"), ("finest", "KEY=VALUE")):
+        (message,) = reproduce(tmp_path, "--config", word, "-n", status=2).stderr.splitlines()
+        assert cure in message
+
+
+def test_only_solves_are_benchmarked(folder):
+    assert all(
+        "_ranks" in p.name or p.stem.endswith(("adaptive", "stretched"))
+        for p in (folder / "results/benchmarks").iterdir()
+    )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("rename", ["", "as study_*"])
+def test_the_study_as_a_module_of_another_workflow(tmp_path, rename):
+    (tmp_path / "config.yaml").write_text("not_ours: 1")
+    (tmp_path / "Snakefile").write_text(
+        f"""
+configfile: "config.yaml"
+module study:
+    snakefile: {str(CHECKOUT / "Snakefile")!r}
+    config: {{"finest": 1, "examples": ["ex2"], "eps": [0.1], "results": "out"}}
+use rule * from study {rename}
+rule mine:
+    input: "out/report.html"
+    output: touch("{{job}}.done")
+onsuccess:
+    print("their own hook")
+"""
+    )
+    command = [sys.executable, "-m", "snakemake", "--cores=2", "a.done"]
+    assert "their own hook" in run(command, cwd=tmp_path).stdout
+    assert sorted(stamps(tmp_path / "out")) == [f"ex2_eps0.1_level{k}.json" for k in (0, 1)]
+    assert "Nothing to be done" in run(command, cwd=tmp_path).stderr

@@ -4,8 +4,8 @@ import os
 from pathlib import Path
 
 from mongeampere.base import runtime
-from mongeampere.base.errors import InputError
-from mongeampere.study.config import Config
+from mongeampere.base.errors import InputError, located
+from mongeampere.study.config import Config, read_overrides
 
 _YAML = (".yaml", ".yml", ".json")
 
@@ -34,6 +34,18 @@ def take_config_files(arguments: list[str]) -> tuple[list[str], list[Path]]:
     return rest, files
 
 
+def check_config_keys(arguments: list[str]) -> None:
+    """Snakemake would end in a traceback at a key such as problems.bowl.f."""
+    taking = False
+    for word in arguments:
+        if word.startswith("-"):
+            flag, _, word = word.partition("=")
+            taking = flag in ("--config", "-C")
+        if taking and word:
+            with located("--config"):
+                read_overrides([word])
+
+
 def usage() -> str:
     keys = (f"  {name:<24} {key.description}" for name, key in Config.model_fields.items())
     text = Path(__file__).with_name("reproduce_help.txt").read_text(encoding="utf-8")
@@ -48,6 +60,7 @@ def reproduce(arguments: list[str]) -> int:
 
     folder = workflow_folder()
     arguments, files = take_config_files(arguments)
+    check_config_keys(arguments)
     arguments = ["--help" if word == "--snakemake-help" else word for word in arguments]
     # Snakemake and matplotlib keep caches in the home folder, which may be read-only.
     cache = runtime.cache_folder()

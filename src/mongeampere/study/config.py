@@ -11,7 +11,7 @@ from typing import Annotated, Any
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from mongeampere.base.errors import InputError, located
-from mongeampere.base.yamlfile import known_keys, read_yaml
+from mongeampere.base.yamlfile import known_keys, parse_yaml, read_yaml
 from mongeampere.formula import quantities
 from mongeampere.problem.data import make_data, problem_keys, read_problem_keys
 from mongeampere.problem.examples import EXAMPLES, example_name
@@ -138,13 +138,34 @@ def _layer(mapping: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     return _validated(Config, keys)
 
 
-def load_config(files: Iterable[Path], overrides: Mapping[str, Any]) -> Config:
+def read_overrides(words: Iterable[str]) -> dict[str, Any]:
+    """Read the words after --config as they were typed. Snakemake makes 202401 of 2024_01."""
+    overrides = {}
+    for word in words:
+        key, has_value, text = (part.strip() for part in word.partition("="))
+        if not has_value:
+            raise InputError(f"expected KEY=VALUE, found {word!r}; name targets before --config")
+        if "." in key:
+            raise InputError(
+                f"{key} is inside {key.partition('.')[0]}, which is replaced whole; "
+                "give all of it, as in problems='{bowl: {f: 2, g: 0}}', or use --configfile"
+            )
+        known_keys({key: text}, Config.model_fields)
+        is_plain = key.lower() == "results" and not text.startswith(("'", '"', "[", "{"))
+        with located(key):
+            overrides[key] = text if is_plain else parse_yaml(text)
+    return overrides
+
+
+def load_config(
+    files: Iterable[Path], overrides: Mapping[str, Any], origin: str = "--config"
+) -> Config:
     """A later source replaces a top-level key whole, so it can also empty a list or a mapping."""
     keys: dict[str, Any] = {}
     for file in files:
         with located(file):
             keys |= _layer(read_yaml(file), file.parent)
-    with located("--config"):
+    with located(origin):
         keys |= _layer(overrides, Path())
     config = Config(**keys)
     if not config.examples and not config.problems:

@@ -19,9 +19,8 @@ from mongeampere.study.stamps import make_stamps
 
 class Plan:
     def __init__(self, config: Config, targets: list[Path], on_cluster: bool, forced: bool) -> None:
-        self.started = time.time()
         # File times can lag the clock a little.
-        run = Run(on_cluster=on_cluster, not_before=self.started - 1 if forced else 0)
+        run = Run(on_cluster=on_cluster, not_before=time.time() - 1 if forced else 0)
         study = Study(config, run)
         with_adaptive = Path("adaptive") in targets or not store.pending(
             study, study.adaptive_cells

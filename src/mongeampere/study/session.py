@@ -4,6 +4,7 @@ import os
 import re
 import sys
 import threading
+import time
 import warnings
 from collections.abc import Callable, Iterable
 from functools import cached_property
@@ -18,11 +19,12 @@ from mongeampere.base.errors import InputError, SolveError
 from mongeampere.base.messages import guarded, say
 from mongeampere.study import batches, slurm, store
 from mongeampere.study.batches import Batch
-from mongeampere.study.config import Config, load_config
+from mongeampere.study.embedding import Embedding
 from mongeampere.study.grid import Study
 from mongeampere.study.launch import Launch, filter_log
 from mongeampere.study.plan import Plan
 from mongeampere.study.progress import Progress
+from mongeampere.study.stamps import make_stamps
 
 _PLAN = "MONGEAMPERE_PLAN"
 _CLUSTER_MEMORY_GB = 256
@@ -50,21 +52,16 @@ class Session:
     python = sys.executable
 
     def __init__(self, workflow: Any) -> None:
+        self._embedding = Embedding(workflow)
+        self._plan_variable = f"{_PLAN}_{self._embedding.name}".rstrip("_")
         self._workflow, self._launch = workflow, Launch.current or Launch()
         self._launch.session, self._launch.folder = self, Path.cwd()
         if self._launch.quiet:
             filter_log(self._launch)
         if workflow.is_main_process:
-            self.study = _or_exit(lambda: Study(self._config()))
+            self.study = _or_exit(lambda: Study(self._embedding.config(self._launch.config_files)))
         else:  # a job on a compute node reads the Snakefile again
-            self.study = Study.from_plan(os.environ[_PLAN])
-
-    def _config(self) -> Config:
-        workflow = self._workflow
-        defaults = (Path("config.yaml"), Path(workflow.basedir, "config.yaml"))
-        given = [*workflow.config_settings.configfiles, *self._launch.config_files]
-        sources = [next(file for file in defaults if file.exists()), *map(Path, given)]
-        return load_config(sources, workflow.config_settings.config)
+            self.study = Study.from_plan(os.environ[self._plan_variable])
 
     @cached_property
     def plan(self) -> Plan:
@@ -80,8 +77,15 @@ class Session:
         on_cluster = (
             workflow.non_local_exec if executing else bool(workflow.resource_settings.nodes)
         )
-        forced = wanted.forceall or "solve" in wanted.forcerun
-        plan = Plan(self.study.config, [*map(Path, wanted.targets)], on_cluster, forced)
+        forced = wanted.forceall or self._embedding.rule("solve") in wanted.forcerun
+        ours = {self._embedding.rule(name): name for name in ("all", "adaptive")}
+        targets = [Path(ours.get(str(target), target)) for target in wanted.targets]
+        plan = Plan(self.study.config, targets, on_cluster, forced)
+        self._embedding.add_hooks(
+            onstart=lambda _: self.start(),
+            onsuccess=lambda _: self.finish(),
+            onerror=self.explain_failure,
+        )
         self.study = plan.study
         workflow.dag.forcefiles.update(map(str, plan.stale_files()))
         if not on_cluster and "mem_mb" not in workflow.global_resources:
@@ -93,6 +97,15 @@ class Session:
         if self._workflow.is_main_process:
             assert self.plan
         return []
+
+    def markers(self, wildcards: Any) -> list[Path]:
+        """The input function of stamps. A job in a process of its own has nothing to wait for."""
+        return self.plan.markers(wildcards.key) if self._workflow.is_main_process else []
+
+    def adaptive_outputs(self, _: Any) -> list[Path]:
+        """The input function of the report, which shows the adaptive results if there are any."""
+        study = self.plan.study if self._workflow.is_main_process else self.study
+        return study.adaptive_outputs() if study.run.with_adaptive else []
 
     def job(self, name: str) -> Batch:
         return batches.job_named(self.study, name)
@@ -106,8 +119,10 @@ class Session:
     @cached_property
     def _jobs(self) -> list[Batch]:
         due = self._workflow.dag.needrun_jobs(exclude_finished=False)
-        solves = (job for job in due if job.wildcards.get("job"))
-        return [self.job(job.wildcards.job) for job in solves]
+        return [self.job(job.wildcards.job) for job in due if self._is_a_solve(job)]
+
+    def _is_a_solve(self, job: Any) -> bool:
+        return job.name in map(self._embedding.rule, ("solve", "solve_mpi", "solve_by_name"))
 
     def announce_replacements(self) -> None:
         if notice := store.notice_of_replacement(self.study, self.plan.due_cells(self._jobs)):
@@ -143,8 +158,9 @@ class Session:
                 )
             files.remove_old_drafts(paths.root)
             self.study.save_plan()
-            os.environ[_PLAN] = str(paths.plan.resolve())
+            os.environ[self._plan_variable] = str(paths.plan.resolve())
             if self.study.run.on_cluster:
+                slurm.forget_filters()
                 slurm.keep_slurm_conf(paths.work / "bin")
         executor = self._workflow.scheduler._executor
         if type(executor).__module__ == "snakemake_executor_plugin_slurm":
@@ -152,14 +168,15 @@ class Session:
 
     def _is_done(self, job: Any) -> bool:
         """By its records, since a job that is killed may still leave its marker."""
-        return not self.plan.due_cells([self.job(job.wildcards.job)])
+        return self._is_a_solve(job) and not self.plan.due_cells([self.job(job.wildcards.job)])
 
     def publish(self, rule: str, subjects: Iterable[str], logs: list[str]) -> None:
         """Write the outputs of one rule. In a process each, most of the time would be imports."""
         with _publishing, warnings.catch_warnings(record=True) as caught:
             from mongeampere.study.publish import steps
 
-            step, study, failure = getattr(steps, rule), self.study, ""
+            name = next(name for name in vars(steps) if self._embedding.rule(name) == rule)
+            step, study, failure = getattr(steps, name), self.study, ""
             try:
                 step(study, *(study.subjects[name] for name in subjects))
             except (InputError, SolveError) as error:
@@ -173,11 +190,15 @@ class Session:
             raise WorkflowError(f"the rule {rule} failed")
 
     def write_stamp(self, key: str) -> None:
-        """With the time, since Snakemake overlooks a new file of the same content."""
-        stamp = self.plan.stamps[key]
+        """Write the stamp that makes tables rebuild.
+
+        It holds the time, since Snakemake overlooks a new file of the same content.
+        """
+        stamps = self.plan.stamps if self._workflow.is_main_process else make_stamps(self.study)
+        stamp = stamps[key]
         if self.study.run.on_cluster:
             store.wait_for(self.study, stamp.cells, self._workflow.execution_settings.latency_wait)
-        stamp.path.write_text(f"{stamp.version} {self.plan.started}\n")
+        stamp.path.write_text(f"{stamp.version} {time.time()}\n")
 
     def finish(self) -> None:
         self._progress.stop()

@@ -28,6 +28,13 @@ _FATES: dict[str | None, str] = {
 }
 
 
+def forget_filters() -> None:
+    """With variables such as SQUEUE_PARTITION, SLURM's commands would pass over our jobs."""
+    for name in [*os.environ]:
+        if name.startswith(("SQUEUE_", "SCANCEL_", "SACCT_")):
+            del os.environ[name]
+
+
 def keep_slurm_conf(folder: Path) -> None:
     """The plugin clears SLURM_CONF before it calls srun, which then cannot find the cluster.
 

@@ -1,18 +1,10 @@
-"""Tables, figures and the report. They are quick, and run in Snakemake's own process."""
+"""Tables, figures and the report. They are quick, and run in Snakemake's own process.
+
+So they have no `benchmark`, which would measure all of Snakemake.
+"""
 
 from mongeampere.study.session import any_of
 from mongeampere.study.stamps import ADAPTIVE, WHOLE_STUDY
-
-
-localrules:
-    stamp,
-    history,
-    eps_table,
-    surface,
-    adaptive_history,
-    stretched_table,
-    rates,
-    html,
 
 
 wildcard_constraints:
@@ -21,9 +13,10 @@ wildcard_constraints:
 
 rule stamp:
     input:
-        lambda wildcards: session.plan.markers(wildcards.key),
+        session.markers,
     output:
         paths.stamp("{key}"),
+    localrule: True
     run:
         session.write_stamp(wildcards.key)
 
@@ -36,8 +29,7 @@ rule history:
         paths.figure("conv", "{subject}"),
     log:
         paths.log("history_{subject}"),
-    benchmark:
-        paths.benchmark("history_{subject}")
+    localrule: True
     run:
         session.publish(rule, wildcards, log)
 
@@ -47,8 +39,6 @@ use rule history as eps_table with:
         paths.eps_table("{subject}"),
     log:
         paths.log("eps_table_{subject}"),
-    benchmark:
-        paths.benchmark("eps_table_{subject}")
 
 
 use rule history as surface with:
@@ -56,8 +46,6 @@ use rule history as surface with:
         paths.figure("surf", "{subject}"),
     log:
         paths.log("surface_{subject}"),
-    benchmark:
-        paths.benchmark("surface_{subject}")
 
 
 use rule history as adaptive_history with:
@@ -68,8 +56,6 @@ use rule history as adaptive_history with:
         paths.figure("adaptive", "{subject}"),
     log:
         paths.log("adaptive_{subject}"),
-    benchmark:
-        paths.benchmark("adaptive_{subject}")
 
 
 use rule history as stretched_table with:
@@ -80,8 +66,6 @@ use rule history as stretched_table with:
         paths.figure("stretched", "{subject}"),
     log:
         paths.log("stretched_{subject}"),
-    benchmark:
-        paths.benchmark("stretched_{subject}")
 
 
 rule rates:
@@ -91,8 +75,7 @@ rule rates:
         paths.rates,
     log:
         paths.log("rates"),
-    benchmark:
-        paths.benchmark("rates")
+    localrule: True
     run:
         session.publish(rule, wildcards, log)
 
@@ -101,10 +84,8 @@ use rule rates as html with:
     input:
         paths.stamp(WHOLE_STUDY),
         study.outputs(),
-        lambda _: study.adaptive_outputs() if session.plan.study.run.with_adaptive else [],
+        session.adaptive_outputs,
     output:
         paths.report,
     log:
         paths.log("report"),
-    benchmark:
-        paths.benchmark("report")

@@ -1,5 +1,7 @@
 """Solves. plan.py explains why a batch's output is a marker and not its records."""
 
+import shlex
+
 
 def memory(wildcards, attempt):
     return session.job(wildcards.job).requested_mb(attempt)
@@ -18,7 +20,9 @@ def ranks(wildcards):
     return session.job(wildcards.job).ranks
 
 
-WORKER = "{session.python:q} -m mongeampere.study.worker {paths.plan:q} {wildcards.job:q}"
+# In a module, a shell command does not see this file's variables.
+WORKER = shlex.join([session.python, "-m", "mongeampere.study.worker", str(paths.plan)])
+WORKER = WORKER.replace("{", "{{").replace("}", "}}") + " {wildcards.job:q}"
 # The SLURM plugin hides the node list but not the job's number, and mpiexec stops at that.
 WITHOUT_HALF_AN_ALLOCATION = "printenv SLURM_NODELIST >/dev/null || unset SLURM_JOBID; "
 

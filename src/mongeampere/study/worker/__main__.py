@@ -6,7 +6,7 @@ import traceback
 
 from mongeampere.backend import startup
 from mongeampere.base import files, records, runtime
-from mongeampere.base.errors import InputError, SolveError
+from mongeampere.base.errors import BrokenProgram, InputError, SolveError
 from mongeampere.base.interruption import true_cause
 from mongeampere.base.messages import OUT_OF_MEMORY, guarded, show_progress
 from mongeampere.study import batches, store
@@ -56,6 +56,8 @@ def run(plan: str, name: str, ranks: str = "1") -> int:
                 error = true_cause(wrapped) or wrapped
                 if isinstance(error, KeyboardInterrupt):
                     raise error from None
+                if isinstance(error, BrokenProgram):
+                    raise  # every other cell would fail in the same way
                 if not isinstance(error, InputError | SolveError) and world.size > 1:
                     raise  # the other ranks know nothing of it
                 if isinstance(error, MemoryError):

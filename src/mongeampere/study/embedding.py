@@ -1,0 +1,53 @@
+"""How the study's Snakefile was read: by itself, or as a module of another workflow."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from mongeampere.base.errors import InputError, located
+from mongeampere.study.config import Config, load_config, read_overrides
+
+Hook = Callable[[list[str]], None]
+
+
+class Embedding:
+    """Make it while the Snakefile is read, since Snakemake forgets a module's settings after."""
+
+    def __init__(self, workflow: Any) -> None:
+        self._workflow, self._modifier = workflow, workflow.modifier
+        self._defaults = Path(str(workflow.current_basedir), "config.yaml")
+        self.is_module = not self._modifier.is_main_snakefile()
+        self.name = self._modifier.namespace if self.is_module else ""
+
+    def rule(self, name: str) -> str:
+        """Return the name that `use rule * from study as …` has given to a rule of ours."""
+        return self._modifier.modify_rulename(name) if self.is_module else name
+
+    def config(self, more_files: list[Path]) -> Config:
+        """A module has its own config, and leaves the run's files and flags to its parent."""
+        if self.is_module:
+            if self._modifier.path_modifier.prefix:
+                raise InputError(
+                    "the study takes no `prefix`; set `results` in the module's config"
+                )
+            own = self._modifier.globals["config"]
+            return load_config([self._defaults], own, "the module's config")
+        settings = self._workflow.config_settings
+        first = Path("config.yaml") if Path("config.yaml").exists() else self._defaults
+        with located("--config"):
+            overrides = read_overrides(settings.config_args or ())
+        return load_config([first, *map(Path, settings.configfiles), *more_files], overrides)
+
+    def add_hooks(self, **hooks: Hook) -> None:
+        """Snakemake runs only the main Snakefile's, so a module puts its own in front of those."""
+        for name, ours in hooks.items() if self.is_module else ():
+            theirs = getattr(self._workflow, f"_{name}")
+            setattr(self._workflow, f"_{name}", _one_after_the_other(ours, theirs))
+
+
+def _one_after_the_other(first: Hook, second: Hook) -> Hook:
+    def both(logs: list[str]) -> None:
+        first(logs)
+        second(logs)
+
+    return both
