@@ -52,3 +52,11 @@ def test_a_firedrake_that_lacks_a_name_is_turned_down(monkeypatch, change, name)
 def test_only_a_tested_release_gets_the_shortcuts(monkeypatch, version, is_tested):
     monkeypatch.setattr(requirements, "_version", lambda: version)
     assert requirements.is_tested() == is_tested
+
+
+def test_a_mesh_that_lacks_a_private_name(monkeypatch):
+    monkeypatch.setattr(requirements, "MESH_HISTORY", ("_gone",))
+    monkeypatch.setattr(
+        requirements, "_missing_in_a_mesh", requirements._missing_in_a_mesh.__wrapped__
+    )
+    assert "lacks MeshTopology._gone" in requirements.fault_after_import()

@@ -54,6 +54,16 @@ def test_the_example_of_each_public_name(name, tmp_path, monkeypatch):
     assert tried and not failed
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:the length of label")
+def test_the_loop_that_restarts_ends_where_an_unbroken_one_does(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    blocks = BLOCK.findall((ROOT / "docs/moving.md").read_text())
+    exec(next(code for _, code in blocks if "load_mesh" in code), names := {})
+    restarted, unbroken = names["u"], names["run"](range(4))
+    assert restarted.dat.data_ro == pytest.approx(unbroken.dat.data_ro, abs=1e-4)
+
+
 def numbers_masked(text):
     return [re.sub(r"\d[\d.,e+-]*", "0", line).split() for line in text.strip().splitlines()]
 

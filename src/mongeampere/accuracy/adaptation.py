@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -35,7 +35,10 @@ _SETTLED = 1.02  # a mesh that grows by less has all that the spots ask for
 
 @dataclass(frozen=True)
 class Adaptation:
-    """The meshes resolve the `spots`. `next_eps` gives ε for the mesh after a state's."""
+    """The meshes resolve the `spots`. `next_eps` gives ε for the mesh after a state's.
+
+    If the meshes end before the budget does, the reason is added to `obstacles`.
+    """
 
     domain: Domain
     max_vertices: int
@@ -44,6 +47,7 @@ class Adaptation:
     spots: Spots
     witnesses: Witnesses | None = None
     next_eps: Callable[[State], float] | None = None
+    obstacles: list[str] = field(default_factory=list)
 
     def states(self, first: System, eps: float) -> Iterator[State]:
         """Until the budget is spent, or no further mesh can be made and solved on."""
@@ -57,7 +61,8 @@ class Adaptation:
             try:
                 state = adaptation.next_state(state, vertices)
             except SolveError as error:
-                log.warning("no mesh follows that of %d vertices: %s", state.grid.vertices, error)
+                reason = f"no mesh follows that of {state.grid.vertices} vertices: {error}"
+                self.obstacles.append(reason)
                 return
             yield state
 

@@ -114,13 +114,19 @@ def map_error(
     images = samples.images(other)
     differences = samples.norms(length(result - images))
     ratio = np.full(2, _FIRST_ORDER)
-    change_of_cost = abs(samples.cost(result) - samples.cost(images))
+    # Two costs can agree by chance, so they are compared on their own meshes and on the samples.
+    costs = [solved.with_state(each).cost for each in states]
+    change_of_cost = max(
+        abs(costs[-1] - costs[-2]), abs(samples.cost(result) - samples.cost(images))
+    )
     if len(coarser) > 1:
         coarsest = samples.images(coarser[-2])
-        # Two costs can agree by chance.
-        change_of_cost = max(change_of_cost, abs(samples.cost(images) - samples.cost(coarsest)) / 4)
+        earlier = max(
+            abs(costs[-2] - costs[-3]), abs(samples.cost(images) - samples.cost(coarsest))
+        )
         before = samples.norms(length(images - coarsest))
         ratio = np.minimum(differences / (before + 1e-300), SLOWEST_RATIO)
+        change_of_cost = max(change_of_cost, earlier * max(ratio[1], 1 / 4))
     # The rest of a geometric series, which for a finer solve begins with the difference itself.
     factor = np.maximum(SAFETY * (ratio if coarser else 1) / (1 - ratio), 1)
     inside_cells = _inside_cells(solved)
@@ -132,7 +138,7 @@ def map_error(
     missed = _from_spots(solved)
     rms = float(mesh_rms + eps_rms + rounding + missed)
     cost = 2 * factor[1] * change_of_cost + rms**2
-    cost += 2 * np.sqrt(samples.cost(result)) * (eps_rms + rounding + missed + inside_cells[1])
+    cost += 2 * np.sqrt(solved.cost) * (eps_rms + rounding + missed + inside_cells[1])
 
     at_probes = np.empty(0)
     if len(probes):

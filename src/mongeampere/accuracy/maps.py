@@ -11,7 +11,8 @@ from mongeampere.mesh.grid import Grid
 from mongeampere.mesh.transfer.cellwise import Cellwise
 from mongeampere.newton.state import State
 from mongeampere.problem.transport.data import TransportData
-from mongeampere.scheme.right_hand_sides.quotient import Quotient, with_true_masses
+from mongeampere.scheme.right_hand_sides.masses import with_true_masses
+from mongeampere.scheme.right_hand_sides.quotient import Quotient
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,7 @@ class SolvedMap:
         right_hand_side, grid = self.state.system.residual.right_hand_side, self.state.grid
         assert isinstance(right_hand_side, Quotient)
         source = self.posed.source  # the scheme may have blurred a picture
-        masses = grid.weights * (
+        masses = grid.curved_weights * (
             with_true_masses(source, grid) if source.image else right_hand_side.rho
         )
         return masses / parallel.total(grid.comm, masses)
@@ -71,17 +72,7 @@ class SolvedMap:
 
     @cached_property
     def cost(self) -> float:
-        """∫ |T(x) − x|² ρ dx, which is the same both ways."""
-        grid, start = self.state.grid, self.posed.source
-        if start.image:
-            return self._cost_on_cells()
-        points, weights = start.boundary.quadrature(start.samples)
-        masses, own = weights * start.values(points), slice(grid.comm.rank, None, grid.comm.size)
-        distances = length(self._as_solved(points[own]) - points[own])
-        return parallel.total(grid.comm, masses[own] * distances**2) / masses.sum()
-
-    def _cost_on_cells(self) -> float:
-        """With the cells' exact masses, since pixels can hide between any points."""
+        """∫ |T(x) − x|² ρ dx with the masses that the mesh has; it is the same both ways."""
         grid, gradient = self.state.grid, self.state.gradient
         squares = length(grid.at_quadrature(gradient) - grid.quadrature_points) ** 2
         if grid.degree == 1:  # the midpoint rule misses the variance in each cell

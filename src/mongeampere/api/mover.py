@@ -6,7 +6,7 @@ from typing import Any
 
 from mongeampere.api.arguments import UsersMeshes
 from mongeampere.base.errors import InputError
-from mongeampere.base.interruption import unwrapped
+from mongeampere.base.interruption import for_the_user
 from mongeampere.formula import quantities
 from mongeampere.geometry.domain import make_domain
 from mongeampere.problem.transport.density import Density
@@ -61,7 +61,9 @@ class Mover:
         self._has_warned_of: set[str] = set()
 
     def move(self, monitor: Any) -> Any:
-        """A new mesh, with the numbering and labels of the given one. It is never tangled.
+        """Return a new mesh, with the numbering and labels of the given one. It is never tangled.
+
+        It has that mesh's name too. To keep several in one checkpoint, set the `name` of each.
 
         Args:
             monitor: a positive function; cells become small where it is large. It is a formula, a
@@ -72,7 +74,7 @@ class Mover:
             InputError: the monitor is not positive.
             SolveError: the map could not be found, or curved cells would turn over.
         """
-        with unwrapped():
+        with for_the_user():
             vertices, defect = self._movement.vertices_for(self._density(monitor), self._tol)
             self.mesh, self.defect = self._movement.reference.moved_to(vertices), defect
         if defect > (self._tol or _POOR_DEFECT):
@@ -95,11 +97,9 @@ class Mover:
             conservative: project in L², which keeps the integral of each component. By default
                 it is interpolated, which is quicker and at degree 1 makes no new extrema.
         """
-        if not hasattr(function, "subfunctions"):
-            raise InputError("carry takes a Firedrake Function; interpolate an expression to one")
         from mongeampere.mesh.moving.carrying import carried
 
-        with unwrapped():
+        with for_the_user():
             return carried(function, self.mesh, conservative, not self._movement.boundary.curved)
 
     def _density(self, monitor: Any) -> Density:
@@ -112,12 +112,14 @@ class Mover:
         monitor = tabulated(monitor) if isinstance(monitor, UflField) else monitor
         density = Density("monitor", monitor, self._movement.boundary, search=False)
         density.require_positive("add a floor, such as 1 + monitor")
+        for warning in density.image.warnings if density.image else ():
+            self._warn_once(warning)
         return density
 
-    def _warn_once(self, subject: str, rest: str) -> None:
+    def _warn_once(self, subject: str, rest: str = "") -> None:
         if subject not in self._has_warned_of:
             self._has_warned_of.add(subject)
-            warnings.warn(f"{subject} {rest}", stacklevel=3)
+            warnings.warn(f"{subject} {rest}".strip(), stacklevel=3)
 
 
 def move_mesh(mesh: Any, monitor: Any) -> Any:

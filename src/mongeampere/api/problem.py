@@ -9,6 +9,7 @@ from typing import Any
 
 from mongeampere.api.arguments import UsersMeshes
 from mongeampere.base.errors import InputError, located
+from mongeampere.base.interruption import for_the_user
 from mongeampere.problem.data import ProblemData, make_data, one_line_title, read_problem_keys
 from mongeampere.problem.examples import EXAMPLES, example_name
 
@@ -49,7 +50,8 @@ class Problem:
         self._meshes = UsersMeshes()
         given = self._meshes.adopt_all(f=f, g=g, u=u, domain=domain)
         comm = self._meshes.comm
-        self._data = replace(make_data(**given), comm=comm)
+        with for_the_user():
+            self._data = replace(make_data(**given), comm=comm)
         self.title = one_line_title(title)
 
     @classmethod

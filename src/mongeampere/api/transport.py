@@ -6,7 +6,7 @@ from typing import Any
 
 from mongeampere.api.arguments import UsersMeshes
 from mongeampere.backend import startup
-from mongeampere.base.interruption import unwrapped
+from mongeampere.base.interruption import for_the_user
 from mongeampere.drivers.memory import require_memory
 from mongeampere.problem.settings import check_settings
 from mongeampere.problem.transport.data import make_transport
@@ -60,7 +60,8 @@ def transport(
     """
     meshes = UsersMeshes()
     given = meshes.adopt_all(source=source, target=target, domain=domain, onto=onto)
-    problem = make_transport(**given, floor=floor, title=title, comm=meshes.comm)
+    with for_the_user():
+        problem = make_transport(**given, floor=floor, title=title, comm=meshes.comm)
     settings = check_settings(
         problem,
         eps=eps,
@@ -83,5 +84,5 @@ def transport(
     from mongeampere.drivers.transport import solve_transport
 
     collect_if_due(problem.comm)
-    with unwrapped():
+    with for_the_user():
         return solve_transport(problem, settings)

@@ -4,18 +4,10 @@ import firedrake as fd
 import numpy as np
 from firedrake.mesh import make_mesh_from_mesh_topology
 
-from mongeampere.backend import elements, numbering
+from mongeampere.backend import checkpoints, elements, numbering
+from mongeampere.backend.requirements import MESH_HISTORY
 from mongeampere.backend.topology import in_order
 from mongeampere.base.arrays import Array
-
-# What a MeshHierarchy or a checkpoint of the copy needs to know of the original's making.
-_HISTORY = (
-    "_distribution_parameters",
-    "_distribution_name",
-    "_permutation_name",
-    "_did_reordering",
-    "_grown_halos",
-)
 
 
 def _vertex_nodes(function: fd.Function) -> Array:
@@ -43,13 +35,14 @@ def with_coordinates(coordinates: fd.Function) -> fd.MeshGeometry:
     plex.setCoordinatesLocal(positions)
 
     topology = in_order(plex, mesh._dm_renumbering, mesh.comm)
-    vars(topology).update({name: getattr(mesh.topology, name) for name in _HISTORY})
+    vars(topology).update({name: getattr(mesh.topology, name) for name in MESH_HISTORY})
     copy = make_mesh_from_mesh_topology(topology, mesh.name, mesh.tolerance)
-    if coordinates.ufl_element().degree() == 1:
-        return copy
-    curved = fd.Function(fd.FunctionSpace(copy, coordinates.ufl_element()))
-    curved.dat.data_wo[:] = coordinates.dat.data_ro
-    return fd.Mesh(curved, name=mesh.name)
+    if coordinates.ufl_element().degree() > 1:
+        curved = fd.Function(fd.FunctionSpace(copy, coordinates.ufl_element()))
+        curved.dat.data_wo[:] = coordinates.dat.data_ro
+        copy = fd.Mesh(curved, name=mesh.name)
+    checkpoints.watch(copy)
+    return copy
 
 
 def labelled_edges(mesh: fd.MeshGeometry) -> dict[int, Array]:

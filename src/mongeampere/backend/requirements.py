@@ -17,6 +17,8 @@ PRIVATE_NAMES = (
     *(f"pyop2.op2:{name}" for name in ("Global()", "Kernel()", "Subset()", "par_loop()")),
     *(f"pyop2.op2:{name}" for name in ("READ", "WRITE", "Map.values", "DataSet.lgmap")),
     "pyop2.compilation:load()",
+    "finat.element_factory:create_element()",
+    "finat.physically_mapped:NeedsCoordinateMappingElement()",
     "finat.quadrature:make_quadrature()",
     "firedrake.cython.dmcommon:mark_entity_classes()",
     "firedrake.functionspaceimpl:FunctionSpace.cell_node_map()",
@@ -25,6 +27,17 @@ PRIVATE_NAMES = (
     "firedrake.mesh:MeshTopology.cell_set",
     "firedrake.mesh:make_mesh_from_mesh_topology()",
     "firedrake.mesh:plex_from_cell_list()",
+    "firedrake:CheckpointFile._get_mesh_name_topology_name_map()",
+    "firedrake:CheckpointFile._path_to_mesh()",
+    "firedrake:CheckpointFile._path_to_topologies()",
+)
+#: What a MeshHierarchy or a checkpoint of a mesh's copy needs to know of the original's making.
+MESH_HISTORY = (
+    "_distribution_parameters",
+    "_distribution_name",
+    "_permutation_name",
+    "_did_reordering",
+    "_grown_halos",
 )
 
 
@@ -72,11 +85,21 @@ def fault_after_import() -> str | None:
     missing = [name.replace(":", ".") for name in PRIVATE_NAMES if not _has(name)]
     if "pyop2_options" not in getattr(sys.modules["firedrake"], "parameters", ()):
         missing.append('parameters["pyop2_options"]')
+    missing = missing or _missing_in_a_mesh()
     if not missing:
         return None
     more = f" and {len(missing) - 1} more" if len(missing) > 1 else ""
     tested = "{}.{}".format(*max(TESTED_RELEASES))
     return f"release {_version()} lacks {missing[0]}{more}, which we need and {tested} has"
+
+
+@cache
+def _missing_in_a_mesh() -> list[str]:
+    """These names are set when a mesh is made, so its class does not show them."""
+    firedrake = sys.modules["firedrake"]
+    topology = firedrake.UnitTriangleMesh(comm=firedrake.COMM_SELF).topology
+    names = ("_dm_renumbering", *MESH_HISTORY)
+    return [f"MeshTopology.{name}" for name in names if not hasattr(topology, name)]
 
 
 def _has(name: str) -> bool:

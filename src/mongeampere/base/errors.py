@@ -31,6 +31,14 @@ class LoneError(SolveError):
     """A failure that other ranks may not know of, so that no collective call may follow."""
 
 
+class BrokenProgram(Exception):
+    """A program that we call does not work at all.
+
+    Users get it as a SolveError. Until then it is none, so that no fallback takes it for a hard
+    problem and hides it.
+    """
+
+
 @contextmanager
 def located(place: object) -> Iterator[None]:
     """Put `place` in front of the message of an InputError."""

@@ -9,7 +9,8 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from mongeampere.base import runtime
-from mongeampere.base.errors import InputError, SolveError
+from mongeampere.base.compiling import compiler_failure
+from mongeampere.base.errors import BrokenProgram, InputError, SolveError
 
 INTERRUPTED = 130
 _PETSC_OUT_OF_MEMORY = 55
@@ -21,8 +22,12 @@ def true_cause(error: BaseException) -> BaseException | None:
     """What PETSc or Firedrake have wrapped in an error of their own, if it is none of theirs."""
     link: BaseException | None = error
     while link is not None:
-        if isinstance(link, KeyboardInterrupt | MemoryError | InputError | SolveError):
+        if isinstance(
+            link, KeyboardInterrupt | MemoryError | InputError | SolveError | BrokenProgram
+        ):
             return link
+        if message := compiler_failure(link):
+            return BrokenProgram(message)
         if getattr(link, "ierr", None) == _PETSC_OUT_OF_MEMORY:
             return MemoryError("PETSc could not allocate memory")
         context = link.__context__
@@ -39,6 +44,16 @@ def unwrapped() -> Iterator[None]:
         if cause is None or cause is error:
             raise
         raise cause from None
+
+
+@contextmanager
+def for_the_user() -> Iterator[None]:
+    """Let out only the errors that the manual lists. This goes around a whole public call."""
+    try:
+        with unwrapped():
+            yield
+    except BrokenProgram as error:
+        raise SolveError(str(error)) from None
 
 
 def supervised(command: Callable[[], int]) -> int:

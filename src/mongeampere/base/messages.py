@@ -12,7 +12,7 @@ from typing import NoReturn
 from mongeampere.base import runtime
 from mongeampere.base.ending import without_teardown
 from mongeampere.base.errors import InputError, SolveError
-from mongeampere.base.interruption import INTERRUPTED, supervised, unwrapped
+from mongeampere.base.interruption import INTERRUPTED, for_the_user, supervised
 
 OUT_OF_MEMORY = "out of memory; choose a lower level or more memory"
 
@@ -48,7 +48,7 @@ def guarded(command: Callable[[], int], supervise: bool = False) -> int:
 
 def _reported(command: Callable[[], int]) -> int:
     try:
-        with warnings.catch_warnings(), unwrapped():
+        with warnings.catch_warnings(), for_the_user():
             warnings.showwarning = lambda message, *_, **__: (
                 say(f"mongeampere: warning: {message}") if runtime.launcher_rank() == 0 else None
             )

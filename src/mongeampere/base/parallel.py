@@ -7,7 +7,7 @@ import numpy as np
 from mpi4py import MPI
 
 from mongeampere.base.arrays import Array
-from mongeampere.base.errors import InputError, SolveError
+from mongeampere.base.errors import BrokenProgram, InputError, SolveError
 
 Comm = MPI.Intracomm
 
@@ -18,7 +18,7 @@ def together(comm: Comm) -> Iterator[None]:
     failure: Exception | None = None
     try:
         yield
-    except (InputError, SolveError) as error:
+    except (InputError, SolveError, BrokenProgram) as error:
         failure = error
     for error_on_rank in comm.allgather(failure):
         if error_on_rank is not None:

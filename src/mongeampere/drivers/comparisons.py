@@ -38,15 +38,18 @@ def adaptive_beside_uniform(solver: Solver) -> Record:
     """An adaptive solve's record, with the errors and times of both kinds of refinement."""
     settings, domain, budget = solver.settings, solver.problem.domain, solver.settings.max_vertices
     assert budget is not None
+    obstacles: list[str] = []
 
     def adaptive_states(max_vertices: int) -> Iterator[State]:
-        return Solver(solver.problem, settings).adaptive_states(max_vertices)  # no mesh comes free
+        fresh = Solver(solver.problem, settings)  # no mesh comes free
+        fresh.obstacles = obstacles
+        return fresh.adaptive_states(max_vertices)
 
     # Loads the kernels, off the clock.
     _measure(solver, adaptive_states(2 * domain.vertex_count(settings.level)))
     started = time.perf_counter()
     state, history = _measure(solver, adaptive_states(budget))
-    record = make_solution(state, solver.problem, settings, started).record
+    record = make_solution(state, solver.problem, settings.with_warnings(obstacles), started).record
     finest = max(settings.level, domain.level_with(_UNIFORM_BUDGETS * budget))
     levels = solver.nested.states(settings.eps, range(settings.level, finest + 1))
     _, uniform = _measure(solver, (state for _, state in levels))
@@ -67,6 +70,7 @@ def regularisation_error(solver: Solver) -> Record:
                 break
     fine = fine or solver.refined(coarse)
     mesh_error = stretched_mesh_error(coarse, fine)
+    settings = settings.with_warnings(solver.obstacles)
     return make_solution(fine, solver.problem, settings, started, mesh_error=mesh_error).record
 
 

@@ -21,6 +21,7 @@ from mongeampere.accuracy.estimate import (
     rounding_error,
 )
 from mongeampere.accuracy.features import Features, find_features, with_features
+from mongeampere.base import parallel
 from mongeampere.base.errors import SolveError
 from mongeampere.drivers.ranks import require_one_problem
 from mongeampere.geometry.frame import Frame
@@ -41,7 +42,7 @@ from mongeampere.solution.solution import Solution, ToleranceNotReached
 
 log = logging.getLogger(__name__)
 
-_FLAT = 1e8  # times its rounding: the range that a constant u counts as having
+_NOISE, _FLAT = 100, 1e8  # times the rounding of u
 
 
 def equation_of(problem: ProblemData) -> Equation:
@@ -51,12 +52,20 @@ def equation_of(problem: ProblemData) -> Equation:
     return Equation(partial(Density, f), conditions)
 
 
+def _range_of(state: State) -> float:
+    """Return what a tolerance is a share of. A constant u would leave nothing to reach."""
+    rounding, root_f = rounding_error(state), state.system.residual.right_hand_side.root_f
+    has_mass = parallel.maximum(state.grid.comm, root_f.dat.data_ro) > 0
+    return state.spread if has_mass or state.spread > _NOISE * rounding else _FLAT * rounding
+
+
 class Solver:
     """One problem with one method. Its solves share their meshes and matrices."""
 
     def __init__(self, problem: ProblemData, settings: Settings) -> None:
         self.problem, self.settings = problem, settings
         self._started = time.perf_counter()
+        self.obstacles: list[str] = []  # why adaptive meshes have ended before their budget
         own_mesh = problem.domain.firedrake_mesh is not None
         in_place = own_mesh and settings.level == 0 and not settings.adapt
         comm = problem.comm or COMM_WORLD
@@ -104,6 +113,7 @@ class Solver:
             nested.user,
             self.features.spots,
             self.features.witnesses,
+            obstacles=self.obstacles,
         )
 
     def refined(self, state: State) -> State:
@@ -138,7 +148,8 @@ class Solver:
 
     def _adapted(self) -> Solution:
         state, history = last_of(self.adaptive_states(self._budget))
-        return self._result(state, self.settings, self._started, history=history)
+        settings = self.settings.with_warnings(self.obstacles)
+        return self._result(state, settings, self._started, history=history)
 
     @property
     def _budget(self) -> int:
@@ -150,7 +161,7 @@ class Solver:
         solver = self if frame is None else self._in_round_position(frame)
 
         def tol(state: State) -> float:
-            return settings.absolute_tol(max(state.spread, _FLAT * rounding_error(state)))
+            return settings.absolute_tol(_range_of(state))
 
         states = solver.adaptive_states(self._budget // 4)  # each is refined once more
         (state, found), history = tolerance.reach(states, tol, solver.features, solver.refined)
@@ -167,7 +178,7 @@ class Solver:
             history=history,
         )
         if not reached:
-            raise ToleranceNotReached.beyond(self._budget, solution)
+            raise ToleranceNotReached.beyond(self._budget, solution, solver.obstacles)
         return solution
 
     def _in_round_position(self, frame: Frame) -> "Solver":

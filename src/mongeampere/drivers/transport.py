@@ -77,6 +77,7 @@ class _Direction:
         assert budget is not None
         adaptation = Adaptation(domain, budget, nested.tolerance, nested.user, self._spots)
         state, history = last_of(adaptation.states(nested.system(start), settings.eps))
+        settings = settings.with_warnings(adaptation.obstacles)
         level = self._problem.domain.level_with(state.grid.vertices)
         settings = replace(settings, level=level) if self._is_reversed else settings
         return self._result(settings, [state], history=history)

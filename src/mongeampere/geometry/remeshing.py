@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 
 from mongeampere.base.arrays import Array
-from mongeampere.base.errors import InputError, SolveError
+from mongeampere.base.errors import BrokenProgram, InputError, SolveError
 from mongeampere.geometry.boundary import Boundary
 from mongeampere.geometry.domain import Domain
 from mongeampere.geometry.frame import Frame
@@ -26,6 +26,7 @@ from mongeampere.geometry.outline import outline_of
 _OPTIONS = ("-hgrad", "3", "-hausd", "0.01", "-hmin", "1e-9", "-hmax", "0.5", "-nr", "-v", "0")
 _SECONDS, _SECONDS_A_CELL = 60, 0.01
 _SAME_POINT = 1e-9
+_MESSAGE_LENGTH = 300
 
 
 class RemeshingFailed(SolveError):
@@ -40,12 +41,40 @@ def remeshed(domain: Domain, metric: Metric) -> Domain:
     if not np.isfinite(matrices).all():  # Mmg would report success
         raise RemeshingFailed("the metric is not finite")
     corners = Nearest(metric.vertices).to(boundary.corners)[1]
+    try:
+        vertices, triangles = _call(
+            frame.to_round(metric.vertices),
+            metric.triangles,
+            corners,
+            matrices,
+            _SECONDS + _SECONDS_A_CELL * metric.cells,
+        )
+    except RemeshingFailed:
+        _require_a_working_program()
+        raise
+    return domain.with_mesh(_fitted(frame.to_user(vertices), triangles, boundary), triangles)
+
+
+def _call(
+    vertices: Array, triangles: Array, corners: Array, metric: Array, seconds: float
+) -> tuple[Array, Array]:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        _write(folder, frame.to_round(metric.vertices), metric.triangles, corners, matrices)
-        _run(folder, _SECONDS + _SECONDS_A_CELL * metric.cells)
-        vertices, triangles = _read(folder / "new.mesh")
-    return domain.with_mesh(_fitted(frame.to_user(vertices), triangles, boundary), triangles)
+        _write(folder, vertices, triangles, corners, metric)
+        _run(folder, seconds)
+        return _read(folder / "new.mesh")
+
+
+def _require_a_working_program() -> None:
+    """Tell a hard metric from a broken Mmg, which fails on a single triangle too."""
+    corners, metric = np.arange(3), np.tile(np.eye(2), (3, 1, 1))
+    try:
+        _call(np.eye(3, 2), corners[None], corners, metric, _SECONDS)
+    except RemeshingFailed as error:
+        raise BrokenProgram(
+            f"{_program()} does not work here: {error}; "
+            "check LD_LIBRARY_PATH, or install mmgpy again"
+        ) from None
 
 
 def _program() -> str:
@@ -63,8 +92,14 @@ def _run(folder: Path, seconds: float) -> None:
     command = [_program(), "-in", "old.mesh", "-sol", "old.sol", "-out", "new.mesh", *_OPTIONS]
     try:
         subprocess.run(command, cwd=folder, capture_output=True, check=True, timeout=seconds)
-    except subprocess.SubprocessError as error:
-        raise RemeshingFailed(f"Mmg failed ({type(error).__name__})") from None
+    except subprocess.CalledProcessError as error:
+        said = " ".join((error.stderr or error.stdout or b"").decode(errors="replace").split())
+        cause = said[-_MESSAGE_LENGTH:] or f"status {error.returncode}"
+        raise RemeshingFailed(f"Mmg failed ({cause})") from None
+    except subprocess.TimeoutExpired:
+        raise RemeshingFailed(f"Mmg found no mesh in {seconds:.0f} s") from None
+    except OSError as error:
+        raise RemeshingFailed(f"Mmg cannot start ({error.strerror})") from None
 
 
 def _write(folder: Path, vertices: Array, triangles: Array, corners: Array, metric: Array) -> None:

@@ -12,6 +12,13 @@ from mongeampere.base.interruption import unwrapped
 from mongeampere.linear.presets import Options
 
 _prefixes = (f"mongeampere{number}_" for number in itertools.count())
+# PETSc reads these, and so counts them as used. But our own test ends Newton's method, and LU
+# takes no steps.
+_NEWTON_STOPPING = {
+    *("snes_rtol", "snes_atol", "snes_stol", "snes_divergence_tolerance", "snes_max_funcs"),
+    "snes_convergence_test",
+}
+_KRYLOV_STOPPING = {"ksp_rtol", "ksp_atol", "ksp_divtol", "ksp_max_it"}
 
 
 class UserOptions:
@@ -23,6 +30,14 @@ class UserOptions:
 
     def has(self, prefix: str) -> bool:
         return any(key.startswith(prefix) for key in self.values)
+
+    def without_effect(self, is_direct: bool) -> list[str]:
+        """Return warnings, for a last mesh that `is_direct` if LU alone has solved on it."""
+        cures = dict.fromkeys(_NEWTON_STOPPING, "; to say where Newton stops, use newton_tol")
+        if is_direct and self.values.get("ksp_type", "preonly") == "preonly":
+            cures |= dict.fromkeys(_KRYLOV_STOPPING, ", since this mesh is solved by LU")
+        given = (name for name in self.values if name in cures)
+        return [f"the solver option {name} has no effect{cures[name]}" for name in given]
 
     def check_used(self) -> None:
         if self.unused:

@@ -9,11 +9,36 @@ import ufl
 from ufl.algorithms import extract_arguments, extract_coefficients
 from ufl.domain import extract_domains
 
+from mongeampere.backend import elements
 from mongeampere.base.arrays import Array
 from mongeampere.base.errors import InputError
 from mongeampere.geometry.boundary import Boundary
 from mongeampere.mesh.foreign import require_cover
 from mongeampere.problem.fields import Field
+
+
+def at_points(expression: Any, mesh: fd.MeshGeometry, points: Array) -> Array:
+    """Evaluate at this rank's points, with nan outside the mesh. All ranks must call together."""
+    cloud = fd.VertexOnlyMesh(
+        mesh, points.copy(), missing_points_behaviour="ignore", redundant=False
+    )
+    element = fd.FiniteElement("DG", cloud.ufl_cell(), 0)
+    if shape := expression.ufl_shape:
+        element = fd.TensorElement(element, shape=shape)
+    found = fd.Function(fd.FunctionSpace(cloud, element)).interpolate(expression)
+    ordered = fd.Function(fd.FunctionSpace(cloud.input_ordering, element))
+    ordered.dat.data_wo[...] = np.nan
+    return ordered.interpolate(found).dat.data_ro.reshape(len(points), *shape).copy()
+
+
+def require_evaluable(expression: Any) -> None:
+    """Refuse the elements that Firedrake cannot evaluate at the points of another mesh."""
+    for element in (each.ufl_element() for each in extract_coefficients(expression)):
+        if not elements.can_be_evaluated(element):
+            raise InputError(
+                f"Firedrake cannot evaluate the element {element.shortstr()} on another mesh; "
+                "project the field to CG or DG first"
+            )
 
 
 class UflField(Field):
@@ -27,6 +52,7 @@ class UflField(Field):
         meshes = extract_domains(expression)
         if len(meshes) > 1:
             raise InputError("the expression lives on several meshes; interpolate it to one")
+        require_evaluable(expression)
         self.expression, self.mesh = expression, meshes[0] if meshes else None
         self.is_discrete = bool(extract_coefficients(expression))
         self.has_hessian = not self.is_discrete
@@ -40,19 +66,9 @@ class UflField(Field):
             require_cover(self.mesh, boundary, points)
 
     def _at(self, expression: Any, points: Array) -> Array:
-        shape = (len(points), *expression.ufl_shape)
         if self.mesh is None:
-            return np.full(shape, float(expression))
-        cloud = fd.VertexOnlyMesh(
-            self.mesh, points.copy(), missing_points_behaviour="ignore", redundant=False
-        )
-        element = fd.FiniteElement("DG", cloud.ufl_cell(), 0)
-        if expression.ufl_shape:
-            element = fd.VectorElement(element, dim=expression.ufl_shape[0])
-        found = fd.Function(fd.FunctionSpace(cloud, element)).interpolate(expression)
-        ordered = fd.Function(fd.FunctionSpace(cloud.input_ordering, element))
-        ordered.dat.data_wo[...] = np.nan  # stays at points outside the expression's mesh
-        return ordered.interpolate(found).dat.data_ro.reshape(shape).copy()
+            return np.full((len(points), *expression.ufl_shape), float(expression))
+        return at_points(expression, self.mesh, points)
 
     def values(self, points: Array) -> Array:
         return self._at(self.expression, points)

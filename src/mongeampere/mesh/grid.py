@@ -214,6 +214,14 @@ class Grid:
         """Of the quadrature points."""
         return self.rule.in_storage_order(np.outer(self.areas(), self.rule.weights))
 
+    @property
+    def curved_weights(self) -> Array:
+        """The weights of the quadrature points, with the true areas of curved cells."""
+        if self.mesh is self.affine_mesh:
+            return self.weights
+        determinants = self.slopes(fd.Function(self.V), slice(None), self.rule.points)[2]
+        return self.rule.in_storage_order(np.abs(determinants) * self.rule.weights / 2)
+
     def integral(self, values: Array) -> float:
         """Of values at the quadrature points, with no kernel."""
         means = values[self.rule.nodes] @ self.rule.weights
@@ -266,9 +274,12 @@ class Grid:
         determinant = xs * yt - xt * ys
         return (us * yt - ut * ys) / determinant, (ut * xs - us * xt) / determinant, determinant
 
-    def chunks(self, reference_points: Array) -> Iterator[tuple[slice, Array]]:
-        """Runs of cells with the points in them, as many runs on every rank."""
+    def chunks(
+        self, reference_points: Array, cells: Array | None = None
+    ) -> Iterator[tuple[slice, Array]]:
+        """Yield runs of these cells, or of all, with the points in them; as many on every rank."""
         step = _POINTS_AT_ONCE // len(reference_points)
-        for start in range(0, max(self.comm.allgather(self.cells)), step):
-            cells = slice(start, start + step)
-            yield cells, self.points_in(cells, reference_points)
+        count = self.cells if cells is None else len(cells)
+        for start in range(0, max(self.comm.allgather(count)), step):
+            run = slice(start, start + step)
+            yield run, self.points_in(run if cells is None else cells[run], reference_points)

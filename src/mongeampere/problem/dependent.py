@@ -1,6 +1,5 @@
 """A right-hand side that depends on the solution: f(x, y, u, ux, uy)."""
 
-import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -8,13 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mongeampere.base.arrays import Array, Bounds
-from mongeampere.base.errors import InputError
 from mongeampere.formula.tokens import JET_NAMES
 from mongeampere.geometry.boundary import Boundary
 from mongeampere.problem.callables import Evaluator
 from mongeampere.problem.fields import Field
+from mongeampere.problem.signatures import VARIABLES, bind
 
-_ARGUMENTS = ("x", "y", *JET_NAMES)
 _TRIAL_POINTS = 64
 _STEP = 1e-6
 
@@ -84,7 +82,7 @@ class DependentCallable(Dependent):
         columns, slopes = jet.columns, np.zeros((len(jet.u), len(JET_NAMES)))
         for column in set(self._columns) - {0, 1}:
             scale = np.abs(jet.u if column == 2 else jet.gradient).max(initial=0) or 1
-            step = _STEP * scale * np.eye(len(_ARGUMENTS))[column]
+            step = _STEP * scale * np.eye(len(VARIABLES))[column]
             ahead, behind = (self._evaluate((columns + s)[:, self._columns]) for s in (step, -step))
             slopes[:, column - 2] = (ahead - behind) / (2 * _STEP * scale)
         return slopes
@@ -119,19 +117,6 @@ def as_dependent(value: object, boundary: Boundary) -> Dependent | None:
     if isinstance(value, str):
         formula = DependentFormula(value)
         return formula if formula.uses_u or formula.uses_gradient else None
-    if not callable(value) or len(names := _required_arguments(value)) <= 2:
-        return None
-    if set(names) <= set(_ARGUMENTS):
-        return DependentCallable(value, [*map(_ARGUMENTS.index, names)], boundary)
-    if len(names) == len(_ARGUMENTS):
-        return DependentCallable(value, [*range(len(names))], boundary)
-    raise InputError(f"a callable takes x, y or {', '.join(_ARGUMENTS)}, not {', '.join(names)}")
-
-
-def _required_arguments(function: Callable[..., Any]) -> list[str]:
-    try:
-        parameters = inspect.signature(getattr(function, "pyfunc", function)).parameters.values()
-    except (TypeError, ValueError):
-        return []
-    positional = (inspect.Parameter.POSITIONAL_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD)
-    return [p.name for p in parameters if p.kind in positional and p.default is p.empty]
+    if callable(value) and (binding := bind(value)).uses_the_solution:
+        return DependentCallable(*binding, boundary)
+    return None

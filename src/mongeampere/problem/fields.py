@@ -13,6 +13,7 @@ from mongeampere.base.errors import InputError
 from mongeampere.formula import quantities
 from mongeampere.geometry.boundary import Boundary
 from mongeampere.problem.callables import Evaluator
+from mongeampere.problem.signatures import Binding, bind
 
 _TRIAL_POINTS = 64
 
@@ -98,13 +99,15 @@ class Formula(Field):
 class Sampled(Field):
     """A callable of x and y, with central differences for derivatives."""
 
-    def __init__(self, function: Callable[[Array, Array], Array], boundary: Boundary) -> None:
-        self._evaluate = Evaluator(function, boundary.scatter(_TRIAL_POINTS))
+    def __init__(self, binding: Binding, boundary: Boundary) -> None:
+        self._columns = binding.columns
+        trial = boundary.scatter(_TRIAL_POINTS)[:, self._columns]
+        self._evaluate = Evaluator(binding.function, trial)
         self.description, self._diameter = self._evaluate.name, boundary.diameter
         self.is_quick = self._evaluate.takes_arrays
 
     def values(self, points: Array) -> Array:
-        return self._evaluate(points)
+        return self._evaluate(points[:, self._columns])
 
     def _differences(self, function: Callable[[Array], Array], points: Array, h: float) -> Array:
         steps = h * self._diameter * np.eye(2)
@@ -148,5 +151,7 @@ def make_field(value: object, boundary: Boundary) -> Field:
     if isinstance(value, numbers.Real):
         return Formula(repr(quantities.number(value)))
     if callable(value):
-        return Sampled(value, boundary)
+        if (binding := bind(value)).uses_the_solution:
+            raise InputError("only the f of a Problem may depend on u, ux or uy; take x and y")
+        return Sampled(binding, boundary)
     raise InputError(f"expected a formula in x and y, found {value!r}")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import Any
 
@@ -24,6 +24,7 @@ _ADAPTIVE_NEWTON_TOL = 0.03
 _PICTURE_NEWTON_TOL = 0.1  # the last step, over the change from the level below
 _DEFAULT_VERTICES, _FIRST_VERTICES = 5000, 30
 _ADAPT_BUDGET, _TOL_BUDGET = 20_000, 300_000
+_ADAPT_HAS_NO_EFFECT = "adapt has no effect: with tol, transport refines uniformly; give only one"
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,10 @@ class Settings:
     probes: Array = field(default_factory=lambda: np.empty((0, 2)))
     newton_tol: float = DEFAULT_NEWTON_TOL
     solver_parameters: Mapping[str, Any] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()  # about options that have not had their effect
+
+    def with_warnings(self, more: Iterable[str]) -> Settings:
+        return replace(self, warnings=(*self.warnings, *more))
 
     def absolute_tol(self, whole: float) -> float:
         """`whole` is what a share refers to."""
@@ -102,7 +107,7 @@ def check_settings(
     solver_parameters: Any = None,
 ) -> Settings:
     domain, adaptive = problem.domain, adapt or tol is not None
-    chooses_cells = tol is not None and isinstance(problem, ProblemData)
+    stays_uniform = tol is not None and isinstance(problem, TransportData)
     if tol is not None:
         if eps is not None:
             raise InputError("tol chooses eps by itself; give only one of them")
@@ -124,7 +129,7 @@ def check_settings(
         raise InputError("tol holds for a convex envelope at degree 1 only; leave out the degree")
 
     if newton_tol is None:
-        newton_tol = _ADAPTIVE_NEWTON_TOL if adapt or chooses_cells else DEFAULT_NEWTON_TOL
+        newton_tol = _ADAPTIVE_NEWTON_TOL if adaptive and not stays_uniform else DEFAULT_NEWTON_TOL
         if isinstance(problem, TransportData) and (problem.source.image or problem.target.image):
             newton_tol = _PICTURE_NEWTON_TOL
 
@@ -161,4 +166,5 @@ def check_settings(
         probes=check_probes(probes, domain.boundary),
         newton_tol=check_newton_tol(newton_tol),
         solver_parameters=dict(solver_parameters or {}),
+        warnings=(_ADAPT_HAS_NO_EFFECT,) if adapt and stays_uniform else (),
     )

@@ -15,12 +15,13 @@ from mongeampere.solution.convexify import envelope_of
 def evaluator(u: fd.Function, convexified: bool) -> Callable[[Array], Array]:
     """Of a convexified u it gives the envelope itself, which is convex between the nodes too."""
     if convexified:
-        return envelope_of(u)
+        envelope = envelope_of(u)
+        return lambda points: envelope(points) if len(points) else np.empty(0)
     cellwise = replace(Cellwise.of(u), extrapolates=False)
 
     def values(points: Array) -> Array:
-        found = u.comm.bcast(cellwise(points if u.comm.rank == 0 else points[:0]).ravel())
-        if np.isnan(found).any():
+        found = cellwise(points).ravel()
+        if any(u.comm.allgather(np.isnan(found).any())):
             raise InputError(
                 "a probe is outside the solution's mesh; if that has moved, solve again"
             )

@@ -52,7 +52,10 @@ def make_solution(
         "warnings": list(problem.warnings),
         **more,
     }
-    finish(record, [*newton.warnings, *diagnostics.large_error(record)])
+    finish(
+        record,
+        [*about_the_options(settings, record), *newton.warnings, *diagnostics.large_error(record)],
+    )
     solution = Solution(Contents(fields, record, grid.boundary))
     record["probes"] = solution.probe(settings.probes).tolist()
     record["seconds"] = parallel.maximum(grid.comm, np.array(time.perf_counter() - started))
@@ -94,6 +97,12 @@ def common_keys(
         "ranks": grid.comm.size,
         "versions": records.versions(),
     }
+
+
+def about_the_options(settings: Settings, record: records.Record) -> list[str]:
+    """Name the options that have not had their effect."""
+    is_direct = record["linear_solver"] == "lu" and record["krylov_steps"] <= record["newton_steps"]
+    return [*settings.warnings, *UserOptions(settings.solver_parameters).without_effect(is_direct)]
 
 
 def finish(record: records.Record, messages: list[str]) -> None:

@@ -1,7 +1,7 @@
 """What a solve returns. Importing it does not load Firedrake, so its helpers are imported late."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -10,6 +10,7 @@ import numpy as np
 
 from mongeampere.base.arrays import Array
 from mongeampere.base.errors import SolveError, located
+from mongeampere.geometry.boundary import Boundary
 from mongeampere.problem.settings import check_probes
 from mongeampere.solution.contents import Contents
 from mongeampere.solution.files.formats import check_output, check_plot
@@ -19,7 +20,7 @@ from mongeampere.solution.summary import summarise
 class Solution:
     """What `solve`, `transport` and `load` return. It prints as a summary.
 
-    Under MPI all ranks must call its methods together.
+    Under MPI all ranks must call its methods together, each with any points of its own.
 
     Attributes:
         u: the solution u_h, a Firedrake Function.
@@ -49,8 +50,15 @@ class Solution:
 
     def probe(self, points: Any) -> Array:
         """The values of u at `points`, a list of pairs (x, y) in the domain."""
-        checked = check_probes(points, self._contents.boundary)
-        return self._evaluate(checked) if len(checked) else np.empty(0)
+        checked = self._checked(points, self._contents.boundary)
+        return self._evaluate(checked) if any(self.u.comm.allgather(len(checked))) else np.empty(0)
+
+    def _checked(self, points: Any, boundary: Boundary) -> Array:
+        """A wrong point on one rank is an error on all, or the others would wait for it."""
+        from mongeampere.base.parallel import together
+
+        with together(self.u.comm):
+            return check_probes(points, boundary)
 
     @cached_property
     def _evaluate(self) -> Callable[[Array], Array]:
@@ -93,14 +101,14 @@ class TransportSolution(Solution):
 
     def map(self, points: Any) -> Array:
         """The images of a list of points (x, y) of the source's domain; shape (n, 2)."""
-        checked = check_probes(points, self._contents.boundary)
+        checked = self._checked(points, self._contents.boundary)
         return self._map(checked) if any(self.u.comm.allgather(len(checked))) else np.empty((0, 2))
 
     def inverse(self, points: Any) -> Array:
         """The points that `map` takes to a list of points of the target's domain; shape (n, 2)."""
         assert self._contents.ends is not None
         with located("the target"):
-            checked = check_probes(points, self._contents.ends.onto)
+            checked = self._checked(points, self._contents.ends.onto)
         return self._contents.boundary.clip(self._inverse(checked))
 
     @cached_property
@@ -123,7 +131,8 @@ class ToleranceNotReached(SolveError):
     """The accuracy that was asked for needs more vertices than `max_vertices` allows.
 
     Attributes:
-        solution: the last one that was computed, with its estimated error.
+        solution: the last one that was computed, with its estimated error. It cannot be pickled,
+            so it is None in an error that comes from another process.
 
     Example:
         >>> from mongeampere import Problem, solve
@@ -139,13 +148,21 @@ class ToleranceNotReached(SolveError):
         super().__init__(message)
         self.solution = solution
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (str(self), None)
+
     @classmethod
-    def beyond(cls, budget: int, solution: Solution) -> "ToleranceNotReached":
+    def beyond(
+        cls, budget: int, solution: Solution, obstacles: Sequence[str] = ()
+    ) -> "ToleranceNotReached":
+        """Name the cause: the `obstacles` that ended the meshes early, or else the budget."""
         found = (
             "the tolerance {tol:g} was not reached: the estimated error is {estimated_error:.2g} "
             "on {vertices} vertices at ε = {eps:.3g}".format(**solution.record)
         )
         cure = f"raise the vertex budget ({budget}), the degree or the tolerance"
-        if solution.record["feature_error"] > solution.record["tol"]:
+        if obstacles:
+            cure = "; ".join(obstacles)
+        elif solution.record["feature_error"] > solution.record["tol"]:
             cure = f"the data have a feature too narrow for the vertex budget ({budget}); widen it"
         return cls(f"{found}; {cure}", solution)

@@ -38,9 +38,13 @@ def make_transport_solution(
         "folded": int(parallel.total(grid.comm, folded.dat.data_ro)),
         **more,
     }
+    if read := {
+        end.name: end.image.reading for end in (problem.source, problem.target) if end.image
+    }:
+        keys["read"] = read
     cells = grid.comm.allreduce(grid.cells)
     found = diagnostics.about_a_map(keys, cells, problem.onto.boundary.diameter)
-    record.finish(keys, [*problem.warnings, *found])
+    record.finish(keys, [*problem.warnings, *record.about_the_options(settings, keys), *found])
     ends = Ends(problem.onto.boundary, _picture(problem.source), _picture(problem.target))
     named = {"u": u, "gradient": gradient, "folded": folded}
     solution = TransportSolution(Contents(named, keys, grid.boundary, ends))

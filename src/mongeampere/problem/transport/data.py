@@ -75,4 +75,6 @@ def make_transport(
         **({"title": one_line_title(title)} if title else {}),
     }
     warnings = [text for each in (source, target) if each.image for text in each.image.warnings]
+    if share and not target.is_raised:
+        warnings.append(f"the floor {share:g} has no effect, since the target lies above it")
     return TransportData(domain, onto, source, target, description, comm, tuple(warnings))

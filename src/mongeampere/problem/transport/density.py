@@ -11,7 +11,8 @@ from mongeampere.problem.checks import density as checks
 from mongeampere.problem.checks.sampling import require_finite
 from mongeampere.problem.features.spots import NO_SPOTS, find_spots
 from mongeampere.problem.fields import Field, Formula
-from mongeampere.problem.transport.images import Image, bounding_box, density_field
+from mongeampere.problem.transport.given import density_field
+from mongeampere.problem.transport.images import Image, bounding_box
 
 _SAMPLES, _SAMPLES_IF_SLOW = 300_000, 40_000
 _SAMPLES_A_WIDTH = 2  # of a spot, to get its mass
@@ -42,7 +43,7 @@ class Density:
         self.mass, self.floor = 1.0, -np.inf
         self.spots = self.hidden = NO_SPOTS
         self.image = self.field if isinstance(self.field, Image) else None
-        self.is_uniform = False
+        self.is_uniform, self.is_raised, self.is_searched = False, False, search
         if self.image:
             least = self._weigh_pixels(self.image, floor)
         else:
@@ -50,11 +51,13 @@ class Density:
         if not self.mass > 0:
             raise InputError(f"the {name} is 0 everywhere; give it some mass")
         self._least = self._find_least(least)
+        self.is_raised |= self._least[1] <= self.floor / self.mass
 
     def _weigh_pixels(self, image: Image, floor: float) -> Array:
         """Returns a point where it is least."""
         points = image.extremes()
         self.require_valid(image.values(points), points)
+        self.is_raised = bool(image.pixels.min() < floor)
         image.raise_to(floor)
         self.mass = image.mass()
         return points[:1]

@@ -4,18 +4,16 @@ import math
 
 import numpy as np
 
-from mongeampere.base import parallel
 from mongeampere.base.arrays import Array
 from mongeampere.mesh.grid import Grid
-from mongeampere.mesh.quadrature import subdivided
 from mongeampere.mesh.transfer.pixel_means import PixelMeans
 from mongeampere.problem.transport.density import Density
 from mongeampere.problem.transport.profile import profile_of
 from mongeampere.scheme.equation import RightHandSide, Slopes
 from mongeampere.scheme.iterate import Iterate
+from mongeampere.scheme.right_hand_sides.masses import with_true_masses
 
 _STEEPEST = 4  # the ratio of a target's values across an edge
-_MOST_PARTS = 24
 _BLENDING_POWER = 3  # the last of the uniform density to go matters most
 
 
@@ -97,44 +95,3 @@ def _blurred_share(target: Density) -> float:
     if not target.image or (steepness := target.image.steepness) <= _STEEPEST:
         return 0
     return min(1, 2 * (steepness / _STEEPEST - 1) / (steepness - 1))
-
-
-def with_true_masses(density: Density, grid: Grid, blurred: float = 0) -> Array:
-    """Values at the quadrature points, scaled on each cell to what a finer rule finds there.
-
-    A feature that is smaller than a cell then counts with its mass, and not by chance.
-    """
-    rule = grid.rule
-    size = grid.comm.allreduce(grid.cells) * len(rule.points)
-    parts = min(math.ceil(math.sqrt(density.samples / size)), _MOST_PARTS)
-
-    def on_cells(reference_points: Array) -> Array:
-        found = []
-        for _, points in grid.chunks(reference_points):
-            found.append(density.values(points).reshape(-1, len(reference_points)))
-            with parallel.together(grid.comm):
-                density.require_valid(found[-1].ravel(), points)
-        return np.concatenate(found).clip(0)
-
-    def scaled_to(true_means: Array) -> Array:
-        if len(rule.points) == 1:
-            return true_means[:, None]
-        values = on_cells(rule.points)
-        means = values @ rule.weights
-        values[means == 0], means[means == 0] = 1, 1
-        return values * (true_means / means)[:, None]
-
-    if density.image:
-        values = scaled_to(
-            PixelMeans(density.image, grid, blurred=blurred).on_cells() / density.mass
-        )
-    elif parts > 1 and not density.is_uniform:
-        points, weights = subdivided(rule.points, rule.weights, parts)
-        values = scaled_to(on_cells(points) @ weights)
-    else:
-        values = on_cells(rule.points)
-    values = rule.in_storage_order(values)
-    if density.hidden:  # this mesh has found more of their mass, or less
-        values += 0 if grid.integral(values) else 1
-        values /= grid.integral(values)
-    return values
