@@ -22,7 +22,7 @@ METHOD = [
     ("max_vertices", LEVEL, 300),
     ("estimate", LEVEL, False),
     ("probes", LEVEL, [(0.5, 0.5)]),
-    ("newton_tol", {**LEVEL, "newton_tol": 1e-13}, 0.1),
+    ("newton_tol", {"level": 5, "newton_tol": 1e-13}, 0.1),
     *(
         ("solver_parameters", LEVEL, {name: value})
         for name, value in {
