@@ -69,11 +69,21 @@ fetch_micromamba() {
     "$conda" --version
 }
 
+# conda_setting KEY
+conda_setting() { { "$conda" config list "$1" || "$conda" config --show "$1"; } 2>/dev/null || true; }
+
 # The tools know the user's other ways to name a mirror, but not an entry of `channels`.
 find_channel() {
-    channel=$({ "$conda" config list channels || "$conda" config --show channels; } 2>/dev/null |
-        sed -nE 's|^ *- *([a-z]+://[^ ]*conda-forge[^/ ]*)/?( .*)?$|\1|p' | sed -n 1p) || true
+    channel=$(conda_setting channels | sed -nE 's|^ *- *([a-z]+://[^ ]*conda-forge[^/ ]*)/?( .*)?$|\1|p' | sed -n 1p)
     channel=${channel:-conda-forge}
+}
+
+# conda and mamba come with certificates of their own, among which a site's are not.
+lend_certificates() {
+    case $(conda_setting ssl_verify) in
+    */* | *[Ff]alse*) ;; # the user has said what to trust
+    *) [[ -z ${SSL_CERT_FILE:-} ]] || export REQUESTS_CA_BUNDLE=$SSL_CERT_FILE ;;
+    esac
 }
 
 # The tools note each environment in ~/.conda. So they get another home, with the user's settings.
@@ -91,6 +101,7 @@ fetch_programs() {
     local channel options=(--no-allow-softlinks --no-always-softlink)
     lend_settings
     if [[ -n $conda ]]; then find_channel; else fetch_micromamba; fi
+    lend_certificates
     if "$conda" create --help | grep -e --no-default-packages >/dev/null; then
         options=(--no-default-packages)
         export CONDA_ALLOW_SOFTLINKS=false CONDA_ALWAYS_SOFTLINK=false

@@ -6,7 +6,7 @@ progress=
 # attempt DESCRIPTION COMMAND...: run the command with its output in $log, and set $status.
 # $progress may name a function that tells how far it has come; see progress.sh.
 attempt() {
-    local description=$1 watcher=
+    local description=$1 watcher='' interrupted=''
     shift
     say "$description"
     { mkdir -p "$(dirname "$log")" &&
@@ -18,22 +18,22 @@ attempt() {
     fi
     # Inside an `if` or `||`, bash would ignore `set -e` in the command.
     set +e
+    trap 'interrupted=1' INT # which waits for the command to end
     (
         set -e
         "$@"
     ) >>"$log" 2>&1 </dev/null
     status=$?
     if [[ -n $watcher ]]; then
-        kill "$watcher"
+        kill "$watcher" 2>/dev/null
         wait "$watcher" 2>/dev/null
         [[ ! -t 2 ]] || printf '\r\033[K' >&2
     fi
     set -e
-    # Some programs end with a status of their own at Ctrl-C.
-    ((status == 0)) || ! stage_said 'KeyboardInterrupt|cancelled by user|Interrupted by user' || status=130
-    if ((status == 130 || status == 143)); then
+    trap - INT
+    if [[ -n $interrupted ]]; then
         say "interrupted; the same command goes on from here"
-        exit "$status"
+        exit 130
     fi
 }
 
