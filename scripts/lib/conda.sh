@@ -43,7 +43,7 @@ find_python_with_pip() {
     while read -r bootstrap; do
         is_at_least 8 "$bootstrap" || continue
         ! "$bootstrap" -c 'import pip' 2>/dev/null && ! "$bootstrap" -c 'import ensurepip' 2>/dev/null || return 0
-    done < <(type -ap "$python" python3 python python3.{14,13,12,11,10,9,8})
+    done <<<"$(type -ap "$python" python3 python python3.{14,13,12,11,10,9,8})"
     return 1
 }
 
@@ -82,7 +82,7 @@ find_channel() {
 lend_certificates() {
     case $(conda_setting ssl_verify) in
     */* | *[Ff]alse*) ;; # the user has said what to trust
-    *) [[ -z ${SSL_CERT_FILE:-} ]] || export REQUESTS_CA_BUNDLE=$SSL_CERT_FILE ;;
+    *) [[ -z ${SSL_CERT_FILE:-} ]] || export REQUESTS_CA_BUNDLE=$SSL_CERT_FILE MAMBA_SSL_VERIFY=$SSL_CERT_FILE ;;
     esac
 }
 
