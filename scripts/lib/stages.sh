@@ -61,7 +61,7 @@ lost_the_connection() {
     stage_said "connection (error|refused|reset|broken|aborted|timed out)|(Connection|Proxy|ReadTimeout)Error|\
 (could ?n.t|could not|failed to|unable to) (connect|resolve)|(failure|error) (in name resolution|resolving)|\
 network is unreachable|timeout was reached|HTTP 000|IncompleteRead|incomplete-download|Download error|\
-transfer closed|partial file|error sending request"
+transfer closed|partial file|error sending request|from versions: none"
 }
 
 distrusts_the_certificate() { stage_said 'certificate.verif|SSL certificate|peer certificate'; }
