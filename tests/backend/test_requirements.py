@@ -56,7 +56,6 @@ def test_only_a_tested_release_gets_the_shortcuts(monkeypatch, version, is_teste
 
 def test_a_mesh_that_lacks_a_private_name(monkeypatch):
     monkeypatch.setattr(requirements, "MESH_HISTORY", ("_gone",))
-    monkeypatch.setattr(
-        requirements, "_missing_in_a_mesh", requirements._missing_in_a_mesh.__wrapped__
-    )
-    assert "lacks MeshTopology._gone" in requirements.fault_after_import()
+    monkeypatch.setattr(requirements, "fault_in_a_mesh", requirements.fault_in_a_mesh.__wrapped__)
+    with pytest.raises(InputError, match=r"lacks MeshTopology\._gone"):
+        solve(Problem(f=1, g=0))

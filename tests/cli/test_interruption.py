@@ -7,7 +7,8 @@ import sys
 
 import psutil
 import pytest
-from conftest import ENVIRONMENT, MONGEAMPERE, mpiexec, run
+from conftest import ENVIRONMENT, MONGEAMPERE, mpiexec, run, wait_for
+from mpi4py import MPI
 
 from mongeampere import Problem, SolveError, solve
 from mongeampere.scheme.maximiser import Maximiser
@@ -37,6 +38,13 @@ def solver_of(process):
     return psutil.Process(process.pid).children()[0]
 
 
+def is_at_work(process):
+    try:
+        return process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
 def test_ctrl_c_at_a_terminal():
     found = stopped(LONG_SOLVE, lambda process: os.killpg(process.pid, signal.SIGINT))
     assert found == (130, ["mongeampere: interrupted"])
@@ -53,8 +61,17 @@ def test_ctrl_c_while_python_does_not_get_a_turn():
 
 @pytest.mark.slow
 def test_ctrl_c_under_mpi():
-    status, words = stopped([*mpiexec(2), *LONG_SOLVE], lambda p: p.send_signal(signal.SIGINT))
-    assert status and len(words) == 1 and "interrupted" in words[0]
+    ranks = []
+
+    def stop(process):
+        ranks.extend(psutil.Process(process.pid).children(recursive=True))
+        process.send_signal(signal.SIGINT)
+
+    status, words = stopped([*mpiexec(2), *LONG_SOLVE], stop)
+    assert status and len(ranks) == 4 and wait_for(lambda: not any(map(is_at_work, ranks)), 10)
+    # From version 5 on, mpiexec drops what the ranks write once it has the signal.
+    passes_words_on = MPI.get_vendor()[1] < (5,)
+    assert len(words) == passes_words_on and all("interrupted" in line for line in words)
 
 
 @pytest.mark.slow

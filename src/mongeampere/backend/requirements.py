@@ -85,21 +85,24 @@ def fault_after_import() -> str | None:
     missing = [name.replace(":", ".") for name in PRIVATE_NAMES if not _has(name)]
     if "pyop2_options" not in getattr(sys.modules["firedrake"], "parameters", ()):
         missing.append('parameters["pyop2_options"]')
-    missing = missing or _missing_in_a_mesh()
+    return _lack_of(missing)
+
+
+@cache
+def fault_in_a_mesh() -> str | None:
+    """Name what its meshes lack. These names are set when one is made, so no class shows them."""
+    firedrake = sys.modules["firedrake"]
+    topology = firedrake.UnitTriangleMesh(comm=firedrake.COMM_SELF).topology
+    names = ("_dm_renumbering", *MESH_HISTORY)
+    return _lack_of([f"MeshTopology.{name}" for name in names if not hasattr(topology, name)])
+
+
+def _lack_of(missing: list[str]) -> str | None:
     if not missing:
         return None
     more = f" and {len(missing) - 1} more" if len(missing) > 1 else ""
     tested = "{}.{}".format(*max(TESTED_RELEASES))
     return f"release {_version()} lacks {missing[0]}{more}, which we need and {tested} has"
-
-
-@cache
-def _missing_in_a_mesh() -> list[str]:
-    """These names are set when a mesh is made, so its class does not show them."""
-    firedrake = sys.modules["firedrake"]
-    topology = firedrake.UnitTriangleMesh(comm=firedrake.COMM_SELF).topology
-    names = ("_dm_renumbering", *MESH_HISTORY)
-    return [f"MeshTopology.{name}" for name in names if not hasattr(topology, name)]
 
 
 def _has(name: str) -> bool:

@@ -71,6 +71,8 @@ def load_firedrake() -> None:
         _announce_compiling(sys.modules["firedrake"].parameters["pyop2_options"])
         if runtime.owns_process and sys.modules["petsc4py.PETSc"].Options().hasName("log_view"):
             atexit.register(_view_log)
+    if reason := requirements.fault_in_a_mesh():  # last, since the first mesh fixes PyOP2's options
+        raise UnusableFiredrake(reason)
 
 
 def _choose_kernel_cache() -> None:

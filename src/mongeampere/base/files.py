@@ -34,7 +34,8 @@ def xml_safe_name(name: str) -> str:
 
 def make_draft_folder(path: Path) -> Path:
     path.parent.mkdir(parents=True, exist_ok=True)
-    return Path(tempfile.mkdtemp(prefix=".draft-", dir=path.parent))
+    # From Python 3.12 on its name is absolute, which messages should not be.
+    return path.parent / Path(tempfile.mkdtemp(prefix=".draft-", dir=path.parent)).name
 
 
 def publish(drafts: Path, path: Path) -> None:

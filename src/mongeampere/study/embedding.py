@@ -1,8 +1,10 @@
 """How the study's Snakefile was read: by itself, or as a module of another workflow."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
+
+from snakemake.io import IOFile
 
 from mongeampere.base.errors import InputError, located
 from mongeampere.study.config import Config, load_config, read_overrides
@@ -37,6 +39,11 @@ class Embedding:
         with located("--config"):
             overrides = read_overrides(settings.config_args or ())
         return load_config([first, *map(Path, settings.configfiles), *more_files], overrides)
+
+    def forget_inputs_of(self, stamps: Iterable[Path]) -> None:
+        """A stamp's inputs are the solves that were due. A parent would rerun it for that change."""
+        for stamp in stamps if self.is_module else ():
+            self._workflow.persistence.cleanup_metadata(IOFile(str(stamp)))
 
     def add_hooks(self, **hooks: Hook) -> None:
         """Snakemake runs only the main Snakefile's, so a module puts its own in front of those."""

@@ -202,6 +202,7 @@ class Session:
 
     def finish(self) -> None:
         self._progress.stop()
+        self._embedding.forget_inputs_of(stamp.path for stamp in self.plan.stamps.values())
 
     def conclusion(self) -> str:
         from mongeampere.study.publish.report import verdict_counts  # pandas is slow to load

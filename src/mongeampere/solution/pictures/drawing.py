@@ -59,7 +59,7 @@ def draw_surface(axes: Any, triangulation: Triangulation, values: Array) -> None
     axes.set(xlabel="$x$", ylabel="$y$", zlabel="$u_h$")
     for axis in (axes.xaxis, axes.yaxis, axes.zaxis):
         axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
-    axes.view_init(elev=30, azim=-83)
+    axes.view_init(elev=22, azim=-74)
     axes.set_box_aspect(None, zoom=0.94)
 
 

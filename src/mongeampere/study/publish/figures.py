@@ -123,6 +123,7 @@ def draw_surface(subject: Subject, record: Record) -> Figure:
     figure = Figure(figsize=(5.6, 4.4), layout="constrained")
     axes = figure.add_subplot(projection="3d")
     drawing.draw_surface(axes, drawing.triangulate(graph[:, :2]), graph[:, 2])
+    axes.view_init(elev=30, azim=-83)  # nearly along the valley of ex3, so that both wings show
     title = f"{subject.title}: h = 1/{1 / record['h']:.4g}, ε = {record['eps']:g}"
     figure.suptitle(title, parse_math=False)
     return figure
