@@ -41,7 +41,7 @@ class Embedding:
         return load_config([first, *map(Path, settings.configfiles), *more_files], overrides)
 
     def forget_inputs_of(self, stamps: Iterable[Path]) -> None:
-        """A stamp's inputs are the solves that were due. A parent would rerun it for that change."""
+        """A stamp's inputs are the solves that were due. A parent reruns it if they change."""
         for stamp in stamps if self.is_module else ():
             self._workflow.persistence.cleanup_metadata(IOFile(str(stamp)))
 
