@@ -1,3 +1,5 @@
+import contextlib
+import ctypes
 import gc
 import json
 import logging
@@ -122,13 +124,28 @@ def lacking(what):
 
 
 def import_gmsh():
+    """Its wheel looks for libraries only in the system's places, and Python also beside itself."""
+    for name in (
+        "GLU.so.1",
+        "GL.so.1",
+        "Xrender.so.1",
+        "Xcursor.so.1",
+        "Xfixes.so.3",
+        "Xext.so.6",
+        "Xft.so.2",
+        "fontconfig.so.1",
+        "Xinerama.so.1",
+        "X11.so.6",
+        "gomp.so.1",
+    ):
+        with contextlib.suppress(OSError):
+            ctypes.CDLL(f"lib{name}")
     try:
-        return (
-            pytest.importorskip("gmsh")
-            if platform.machine() == "aarch64"
-            else import_module("gmsh")
-        )
+        is_arm = platform.machine() == "aarch64"
+        return pytest.importorskip("gmsh") if is_arm else import_module("gmsh")
     except OSError as error:
+        if Path(sys.base_prefix).with_name("programs.done").exists():
+            raise  # our build from conda-forge has them
         return lacking(f"the libraries that Gmsh links to ({error})")
 
 

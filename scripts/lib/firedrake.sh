@@ -14,7 +14,9 @@ build_wheel() {
     # Cython takes twice as long if it collects its garbage.
     mkdir -p "$TMPDIR/$1"
     echo "import gc; gc.disable()" >"$TMPDIR/$1/sitecustomize.py"
-    PYTHONPATH=$TMPDIR/$1 stack_pip wheel --no-build-isolation --verbose --no-deps --no-cache-dir \
+    printf '[build_ext]\nparallel = %s\n' "$(cores)" >"$TMPDIR/$1/setuptools.cfg"
+    DIST_EXTRA_CONFIG=$TMPDIR/$1/setuptools.cfg PYTHONPATH=$TMPDIR/$1 \
+        stack_pip wheel --no-build-isolation --verbose --no-deps --no-cache-dir \
         --no-binary "$1" --wheel-dir "$TMPDIR/$1" "$1"
     mv "$TMPDIR/$1"/*.whl "$stack/wheels/"
 }
@@ -27,7 +29,7 @@ install_wheels() {
 }
 
 # compile_bytecode VENV: as pip would, in half the time. Python cannot always keep what it compiles itself.
-compile_bytecode() { "$1/bin/python" -m compileall -qq -x '/tests?/' "$1/lib" || true; }
+compile_bytecode() { "$1/bin/python" -m compileall -qq -j 2 -x '/tests?/' "$1/lib" || true; }
 
 install_build_tools() {
     local pip=("$python" -m pip --python "$stack/venv/bin/python")
@@ -52,13 +54,14 @@ build_firedrake() {
     CMAKE_ARGS="-DCMAKE_Fortran_FLAGS_RELEASE=-O1 -DCMAKE_CXX_FLAGS_RELEASE=-O1" build_wheel libsupermesh
     CFLAGS=$unoptimised build_wheel petsc4py
     install_wheels petsc4py libsupermesh
-    printf '[build_ext]\nparallel = %s\n' "$(cores)" >"$TMPDIR/setuptools.cfg"
-    DIST_EXTRA_CONFIG=$TMPDIR/setuptools.cfg CFLAGS="-O1 -g0 -w -pipe" CXXFLAGS=$unoptimised \
-        CC=mpicc CXX=mpicxx build_wheel firedrake
+    CFLAGS="-O1 -g0 -w -pipe" CXXFLAGS=$unoptimised CC=mpicc CXX=mpicxx build_wheel firedrake
 }
 
 # Firedrake's other dependencies, and our package with its own.
 provide_libraries() {
+    # This job gives way, since the other is the longer and cannot be split.
+    # shellcheck disable=SC2016
+    sh -c 'renice -n 10 -p $PPID' || true
     grep -vE '^(firedrake|petsc|petsc4py|h5py|libsupermesh)==' "$checkout/scripts/pins/firedrake.txt" \
         >"$TMPDIR/libraries.txt"
     stack_pip install --no-deps --no-compile --no-build-isolation --requirement "$TMPDIR/libraries.txt"
