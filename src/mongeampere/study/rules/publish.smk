@@ -35,6 +35,7 @@ rule history:
 
 
 use rule history as eps_table with:
+    localrule: True
     output:
         paths.eps_table("{subject}"),
     log:
@@ -42,6 +43,7 @@ use rule history as eps_table with:
 
 
 use rule history as surface with:
+    localrule: True
     output:
         paths.figure("surf", "{subject}"),
     log:
@@ -49,6 +51,7 @@ use rule history as surface with:
 
 
 use rule history as adaptive_history with:
+    localrule: True
     input:
         paths.stamp("{subject}" + ADAPTIVE),
     output:
@@ -59,6 +62,7 @@ use rule history as adaptive_history with:
 
 
 use rule history as stretched_table with:
+    localrule: True
     input:
         paths.stamp("{subject}" + ADAPTIVE),
     output:
@@ -81,6 +85,7 @@ rule rates:
 
 
 use rule rates as html with:
+    localrule: True
     input:
         paths.stamp(WHOLE_STUDY),
         study.outputs(),
