@@ -1,5 +1,3 @@
-import contextlib
-import ctypes
 import gc
 import json
 import logging
@@ -124,22 +122,6 @@ def lacking(what):
 
 
 def import_gmsh():
-    """Its wheel looks for libraries only in the system's places, and Python also beside itself."""
-    for name in (
-        "GLU.so.1",
-        "GL.so.1",
-        "Xrender.so.1",
-        "Xcursor.so.1",
-        "Xfixes.so.3",
-        "Xext.so.6",
-        "Xft.so.2",
-        "fontconfig.so.1",
-        "Xinerama.so.1",
-        "X11.so.6",
-        "gomp.so.1",
-    ):
-        with contextlib.suppress(OSError):
-            ctypes.CDLL(f"lib{name}")
     try:
         is_arm = platform.machine() == "aarch64"
         return pytest.importorskip("gmsh") if is_arm else import_module("gmsh")

@@ -30,7 +30,7 @@ check_venv_folder() {
 }
 
 create_venv() {
-    local program
+    local program library
     "$base" -m venv --clear --without-pip "$venv"
     # A .pth file lends the venv all that the base Python can import, pip included.
     "$base" -c '
@@ -47,6 +47,10 @@ for path in sys.path:
     [[ $origin == conda ]] || return 0
     for program in mpiexec mpirun mpicc mpicxx ompi_info; do
         ln -s "$stack/programs/bin/$program" "$venv/bin/"
+    done
+    # Gmsh's wheel looks for these beside itself, and then only in the system's places.
+    for library in "$stack"/programs/lib/lib{GLU,GL,X11,Xcursor,Xext,Xfixes,Xft,Xinerama,Xrender,fontconfig,gomp,z,stdc++,gcc_s}.so.?; do
+        [[ ! -e $library ]] || ln -s "$library" "$venv/lib/"
     done
 }
 
