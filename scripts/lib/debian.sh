@@ -5,7 +5,7 @@
 firedrake_system_packages=(
     build-essential gfortran libopenmpi-dev openmpi-bin libopenblas-dev libhdf5-openmpi-dev
     libmumps-ptscotch-dev libptscotch-dev libscalapack-openmpi-dev libsuitesparse-dev libhwloc-dev
-    pkg-config zlib1g-dev ninja-build bison flex ca-certificates
+    pkg-config zlib1g-dev cmake ninja-build bison flex ca-certificates
 )
 # The recipe of release 65a8a63. Its builds serve for as long as Firedrake's pins stay the same.
 released_recipe=aaabba0d64c0
