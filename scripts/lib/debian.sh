@@ -66,12 +66,8 @@ build_petsc() {
     )
     # MAKEFILES is a list of words, and only the stack's path is sure to have no space.
     cp "$checkout/scripts/lib/petsc.mk" "$stack/"
-    if ! compgen -G "$stack/wheels/petsc-*.whl" >/dev/null; then
-        # Unlike the other wheels it is built in isolation, which brings the patchelf that it needs.
-        MAKEFILES=$stack/petsc.mk PETSC_CONFIGURE_OPTIONS="${options[*]}" \
-            stack_pip wheel --verbose --no-deps --no-cache-dir --wheel-dir "$TMPDIR/petsc" petsc
-        mv "$TMPDIR/petsc"/*.whl "$stack/wheels/"
-    fi
+    # Unlike the other wheels it is built in isolation, which brings the patchelf that it needs.
+    MAKEFILES=$stack/petsc.mk PETSC_CONFIGURE_OPTIONS="${options[*]}" make_wheel petsc
     install_wheels petsc
 }
 

@@ -8,17 +8,21 @@ stack_pip() {
     "$stack/venv/bin/python" -m pip "$@" --constraint "$checkout/scripts/pins/firedrake.txt"
 }
 
-# build_wheel NAME: compile one package, unless its wheel is there.
-build_wheel() {
+# make_wheel NAME [PIP_OPTIONS...]: compile one package, unless its wheel is there.
+make_wheel() {
     ! compgen -G "$stack/wheels/$1-*.whl" >/dev/null || return 0
+    stack_pip wheel --verbose --no-deps --no-cache-dir --wheel-dir "$TMPDIR/$1" "$@"
+    mv "$TMPDIR/$1"/*.whl "$stack/wheels/"
+}
+
+# build_wheel NAME: the same for a Python extension, with the stack's own build tools.
+build_wheel() {
     # Cython takes twice as long if it collects its garbage.
     mkdir -p "$TMPDIR/$1"
     echo "import gc; gc.disable()" >"$TMPDIR/$1/sitecustomize.py"
     printf '[build_ext]\nparallel = %s\n' "$(cores)" >"$TMPDIR/$1/setuptools.cfg"
     DIST_EXTRA_CONFIG=$TMPDIR/$1/setuptools.cfg PYTHONPATH=$TMPDIR/$1 \
-        stack_pip wheel --no-build-isolation --verbose --no-deps --no-cache-dir \
-        --no-binary "$1" --wheel-dir "$TMPDIR/$1" "$1"
-    mv "$TMPDIR/$1"/*.whl "$stack/wheels/"
+        make_wheel "$1" --no-build-isolation --no-binary "$1"
 }
 
 # install_wheels NAME...
