@@ -95,6 +95,8 @@ lend_settings() {
         [[ ! -e ${HOME:-}/$name ]] || ln -s "$HOME/$name" "$home/$name"
     done
     export HOME=$home XDG_CACHE_HOME=$home/.cache CONDA_PKGS_DIRS=$scratch/packages
+    # mamba and micromamba know this one by their own name only.
+    [[ -z ${CONDA_CHANNEL_ALIAS:-} ]] || export MAMBA_CHANNEL_ALIAS=${MAMBA_CHANNEL_ALIAS:-$CONDA_CHANNEL_ALIAS}
 }
 
 fetch_programs() {
