@@ -21,15 +21,3 @@ rule adaptive:
     input:
         rules.all.input,
         study.adaptive_outputs(),
-
-
-onstart:
-    session.start()
-
-
-onsuccess:
-    session.finish()
-
-
-onerror:
-    session.explain_failure(log)

@@ -1,6 +1,7 @@
 """Do the estimates and `tol` keep their promises? Prints Markdown tables.
 
 scripts/env python benchmarks/accuracy.py [NAME…]     the problems of references.py, at --percent
+scripts/env python benchmarks/accuracy.py rough       oscillating and singular data, at --percent
 scripts/env python benchmarks/accuracy.py shapes      f = 1 on polygons from a seed, at --percent
 scripts/env python benchmarks/accuracy.py polygons    the default solve on regular polygons
 scripts/env python benchmarks/accuracy.py overhead    what the estimate adds to the default solve
@@ -15,68 +16,69 @@ import warnings
 from pathlib import Path
 from typing import Any
 
+import drawn
 import numpy as np
 import pandas as pd
-from drawn import draw, draw_polygon
 from references import POLYGONS, REFERENCES, regular
-from scherk import Scherk
 
 from mongeampere import Problem, Solution, ToleranceNotReached, solve
 from mongeampere.base.files import write_text
 from mongeampere.geometry.domain import make_domain
-from mongeampere.problem.fields import Determinant, Formula
 
-# Shares of the range of u. With no exact solution the judge is a solve ten times as accurate.
-EXACT_TOL, JUDGED_TOL, JUDGE_TOL = 0.003, 0.02, 0.002
-_POINTS = 12_000
 SIDES = (*range(5, 41), 300, 3000)
+PERCENTS = (1, 0.3, 0.1, 0.3, 0.03)  # for drawn problems, in turn
+ROUGH = (
+    lambda: drawn.radial("oscillating f", "1 + 0.95 cos(150 R^2)"),
+    lambda: drawn.cap(0.9),
+    lambda: drawn.radial("f singular at the rim", "1/sqrt(1 - R^2)"),
+    lambda: drawn.radial("a pole", "1/R"),
+    lambda: drawn.radial("a ring of width 0.002", "1 + 500 exp(-((R - 0.5)/0.001)^2)"),
+    lambda: drawn.polygon("a needle", [[0, 0], [1, 0], [0.6, 0.002]]),
+)
 
 
-def to_tolerance(problem: Problem, tol: float) -> Solution:
+def to_tolerance(problem: Problem, tol: float | str) -> Solution:
     try:
         return solve(problem, tol=tol)
     except ToleranceNotReached as error:
         return error.solution
 
 
-def verdict(record: dict[str, Any], error: float) -> str:
-    return "refused" if not record["tol_reached"] else "met" if error <= record["tol"] else "MISSED"
-
-
-def known_values(name: str) -> tuple[Problem, np.ndarray, np.ndarray]:
-    """The problem, and u at points all over its domain; for the jump, at its centre only."""
+def reference(name: str) -> drawn.Drawn:
+    """Return a problem of references.py, with u all over its domain; the jump's at one point."""
     if name in POLYGONS:
-        return on_a_polygon(POLYGONS[name])
+        return drawn.polygon(name, POLYGONS[name])
     f, domain, centre, value = REFERENCES[name]
-    problem, boundary = Problem(f=f, g=0, domain=domain), make_domain(domain).boundary
+    given, boundary = {"f": f, "g": 0, "domain": domain}, make_domain(domain).boundary
     if boundary.curved:
         radii = np.r_[np.linspace(0, 1, 100), 1 - np.geomspace(1e-7, 0.01, 100)].repeat(100)
         points = radii[:, None] * boundary.along(np.random.default_rng(0).uniform(0, 6, len(radii)))
-        return problem, points, value * (1 - radii**2) ** (0.5 if name == "hemisphere" else 1)
+        power = 0.5 if name == "hemisphere" else 1
+        return drawn.Drawn(name, given, points, value * (1 - radii**2) ** power)
     if f == 1:
-        return problem, *Scherk(boundary.corners).sample(_POINTS)
-    return problem, np.array([centre]), np.array([value])
+        return drawn.polygon(name, boundary.corners)
+    return drawn.Drawn(name, given, np.array([centre]), np.array([value]))
 
 
-def on_a_polygon(corners: Any) -> tuple[Problem, np.ndarray, np.ndarray]:
-    return Problem(f=1, g=0, domain={"polygon": corners}), *Scherk(corners).sample(_POINTS)
-
-
-def exact_row(
-    name: str, percent: float, problem: Problem, points: np.ndarray, values: np.ndarray
-) -> dict[str, Any]:
-    spread = -values.min()
-    default, accurate = solve(problem), to_tolerance(problem, percent / 100 * spread)
-    errors = [abs(solution.probe(points) - values).max() for solution in (default, accurate)]
+def judged(known: drawn.Drawn, percent: float) -> dict[str, Any]:
+    """Solve by default and to a tolerance. With no exact u, a far finer solve is the judge."""
+    problem, values = Problem(**known.given), known.values
+    default = solve(problem)
+    accurate = to_tolerance(problem, f"{max(percent, values is None)}%")
+    record = accurate.record
+    if values is None:
+        values = to_tolerance(problem, record["estimated_error"] / 10).probe(known.points)
+    errors = [abs(each.probe(known.points) - values).max() for each in (default, accurate)]
+    spread, is_met = record["umax"] - record["umin"], errors[1] <= record["tol"]
     return {
-        "problem": name,
+        "problem": known.name,
         "default: error": f"{errors[0] / spread:.2%}",
-        "its estimate": f"{default.record['estimated_error'] / spread:.2%}",
+        "estimate / error": default.record["estimated_error"] / errors[0],
         "`--tol`: error": f"{errors[1] / spread:.4%}",
-        "`--tol`: estimate / error": accurate.record["estimated_error"] / errors[1],
-        "vertices": f"{accurate.record['vertices']:,}",
-        "seconds": accurate.record["seconds"],
-        "result": verdict(accurate.record, errors[1]),
+        "`--tol`: estimate / error": record["estimated_error"] / errors[1],
+        "vertices": f"{record['vertices']:,}",
+        "seconds": record["seconds"],
+        "result": "refused" if not record["tol_reached"] else "met" if is_met else "MISSED",
     }
 
 
@@ -92,7 +94,7 @@ def polygon_row(sides: int) -> dict[str, Any]:
 
 
 def overhead_row(name: str) -> dict[str, Any]:
-    """The least of three times each, without start-up."""
+    """Take the least of three times each, without start-up."""
     f, domain, *_ = REFERENCES[name]
 
     def seconds(estimate: bool) -> float:
@@ -104,41 +106,14 @@ def overhead_row(name: str) -> dict[str, Any]:
     return {"problem": name, "seconds": without, "added": f"{with_it / without - 1:.0%}"}
 
 
-def drawn_row(seed: int, number: int) -> dict[str, Any]:
-    name, domain, data, points = draw(seed, number)
-    if "u" in data:  # the solver is not told u
-        u = Formula(data["u"])
-        problem = Problem(f=lambda x, y: Determinant(u).values(np.c_[x, y]), g=u, domain=domain)
-        truth = u.values(points)
-        accurate = to_tolerance(problem, EXACT_TOL * np.ptp(truth))
-    else:
-        problem = Problem(**data, domain=domain)
-        first = solve(problem, tol=1e9).record
-        spread = first["umax"] - first["umin"]
-        accurate = to_tolerance(problem, JUDGED_TOL * spread)
-        finer = min(JUDGE_TOL * spread, accurate.record["estimated_error"] / 4)
-        truth = to_tolerance(problem, finer).probe(points)
-    default = solve(problem)
-    errors = [abs(solution.probe(points) - truth).max() for solution in (default, accurate)]
-    return {
-        "number": number,
-        "problem": name,
-        "judge": "exact" if "u" in data else "finer",
-        "error, % of range": 100 * errors[0] / np.ptp(truth),
-        "estimate / error": default.record["estimated_error"] / errors[0],
-        "share of ε": default.record["eps_error"] / default.record["estimated_error"],
-        "`--tol`: estimate / error": accurate.record["estimated_error"] / errors[1],
-        "result": verdict(accurate.record, errors[1]),
-    }
-
-
 def drawn_rows(seed: int, numbers: range, folder: Path) -> list[dict[str, Any]]:
     rows = []
     for number in numbers:
         path = folder / f"seed{seed}_{number}.json"
         if not path.exists():
             started = time.perf_counter()
-            write_text(path, json.dumps(drawn_row(seed, number)))
+            row = judged(drawn.draw(seed, number), PERCENTS[number % len(PERCENTS)])
+            write_text(path, json.dumps({"number": number, **row}))
             print(f"{number}: {time.perf_counter() - started:.0f} s", file=sys.stderr)
         rows.append(json.loads(path.read_text()))
     return rows
@@ -149,7 +124,7 @@ def main() -> int:
     parser.add_argument("names", nargs="*")
     parser.add_argument("--percent", type=float, default=0.1, help="of the range of u")
     parser.add_argument("--seed", type=int, default=2027)
-    parser.add_argument("--numbers", type=int, nargs="+", default=[42], help="as for range")
+    parser.add_argument("--numbers", type=int, nargs="+", default=[60], help="as for range")
     parser.add_argument("--results", type=Path, default=Path("results/accuracy"))
     args = parser.parse_args()
     warnings.simplefilter("ignore")
@@ -162,11 +137,13 @@ def main() -> int:
     else:
         solve(Problem(f=1, g=0, domain=regular(5)), tol=0.01)  # loads the kernels, off the clock
         if args.names == ["shapes"]:
-            shapes = (draw_polygon(args.seed, number) for number in range(*args.numbers))
-            rows = [exact_row(name, args.percent, *on_a_polygon(at)) for name, at in shapes]
+            generators = (np.random.default_rng([args.seed, k]) for k in range(*args.numbers))
+            problems = map(drawn.draw_polygon, generators)
+        elif args.names == ["rough"]:
+            problems = (make() for make in ROUGH)
         else:
-            names = args.names or [*REFERENCES, *POLYGONS]
-            rows = [exact_row(name, args.percent, *known_values(name)) for name in names]
+            problems = map(reference, args.names or [*REFERENCES, *POLYGONS])
+        rows = [judged(known, args.percent) for known in problems]
     table = pd.DataFrame(rows)
     print(table.to_markdown(index=False, floatfmt=".3g"))
     for column in table.filter(like="estimate / error"):

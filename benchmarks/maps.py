@@ -1,20 +1,24 @@
 """Problems of optimal transport whose maps are known, and a picture to carry."""
 
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
 
 from mongeampere.problem.fields import Determinant, Formula
 
-_STEPS = 400_000
+_ENDS = np.linspace(0, 1, 2_000_001)
+_MIDDLES = (_ENDS[1:] + _ENDS[:-1]) / 2
 
 
 class Known(NamedTuple):
     source: Callable[..., np.ndarray]
     target: Callable[..., np.ndarray]
     map: Callable[[np.ndarray], np.ndarray]
-    given: dict[str, Any]  # the arguments of `transport`; both domains are the unit square
+    given: dict[str, Any]  # the arguments of `transport`; by default on the unit square
+    cost: float = math.nan
 
 
 def _callable(field: Any) -> Callable[..., np.ndarray]:
@@ -61,31 +65,76 @@ def pixel_factor(rng: np.random.Generator, pixels: int, least: float = 0.25) -> 
     return steps * wave * rng.normal(1, 0.03, pixels)
 
 
+def _monotone(source: np.ndarray, target: np.ndarray) -> tuple[Callable[..., np.ndarray], float]:
+    """Return the map and the cost between masses on equal steps of the unit interval."""
+    sums = [np.r_[0, each.cumsum() / each.sum()] for each in (source, target)]
+
+    def carry(places: np.ndarray) -> np.ndarray:
+        return np.interp(np.interp(places, _ENDS, sums[0]), sums[1], _ENDS)
+
+    return carry, np.average((carry(_MIDDLES) - _MIDDLES) ** 2, weights=source)
+
+
 def product(*factors: str) -> Known:
-    """The source's factors in x and y, then the target's. Distribution functions give the map."""
-    ends = np.linspace(0, 1, _STEPS + 1)
-    middles = np.tile((ends[1:] + ends[:-1]) / 2, (2, 1)).T
-    carry = _between([Formula(factor).values(middles).cumsum() for factor in factors])
+    """Take the source's factors in x and y, then the target's. Their integrals give the map."""
+    masses = [Formula(factor).values(np.c_[_MIDDLES, _MIDDLES]) for factor in factors]
+    (in_x, x_cost), (in_y, y_cost) = (_monotone(masses[k], masses[k + 2]) for k in (0, 1))
     source, target = "({})*({})".format(*factors[:2]), "({})*({})".format(*factors[2:])
+    densities = _callable(Formula(source)), _callable(Formula(target))
     given = {"source": source, "target": target}
-    return Known(_callable(Formula(source)), _callable(Formula(target)), carry, given)
+    return Known(*densities, lambda p: np.c_[in_x(p[:, 0]), in_y(p[:, 1])], given, x_cost + y_cost)
+
+
+def radial(*profiles: str) -> Known:
+    """Take the source and the target on the unit disc as formulas in the radius R."""
+    source, target = (profile.replace("R", "hypot(x, y)") for profile in profiles)
+    densities = _callable(Formula(source)), _callable(Formula(target))
+    outward, cost = _monotone(*(_MIDDLES * each(_MIDDLES, 0 * _MIDDLES) for each in densities))
+
+    def carry(points: np.ndarray) -> np.ndarray:
+        radii = np.hypot(*points.T)[:, None]
+        return points * outward(radii) / (radii + 1e-300)
+
+    return Known(*densities, carry, {"source": source, "target": target, "domain": "disc"}, cost)
+
+
+def gaussians(rng: np.random.Generator) -> Known:
+    """Draw two that are shifted, scaled and correlated, and end well inside the unit square."""
+    means, roots, densities = rng.uniform(0.4, 0.6, (2, 2)).round(3), [], []
+    for a, b in means:
+        turn = np.linalg.qr(rng.normal(size=(2, 2)))[0]
+        roots.append(turn * rng.uniform(0.025, 0.06, 2) @ turn.T)
+        (xx, xy), (_, yy) = np.linalg.inv(roots[-1] @ roots[-1]) / 2
+        x, y = f"(x - {a})", f"(y - {b})"
+        densities.append(f"exp(-{xx:.17g} {x}^2 - ({2 * xy:.17g}) {x} {y} - {yy:.17g} {y}^2)")
+    middle = scipy.linalg.sqrtm(roots[0] @ roots[1] @ roots[1] @ roots[0])
+    matrix = np.linalg.inv(roots[0]) @ middle @ np.linalg.inv(roots[0])
+    cost = np.sum((means[1] - means[0]) ** 2) + np.sum(np.square(roots)) - 2 * np.trace(middle)
+    given = dict(zip(("source", "target"), densities, strict=True))
+    callables = (_callable(Formula(each)) for each in densities)
+    return Known(*callables, lambda p: means[1] + (p - means[0]) @ matrix, given, cost)
 
 
 def drawn(seed: int, number: int) -> tuple[str, Known]:
-    """Smooth, peaked, jumping or vanishing factors, for the source and for the target."""
+    """Draw a pair of products or of radial densities; every tenth is one of Gaussians."""
     rng = np.random.default_rng([seed, number])
 
     def factor(kind: str, z: str) -> str:
         place, width, size = rng.uniform(0.25, 0.75), rng.uniform(0.05, 0.2), rng.uniform(2, 10)
         return {
             "smooth": f"1.3 + sin({size:.2f} {z} + {place:.2f})",
+            "oscillating": f"1.3 + sin({4 * size:.1f} {z} + {place:.2f})",
             "peaked": f"0.05 + exp(-(({z} - {place:.3f})/{width:.3f})^2)",
-            "jumping": f"if({z} < {place:.3f}, 1, {size:.2f})",
+            "jumping": f"if({z} < {place:.3f}, 1, {size ** rng.choice([-1, 1]):.2f})",
             "vanishing": f"max(abs({z} - {place:.3f}) - {width / 2:.3f}, 0)",
         }[kind]
 
-    kinds = ("smooth", "peaked", "jumping", "vanishing")
-    source, target = kinds[number % 4], kinds[number % 3]
+    if number % 10 == 9:
+        return "Gaussians", gaussians(rng)
+    kinds = ("smooth", "peaked", "jumping", "oscillating", "vanishing")
+    source, target = kinds[(number + number // 10) % 5], kinds[rng.integers(4)]
+    if number % 2:
+        return f"radial, {source} to {target}", radial(factor(source, "R"), factor(target, "R"))
     return f"{source} to {target}", product(*(factor(k, z) for k in (source, target) for z in "xy"))
 
 

@@ -17,7 +17,7 @@ import psutil
 
 from mongeampere import Problem, solve, transport
 from mongeampere.base import runtime
-from mongeampere.base.ending import without_teardown
+from mongeampere.base.ending import run_command
 
 PEAK = "1 + 3*exp(-20*((x - 0.4)^2 + (y - 0.5)^2))"
 
@@ -71,7 +71,7 @@ def launch(ranks: str, case: str) -> None:
 
 if __name__ == "__main__":
     if sys.argv[1] == "measure":
-        sys.exit(without_teardown(lambda: measure(sys.argv[2])))
+        sys.exit(run_command(lambda: measure(sys.argv[2]), owns_process=True))
     for case in sys.argv[2:]:
         for ranks in sys.argv[1].split(","):
             launch(ranks, case)

@@ -5,6 +5,7 @@ scripts/env python benchmarks/transport.py pot      beside POT's exact and entro
 scripts/env python benchmarks/transport.py bfm      pictures, beside the back-and-forth method
 scripts/env python benchmarks/transport.py drawn    the estimate on formulas from a seed
 scripts/env python benchmarks/transport.py pixels   the estimate on pictures from a seed
+scripts/env python benchmarks/transport.py tol      rough formulas to a tolerance
 
 The back-and-forth method is the module `w2` of github.com/Math-Jacobs/bfm. Without it, only our
 rows are printed.
@@ -27,7 +28,8 @@ import pandas as pd
 from PIL import Image
 from run import measure
 
-from mongeampere import transport
+from mongeampere import ToleranceNotReached, transport
+from mongeampere.mesh.grid import nodes_of
 
 Rows = Iterator[dict[str, Any]]
 PROBLEMS = {
@@ -37,11 +39,36 @@ PROBLEMS = {
     ),
     "jump of 100": lambda: maps.product("1", "1", "if(x < 0.5, 1, 100)", "1"),
 }
+ROUGH = {
+    "source jumps 12 to 1 on a circle": ("0.1%", lambda: maps.radial("if(R < 0.43, 12, 1)", "1")),
+    "source jumps 40 to 1 and 3 to 1 on lines": (
+        "0.1%",
+        lambda: maps.product("if(x < 0.37, 40, 1)", "if(y < 0.61, 1, 3)", "1", "1"),
+    ),
+    "source oscillates": ("0.1%", lambda: maps.product("1.2 + sin(40x)", "1", "1", "1")),
+    "target jumps 10 to 1 on a line": (
+        "0.1%",
+        lambda: maps.product("1", "1 + y", "if(x < 0.37, 10, 1)", "1"),
+    ),
+    "target jumps 12 to 1 on a circle": ("0.1%", lambda: maps.radial("1", "if(R < 0.43, 12, 1)")),
+    "target oscillates": ("0.1%", lambda: maps.product("1 + x", "1", "1.2 + sin(40x)", "1 + y")),
+    "target has a peak": ("0.1%", lambda: maps.radial("1", "0.05 + exp(-100 R^2)")),
+    "two Gaussians": ("0.1%", lambda: maps.gaussians(np.random.default_rng(0))),
+    "source is 0 inside a circle": ("0.5%", lambda: maps.radial("if(R < 0.4, 0, 1)", "1")),
+    "both jump, on lines": (
+        "0.5%",
+        lambda: maps.product("if(x < 0.37, 5, 1)", "1", "1", "if(y < 0.58, 1, 4)"),
+    ),
+    "both jump, on circles": (
+        "0.5%",
+        lambda: maps.radial("if(R < 0.6, 1, 6)", "if(R < 0.35, 5, 1)"),
+    ),
+}
 ENTROPY = 1e-3  # Sinkhorn's regularisation; at a quarter of this it underflows
 PIXELS, PICTURE_LEVELS = 512, (6, 7, 8, 9)
 POT_COUNTS = (32, 64)  # points on a side
 DEGREES_AND_LEVELS = ((1, 5), (1, 7), (2, 5))
-DRAWN, DRAWN_PICTURES, PRODUCTS = 24, 40, 3
+PRODUCTS = 3
 BFM_STEPS = (10, 30)
 
 
@@ -60,7 +87,7 @@ def true_cost(known: maps.Known) -> float:
     return float(np.average(squares, weights=known.source(*points.T)))
 
 
-def image_rows(_: int) -> Rows:
+def image_rows(*_: Any) -> Rows:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "picture.png")
         Image.fromarray(maps.picture(PIXELS)).save(path)
@@ -88,7 +115,7 @@ def by_pot(known: maps.Known, count: int, entropic: bool) -> tuple[float, np.nda
     return float((plan * costs).sum()), plan @ points / plan.sum(axis=1, keepdims=True)
 
 
-def pot_rows(_: int) -> Rows:
+def pot_rows(*_: Any) -> Rows:
     for degree in dict(DEGREES_AND_LEVELS):  # loads the kernels, off the clock
         transport(target="1 + x", level=6, degree=degree), transport(level=6, degree=degree)
     for name, make in PROBLEMS.items():
@@ -142,7 +169,7 @@ def by_bfm(known: maps.Known, steps: int) -> np.ndarray:
     return np.column_stack([each.T.ravel() for each in np.gradient(potentials[1], 1 / n)[::-1]])
 
 
-def bfm_rows(seed: int) -> Rows:
+def bfm_rows(seed: int, _: range) -> Rows:
     solvers = {"ours": lambda known: transport(**known.given).map}
     if importlib.util.find_spec("w2"):
         for steps in BFM_STEPS:
@@ -169,8 +196,8 @@ def bfm_rows(seed: int) -> Rows:
             }
 
 
-def pixel_rows(seed: int) -> Rows:
-    for number in range(DRAWN_PICTURES):
+def pixel_rows(seed: int, numbers: range) -> Rows:
+    for number in numbers:
         name, known, level = maps.drawn_picture(seed, number)
         record = (result := transport(**known.given, level=level)).record
         # Points in every pixel that has mass, near its corners too.
@@ -188,20 +215,57 @@ def pixel_rows(seed: int) -> Rows:
         }
 
 
-def drawn_rows(seed: int) -> Rows:
-    points = np.random.default_rng(0).random((50_000, 2))
-    for number in range(DRAWN):
+def errors_of(result: Any, known: maps.Known) -> dict[str, float]:
+    """Measure the errors that the record's keys estimate, at random points and in every cell."""
+    rng, (boundary, record) = np.random.default_rng(0), (result._contents.boundary, result.record)
+    nodes = nodes_of(result.u)[result.u.function_space().cell_node_list]
+    in_cells = (rng.dirichlet(np.ones(nodes.shape[1]) / 4, len(nodes))[..., None] * nodes).sum(
+        axis=1
+    )
+    spread, weights = boundary.quadrature(200_000)
+    points = np.vstack([spread, boundary.clip(in_cells), boundary.sample(2000)])
+    exact = known.map(points)
+    errors, masses = np.hypot(*(result.map(points) - exact).T), known.source(*points.T)
+    counts = masses > 0
+    if "tails" in record:
+        for density, places in ((known.source, points), (known.target, exact)):
+            values = density(*spread.T)
+            level = np.quantile(
+                values, record["tails"], weights=values * weights, method="inverted_cdf"
+            )
+            counts &= density(*places.T) >= level
+    mean_square = np.average(errors[: len(spread)] ** 2, weights=masses[: len(spread)] * weights)
+    return {
+        "estimated_error": errors[counts].max(),
+        "rms_error": np.sqrt(mean_square),
+        "cost_error": abs(record["cost"] - known.cost),
+    }
+
+
+def judged(name: str, known: maps.Known, **options: Any) -> dict[str, Any]:
+    """Solve, and return each estimate over its error."""
+    try:
+        result = transport(**known.given, **options)
+    except ToleranceNotReached as error:
+        result = error.solution
+    record, errors = result.record, errors_of(result, known)
+    row = {"problem": name, "tol": options.get("tol", "none"), "met": record.get("tol_reached", "")}
+    row |= {"vertices": record["vertices"], "seconds": record["seconds"]}
+    row["error, %"] = 100 * errors["estimated_error"] / result._contents.boundary.width
+    return row | {key: record[key] / error for key, error in errors.items()}
+
+
+def drawn_rows(seed: int, numbers: range) -> Rows:
+    for number in numbers:
         name, known = maps.drawn(seed, number)
-        result = transport(**known.given)
-        record, images = result.record, result.map(points)
-        errors = np.hypot(*(images - known.map(points)).T)[known.source(*points.T) > 0]
-        yield {
-            "problem": name,
-            "rms error": rms(known, points, images),
-            "estimate / error: rms": record["rms_error"] / rms(known, points, images),
-            "largest": record["estimated_error"] / errors.max(),
-            "cost": record["cost_error"] / abs(record["cost"] - true_cost(known)),
-        }
+        yield judged(name, known)
+        yield judged(name, known, tol=("1%", "0.5%", "0.2%")[number % 3])
+
+
+def tolerance_rows(*_: Any) -> Rows:
+    transport(source="1 + x", target="1 + y", domain="disc", tol="1%")  # loads most kernels
+    for name, (tol, known) in ROUGH.items():
+        yield judged(name, known(), tol=tol)
 
 
 def main() -> None:
@@ -211,18 +275,22 @@ def main() -> None:
         "bfm": bfm_rows,
         "drawn": drawn_rows,
         "pixels": pixel_rows,
+        "tol": tolerance_rows,
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("table", choices=tables)
     parser.add_argument("--seed", type=int, default=2028)
+    parser.add_argument("--numbers", type=int, nargs="+", default=[40], help="as for range")
     args = parser.parse_args()
     warnings.simplefilter("ignore")
-    table = pd.DataFrame(tables[args.table](args.seed))
+    table = pd.DataFrame(tables[args.table](args.seed, range(*args.numbers)))
     if args.table == "bfm":  # the mean over the products
         table = table.groupby(["to", "solver"], sort=False, as_index=False).mean()
     print(table.to_markdown(index=False, floatfmt=".4g").replace(" nan ", "     "))
     if args.table in ("drawn", "pixels"):
-        print(f"\n{table.describe().loc[['min', '50%']].to_markdown(floatfmt='.3g')}")
+        for has_tol, rows in table.groupby(table.get("tol", table["problem"]).str.endswith("%")):
+            figures = rows.describe().loc[["min", "50%"]].to_markdown(floatfmt=".3g")
+            print(f"\n{'With' if has_tol else 'Without'} a tolerance:\n\n{figures}")
 
 
 if __name__ == "__main__":

@@ -252,7 +252,7 @@ def test_earlier_meshes_are_freed(monkeypatch):
 LOOP = """
 import firedrake as fd
 from mongeampere import Mover
-from mongeampere.base.ending import without_teardown
+from mongeampere.base.ending import run_command
 
 def loop():
     mover = Mover(fd.UnitSquareMesh(16, 16), fixed=[1])
@@ -270,7 +270,7 @@ def loop():
         print(*found)
     return 0
 
-without_teardown(loop)
+raise SystemExit(run_command(loop, owns_process=True))
 """
 
 

@@ -63,10 +63,10 @@ def test_accuracy(script, tmp_path):
     one = {"square": import_module("references").Reference(1, "disc", (0, 0), -0.5)}
     (row,) = rows(script("accuracy", "overhead", REFERENCES=one))
     assert float(row["seconds"]) > 0
-    drawn = script("accuracy", "drawn", "--numbers", 2, "--results", tmp_path, JUDGE_TOL=0.01)
-    assert [(row["judge"], row["result"]) for row in rows(drawn)] == [
-        ("exact", "met"),
-        ("finer", "met"),
+    drawn = script("accuracy", "drawn", "--numbers", 9, 12, 2, "--results", tmp_path, PERCENTS=[2])
+    assert [("no exact u" in row["problem"], row["result"]) for row in rows(drawn)] == [
+        (False, "met"),
+        (True, "met"),
     ]
 
 
@@ -82,9 +82,9 @@ def test_transport(script):
     errors = [float(row["rms error of the map"]) for row in beside[1:]]
     assert len(errors) == 3 and max(errors) < 0.05
 
-    (row,) = rows(script("transport", "drawn", DRAWN=1))
-    assert float(row["rms error"]) < 1e-3 and float(row["largest"]) >= 1
-    (row,) = rows(script("transport", "pixels", DRAWN_PICTURES=1))
+    default, accurate = rows(script("transport", "drawn", "--numbers", 9, 10))
+    assert float(default["estimated_error"]) >= 1 and accurate["met"] == "True"
+    (row,) = rows(script("transport", "pixels", "--numbers", 1))
     assert float(row["largest"]) >= 1
 
     ours = rows(script("transport", "bfm", PIXELS=64, PRODUCTS=1))

@@ -27,9 +27,9 @@ WITH_ANOTHER_MESH = [
 ONE_AFTER_ANOTHER = """
 import json, sys
 from mongeampere import cli
-from mongeampere.base.ending import without_teardown
+from mongeampere.base.ending import run_command
 commands = [["solve", "--json", *flags] for flags in json.loads(sys.argv[1])]
-sys.exit(without_teardown(lambda: max(map(cli.main, commands))))
+sys.exit(run_command(lambda: max(map(cli.main, commands)), owns_process=True))
 """
 
 
@@ -247,7 +247,7 @@ def test_strips_need_few_more_steps(ranks, level):
 ONE_RANK_KEEPS_A_VECTOR = """
 import sys
 from mongeampere import Problem, solve
-from mongeampere.base.ending import without_teardown
+from mongeampere.base.ending import run_command
 from mongeampere.drivers import garbage
 from petsc4py import PETSc
 
@@ -261,7 +261,7 @@ def main():
     print(solve(Problem(u="x^2 + y^2"), level=2).record["ranks"], flush=True)
     return 0
 
-sys.exit(without_teardown(main))
+sys.exit(run_command(main, owns_process=True))
 """
 
 

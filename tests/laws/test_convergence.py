@@ -16,11 +16,11 @@ def rms(differences):
 
 
 def assert_converge(results, exact, points, cost, factor):
-    """Of two solves, two levels apart. At a jump the estimates are good to a factor of 2."""
+    """Of two solves, two levels apart."""
     coarse, fine = (rms(result.map(points) - exact) for result in results)
     record = results[1].record
-    assert fine < coarse / factor and fine < 2 * record["rms_error"]
-    assert abs(record["cost"] - cost) < 2 * record["cost_error"] < 0.4 * cost
+    assert fine < coarse / factor and fine < record["rms_error"]
+    assert abs(record["cost"] - cost) < record["cost_error"] < 0.2 * cost
 
 
 @draws(1, 2)

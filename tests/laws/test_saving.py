@@ -87,7 +87,7 @@ ON_TWO_RANKS = """
 import json, sys
 import firedrake as fd, numpy as np
 from mongeampere import InputError, Mover, Problem, load, solve
-from mongeampere.base.ending import without_teardown
+from mongeampere.base.ending import run_command
 
 def main():
     rank = fd.COMM_WORLD.rank
@@ -111,7 +111,7 @@ def main():
     json.dump(found, open(f"{rank}.json", "w"))
     return 0
 
-sys.exit(without_teardown(main))
+sys.exit(run_command(main, owns_process=True))
 """
 
 

@@ -12,7 +12,7 @@ from mongeampere.newton.state import solve
 from mongeampere.problem.data import make_data
 from mongeampere.scheme.boundary_conditions.dirichlet import Dirichlet
 from mongeampere.scheme.equation import Equation
-from mongeampere.scheme.right_hand_sides.density import Density
+from mongeampere.scheme.right_hand_sides.density import FixedDensity
 from mongeampere.scheme.system import System
 
 
@@ -33,7 +33,7 @@ def test_a_nonlinear_boundary_condition_needs_no_other_newton():
             return (1 + size) * super().derivative(w) + 2 * d[:, :, None] * d[:, None, :]
 
     data = make_data(u="x^2 + x y + y^2")
-    equation = Equation(partial(Density, data.f), partial(Bent, data.g))
+    equation = Equation(partial(FixedDensity, data.f), partial(Bent, data.g))
     grid = hierarchy.standalone(data.domain, 2, 2)
     state = solve(System(equation, grid), 0.1, 1e-6, UserOptions())
     np.testing.assert_allclose(state.u.dat.data_ro, data.u.values(grid.nodes), atol=1e-9)

@@ -23,7 +23,7 @@ def study(**keys):
     return Study(load_config([], keys))
 
 
-def test_the_shipped_config_is_the_papers_grid():
+def test_the_shipped_config_is_policy_iteration_grid():
     shipped = Study(load_config([Path(__file__).parents[2] / "config.yaml"], {"finest": 10}))
     assert shipped.config == Config(finest=10)
     cells = [cell for subject in shipped.subjects.values() for cell in shipped.cells(subject)]
@@ -67,6 +67,14 @@ def test_fingerprints_follow_what_the_numbers_depend_on():
     for change in ({"f": "1 + y"}, {"degree": 2}, {"domain": "disc"}, {"newton_tol": 1e-6}):
         assert prints(change)[0] != own and prints(change)[1] == example
     assert prints(degree=2)[1] != example != prints(newton_tol=1e-6)[1]
+
+
+def test_the_fingerprint_finds_the_files_that_a_solve_runs():
+    package = Path(fingerprints.__file__).parents[1]
+    names = {path.relative_to(package).as_posix() for path in fingerprints.numerical_files()}
+    imported_late = "formula/parser.py"
+    assert {"base/parallel.py", "scheme/maximiser.c", "scheme/forms.py", imported_late} <= names
+    assert not [name for name in names if name.startswith(("mesh/moving", "cli", "study/publish"))]
 
 
 @pytest.mark.parametrize("on_cluster", [False, True])

@@ -1,146 +1,150 @@
-"""Ever larger meshes, each stretched for the solution on the one before."""
+"""Ever larger meshes, each made for the solution on the one before."""
 
 import logging
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field, replace
-from typing import Any
+from contextlib import suppress
 
 import numpy as np
 from firedrake.petsc import PETSc
 
-from mongeampere.accuracy.indicators import indicators
-from mongeampere.accuracy.wanted import wanted_metric
+from mongeampere.accuracy.quantity import Quantity
 from mongeampere.base import parallel
 from mongeampere.base.errors import SolveError
 from mongeampere.base.timing import phase
 from mongeampere.geometry.domain import Domain, made_on_first_rank
 from mongeampere.geometry.metric import Metric
 from mongeampere.geometry.remeshing import RemeshingFailed, remeshed
-from mongeampere.linear.options import UserOptions
 from mongeampere.mesh import hierarchy
 from mongeampere.mesh.grid import Grid
+from mongeampere.newton.nested import NestedSolver
 from mongeampere.newton.state import State, solve
-from mongeampere.problem.features.boundary import Witnesses
 from mongeampere.problem.features.spots import NO_SPOTS, Spots
 from mongeampere.scheme.system import System
 
 log = logging.getLogger(__name__)
 
-_GROWTH = 1.7  # in vertices, from one mesh to the next
+GROWTH = 1.7  # in vertices, from one mesh to the next
 _FULL = 0.8  # of the budget
 _STRETCHES = (1, 0.5, 0)  # powers of the wanted aspect, each safer than the last
-_TRIES = 4  # to meet the budget
-_SETTLED = 1.02  # a mesh that grows by less has all that the spots ask for
+_TRIES = 4  # to meet the budget, or to find a first mesh on which Newton's method converges
 
 
-@dataclass(frozen=True)
-class Adaptation:
-    """The meshes resolve the `spots`. `next_eps` gives ε for the mesh after a state's.
+class UniformMeshes:
+    """It solves on the levels from the given one on, for as long as the `budget` allows."""
 
-    If the meshes end before the budget does, the reason is added to `obstacles`.
-    """
+    def __init__(self, solver: NestedSolver, level: int, budget: int) -> None:
+        self._solver, self._level, self._budget = solver, level, budget
 
-    domain: Domain
-    max_vertices: int
-    newton_tol: float
-    user: UserOptions
-    spots: Spots
-    witnesses: Witnesses | None = None
-    next_eps: Callable[[State], float] | None = None
-    obstacles: list[str] = field(default_factory=list)
+    def first(self, eps: float) -> State:
+        return self._solver.state(eps, self._level)
 
-    def states(self, first: System, eps: float) -> Iterator[State]:
-        """Until the budget is spent, or no further mesh can be made and solved on."""
-        vertices = float(first.grid.vertices)
-        adaptation, system = self._around_spots(first)
-        state = solve(system, eps, self.newton_tol, self.user)
-        self.user.check_used()
-        yield state
-        while max(vertices, state.grid.vertices / _FULL) < self.max_vertices:
-            vertices = min(_GROWTH * vertices, self.max_vertices)
+    def after(self, state: State, eps: float) -> State | None:
+        """Solve on the next mesh, or return None if the budget is spent."""
+        return self.refined(state, eps) if 4 * state.grid.vertices <= self._budget else None
+
+    def refined(self, state: State, eps: float) -> State:
+        """Solve on the state's mesh with each cell cut into four."""
+        grid = hierarchy.refined(state.grid)
+        return self._solved(System(state.system.equation, grid, state.system), eps, state)
+
+    def _solved(self, system: System, eps: float, start: State | None) -> State:
+        return solve(system, eps, self._solver.tolerance, self._solver.user, start)
+
+
+class StretchedMeshes(UniformMeshes):
+    """Mmg makes each mesh anew, for the errors that the `quantity` finds on the last one."""
+
+    def __init__(self, solver: NestedSolver, level: int, budget: int, quantity: Quantity) -> None:
+        super().__init__(solver, level, budget)
+        self._quantity, self._domain, self._spots = quantity, solver.hierarchy.domain, NO_SPOTS
+        self._vertices = float(self._domain.vertex_count(level))
+
+    def first(self, eps: float) -> State:
+        """Solve on the first mesh; where that is too coarse for Newton's method, on a finer one."""
+        level, last = (
+            self._level,
+            min(self._domain.level_with(self._budget + 1), self._level + _TRIES),
+        )
+        while True:
             try:
-                state = adaptation.next_state(state, vertices)
+                state = self._solved(self._around_spots(self._solver.system(level)), eps, None)
             except SolveError as error:
-                reason = f"no mesh follows that of {state.grid.vertices} vertices: {error}"
-                self.obstacles.append(reason)
-                return
-            yield state
+                if (level := level + 1) >= last:
+                    raise
+                log.info("%s; trying a finer mesh", str(error).partition(";")[0])
+                continue
+            self._solver.user.check_used()
+            self._vertices = max(self._domain.vertex_count(level), state.grid.vertices / 3)
+            return state
 
-    def next_state(self, state: State, vertices: float) -> State:
-        """On about so many vertices. Where Mmg or Newton's method fails, the cells get rounder."""
-        metric = wanted_metric(state, self.witnesses)
+    def after(self, state: State, eps: float) -> State | None:
+        if max(self._vertices, state.grid.vertices / _FULL) >= self._budget:
+            return None
+        self._vertices = min(GROWTH * self._vertices, self._budget)
+        return self.resized(state, eps, self._vertices)
+
+    def refined(self, state: State, eps: float) -> State:
+        """Solve there by LU, since on stretched cells the smoother of multigrid stalls."""
+        grid = hierarchy.refined(state.grid, multigrid=False)
+        return self._solved(System(state.system.equation, grid), eps, state)
+
+    def resized(self, state: State, eps: float, vertices: float) -> State:
+        """Solve on about so many vertices. If Mmg or Newton's method fails, cells get rounder."""
+        metric = self._quantity.wanted_metric(state)
         metric = metric.scaled(2 * vertices / metric.cells)
-        eps = self.next_eps(state) if self.next_eps else state.eps
         PETSc.garbage_cleanup(state.grid.comm)
-
-        def solved_on(grid: Grid) -> State:
-            return solve(
-                System(state.system.equation, grid), eps, self.newton_tol, self.user, state
-            )
-
         for power in _STRETCHES:
             try:
-                return solved_on(self._grid(metric.rounder(power), state.grid))
+                grid = stretched_grid(
+                    self._domain, metric.rounder(power), state.grid, self._budget, self._spots
+                )
+                return self._solved(System(state.system.equation, grid), eps, state)
             except SolveError as error:
                 log.info("%s; trying a safer mesh", str(error).partition(";")[0])
                 failure = error
-        if not state.grid.vertices < vertices or 4 * state.grid.vertices > self.max_vertices:
+        if not state.grid.vertices < vertices or 4 * state.grid.vertices > self._budget:
             raise failure
-        return solved_on(hierarchy.refined(state.grid, multigrid=False))
+        return self.refined(state, eps)
 
-    @phase("remeshing")
-    def _grid(self, metric: Metric, old: Grid) -> Grid:
-        """The first rank runs Mmg, and the new mesh is shared out afresh."""
-        domain = made_on_first_rank(old.comm, lambda: self._within_budget(metric))
-        return hierarchy.stretched(domain, old.degree, old.comm)
-
-    def _within_budget(self, metric: Metric) -> Domain:
-        metric = metric.subdivided()  # Mmg loses a thin layer that only a few vertices tell of
-        if self.spots:
-            metric = metric.within(1e-100, self.spots.longest_cells(metric.vertices))
-        for _ in range(_TRIES):
-            domain = remeshed(self.domain, metric)
-            if len(domain.vertices) <= self.max_vertices:
-                return domain
-            metric = metric.scaled((1 + _FULL) / 2 * self.max_vertices / len(domain.vertices))
-        raise RemeshingFailed("Mmg found no mesh within the budget")
-
-    def _around_spots(self, first: System) -> tuple["Adaptation", System]:
-        """Before any solve, which a quadrature point that met a spot by chance would mislead.
+    def _around_spots(self, first: System) -> System:
+        """Grade the mesh before any solve, which a sample that met a spot by chance would mislead.
 
         Spots that would take half of the budget are left to the estimate. So is every other
         particle, which then shows whether the mesh has followed the spots or only their samples.
         """
-        if not self.spots:
-            return self, first
-        spots, grid = self.spots, first.grid
-        adaptation = replace(self, spots=spots[np.arange(0, len(spots), 2)])
-        density = 2 * grid.vertices / grid.boundary.area
-        while grid.vertices < self.max_vertices / 2:
-            corners, areas = (parallel.gather(grid.comm, a) for a in (grid.corners, grid.areas()))
-            uniform = Metric.from_cells(corners, density * areas, np.zeros((len(areas), 2)))
-            try:
-                before, grid = grid, adaptation._grid(uniform, grid)
-            except RemeshingFailed:
-                break
-            if before is not first.grid and grid.vertices < _SETTLED * before.vertices:
-                return adaptation, System(first.equation, grid)
-        return replace(self, spots=NO_SPOTS), first
+        spots, grid = self._quantity.spots, first.grid
+        spots, density = spots[np.arange(0, len(spots), 2)], 2 * grid.vertices / grid.boundary.area
+        with suppress(RemeshingFailed):
+            while spots and grid.vertices < self._budget / 2:
+                corners, areas = (
+                    parallel.gather(grid.comm, a) for a in (grid.corners, grid.areas())
+                )
+                uniform = Metric.from_cells(corners, density * areas, np.zeros((len(areas), 2)))
+                before, grid = (
+                    grid,
+                    stretched_grid(self._domain, uniform, grid, self._budget, spots),
+                )
+                if before is not first.grid and grid.vertices < 1.02 * before.vertices:
+                    self._spots = spots
+                    return System(first.equation, grid)
+        return first
 
 
-def summary(state: State) -> dict[str, Any]:
-    """One entry of a record's history."""
-    return {
-        "eps": state.eps,
-        "vertices": state.grid.vertices,
-        "newton_steps": state.newton.steps,
-        "estimator": indicators(state).estimator,
-    }
+@phase("remeshing")
+def stretched_grid(
+    domain: Domain, metric: Metric, old: Grid, budget: int, spots: Spots = NO_SPOTS
+) -> Grid:
+    """Make a grid for the metric that also resolves the spots. The first rank runs Mmg."""
 
+    def within_budget(metric: Metric) -> Domain:
+        metric = metric.subdivided()  # Mmg loses a thin layer that only a few vertices tell of
+        if spots:
+            metric = metric.within(1e-100, spots.longest_cells(metric.vertices))
+        for _ in range(_TRIES):
+            made = remeshed(domain, metric)
+            if len(made.vertices) <= budget:
+                return made
+            metric = metric.scaled((1 + _FULL) / 2 * budget / len(made.vertices))
+        raise RemeshingFailed("Mmg found no mesh within the budget")
 
-def last_of(states: Iterator[State]) -> tuple[State, list[dict[str, Any]]]:
-    history = []
-    for state in states:
-        history.append(summary(state))
-        log.info("%d vertices: estimator %.3e", state.grid.vertices, history[-1]["estimator"])
-    return state, history
+    made = made_on_first_rank(old.comm, lambda: within_budget(metric))
+    return hierarchy.stretched(made, old.degree, old.comm)

@@ -1,194 +1,122 @@
-"""The maximum error against the Monge–Ampère solution, from other solves. It is no bound."""
+"""Estimate a quantity's errors from other solves: on another mesh, and at another ε."""
 
-from dataclasses import dataclass, field
-from typing import Any
+import logging
+from contextlib import suppress
 
 import numpy as np
 
-from mongeampere.accuracy import norms
-from mongeampere.accuracy.differences import largest_difference, largest_differences
-from mongeampere.accuracy.indicators import edge_share, largest_local_error, local_errors, mismatch
-from mongeampere.backend import elements
-from mongeampere.base import parallel
+from mongeampere.accuracy.adaptation import StretchedMeshes
+from mongeampere.accuracy.indicators import edge_share
+from mongeampere.accuracy.quantity import SAFETY, Estimate, Quantity
+from mongeampere.base.arrays import Array
 from mongeampere.base.errors import InputError, SolveError
 from mongeampere.base.timing import phase
 from mongeampere.geometry.domain import Domain, made_on_first_rank
-from mongeampere.geometry.outline import clean_triangulation
 from mongeampere.linear.options import UserOptions
-from mongeampere.mesh.foreign import given_mesh
 from mongeampere.mesh.hierarchy import BASE_VERTICES, Hierarchy
-from mongeampere.mesh.transfer.cellwise import Cellwise
 from mongeampere.newton.nested import NestedSolver
-from mongeampere.newton.state import State, once_for_each_state, solve
+from mongeampere.newton.state import State, solve
 from mongeampere.newton.stopping import ROUGH
 
-EPS_STEP, _SHORT_EPS_STEP = 16, 2
-SAFETY = 1.5
-_BETWEEN_SAMPLES = 1.2  # the largest difference in a cell, over the largest on its lattice
-SLOWEST_RATIO = 0.8
-_DEGENERATE_SHARE = 0.05
-_LOCAL_SHARE, _ANYWHERE_SHARE = 0.55, 0.6  # as a rule both measures are well above the error
-_AT_AN_INFINITE_SLOPE = 3  # local errors; for a square root the error is up to 2.3 of them
-_ROUNDING = 1e-14
-SMALL = 4 * BASE_VERTICES
+log = logging.getLogger(__name__)
+
+_BETWEEN_NODES = 1.2  # the largest difference in a cell, over the largest at its nodes
+SMALLEST_EPS = 1e-11
+_SLOWEST_RATIO = 0.8
+_LOCAL_SHARE, _VERTEX_SHARE = 0.9, 0.7
+_EPS_STEPS = (16, 2, 1 / 4)  # by which to divide ε, each easier to solve for than the last
 
 
-@dataclass(frozen=True)
-class Estimate:
-    mesh_error: float
-    eps_error: float
-    #: The part of `mesh_error` from narrow features of the data that the mesh does not resolve.
-    unresolved: float = field(default=0.0, kw_only=True)
+class Estimator:
+    """It estimates the errors of states on one domain. Its estimates are no bounds."""
 
-    @property
-    def total(self) -> float:
-        return self.mesh_error + self.eps_error
+    def __init__(self, quantity: Quantity, domain: Domain) -> None:
+        self.quantity, self._domain = quantity, domain
 
-    @property
-    def keys(self) -> dict[str, Any]:
-        """For a record."""
-        parts = dict(vars(self))
-        return {"estimated_error": self.total, "feature_error": parts.pop("unresolved"), **parts}
-
-
-def mesh_error(difference: float, coarse: State, fine: State) -> float:
-    """Of `fine`: the rest of the geometric series that starts with its difference from `coarse`.
-
-    The ratio is that of the worst cells' errors. Where the Hessian is degenerate an error spreads
-    from its cell and falls at half that rate. An error of first order, as from a jump of f, can
-    hide behind one that falls faster, so the result is never less than the difference.
-    """
-    worst_coarse, worst_fine = (
-        parallel.maximum(state.grid.comm, mismatch(state)) for state in (coarse, fine)
-    )
-    ratio = np.sqrt(worst_fine / worst_coarse) if worst_coarse else 0
-    if edge_share(fine) > _DEGENERATE_SHARE:
-        ratio = np.sqrt(ratio)
-    ratio = min(ratio, SLOWEST_RATIO)
-    return float(difference * max(SAFETY * ratio / (1 - ratio), 1) + rounding_error(fine))
-
-
-@once_for_each_state
-def eps_error(state: State) -> float:
-    """From the solution at a smaller ε, for an error that falls like √ε."""
-
-    def by(step: int) -> float:
-        lower = solve(state.system, state.eps / step, ROUGH, UserOptions(), state)
-        return SAFETY * largest_difference(state, lower) / (1 - step**-0.5)
-
-    try:
-        return by(EPS_STEP)
-    except SolveError:
-        return by(_SHORT_EPS_STEP)
-
-
-def require_solution_at_smaller_eps(state: State) -> None:
-    """If f grows with ∇u, the regularised problem may have a solution and the true one none."""
-    if edge_share(state) > 0:
-        coarse = state.coarser or state
-        solve(coarse.system, coarse.eps / EPS_STEP, ROUGH, UserOptions(), coarse)
-
-
-def rounding_error(state: State) -> float:
-    return _ROUNDING * parallel.maximum(state.grid.comm, np.abs(state.u.dat.data_ro))
-
-
-@phase("estimate")
-def estimate(state: State, domain: Domain) -> Estimate:
-    """From the level below; where there is none, from a coarser or finer mesh made for this."""
-    if state.coarser is not None:
-        return by_refinement(state.coarser, state)
-    # A mesh of the user's is the default solve, which has no time for a finer one.
-    is_given = state.grid.vertices == domain.vertex_count(0)
-    if state.grid.vertices >= (BASE_VERTICES if is_given else SMALL):
+    @phase("estimate")
+    def of(self, state: State) -> Estimate:
+        """Estimate the errors of any state. It has converged, so a failure here is no error."""
         try:
-            return _from_coarsened(state, domain)
-        except InputError:
-            pass  # its cells are too irregular to coarsen
-    return _from_refined(state, domain)
+            coarse, fine = self._pair_for(state)
+        except SolveError as error:
+            log.warning("a solve for the estimate failed, so it is as large as can be: %s", error)
+            sizes = self.quantity.sizes(state)
+            return Estimate(sizes, 0 * sizes, 0 * sizes)
+        from_mesh = self._mesh_errors(coarse, fine)
+        if fine is not state:
+            from_mesh += _BETWEEN_NODES * self.quantity.distances(state, fine)
+        return self._completed(state, from_mesh, self._eps_errors_of_pair(coarse, fine))
 
+    @phase("estimate")
+    def of_pair(self, coarse: State, fine: State, counts_eps: bool = True) -> Estimate:
+        """Estimate the errors of `fine` from its difference to `coarse`, whose cells it halves."""
+        from_mesh = self._mesh_errors(coarse, fine)
+        from_eps = self._eps_errors_of_pair(coarse, fine) if counts_eps else 0 * from_mesh
+        return self._completed(fine, from_mesh, from_eps)
 
-@phase("estimate")
-def by_refinement(coarse: State, fine: State) -> Estimate:
-    """Of `fine`, whose cells are half as large."""
-    return _from_pair(largest_difference(coarse, fine), coarse, fine)
+    def _completed(self, state: State, from_mesh: Array, from_eps: Array) -> Estimate:
+        from_mesh = self.quantity.of_result(state, from_mesh)
+        return Estimate(from_mesh, from_eps, self.quantity.from_features(state, from_mesh))
 
+    def _pair_for(self, state: State) -> tuple[State, State]:
+        """Find two solutions, the second with cells half as large: the state, or a finer one."""
+        if state.coarser:
+            return state.coarser, state
+        grid = state.grid
+        if grid.is_stretched:
+            meshes = StretchedMeshes(
+                self._solver(state, self._domain), 0, grid.vertices // 3, self.quantity
+            )
+            if grid.vertices < 4 * BASE_VERTICES or self.quantity.spots:
+                return state, meshes.refined(state, state.eps)
+            return meshes.resized(state, state.eps, grid.vertices / 4), state
+        if grid.vertices == self._domain.vertex_count(0) >= BASE_VERTICES:
+            with suppress(InputError):  # the user's cells may be too irregular to coarsen
+                solver = self._solver(state, made_on_first_rank(grid.comm, self._domain.coarsened))
+                return solver.state(state.eps, 0), state
+        solver = self._solver(state, self._domain)
+        fine = solver.state(state.eps, solver.hierarchy.base + 1)
+        assert fine.coarser
+        return fine.coarser, fine
 
-def spreading(state: State) -> float:
-    """Errors reach further from their cells where D²u is degenerate."""
-    return 1 + 2 * edge_share(state)
+    def _solver(self, state: State, domain: Domain) -> NestedSolver:
+        levels = Hierarchy(domain, state.grid.degree, state.grid.comm)
+        return NestedSolver(state.system.equation, levels, ROUGH, UserOptions(), quiet=True)
 
+    def _mesh_errors(self, coarse: State, fine: State) -> Array:
+        """Sum the rest of the geometric series that starts with the two solutions' difference."""
+        quantity, grid = self.quantity, fine.grid
+        before, local = map(quantity.local_errors, (coarse, fine))
+        ratio = np.minimum(local / (before + 1e-300), _SLOWEST_RATIO)
+        difference = quantity.distances(coarse, fine)
+        rest = difference * ratio / (1 - ratio)
+        if not grid.is_stretched or grid.parents is None:
+            # An error of first order, as from a jump, can hide behind one that falls faster.
+            return np.max([SAFETY * rest, difference, _LOCAL_SHARE * local], axis=0)
+        # Here the errors are even: the local one inside each cell, on top of that at its vertices.
+        is_shared = np.isin(grid.nodes @ [1, 1j], coarse.grid.corners @ [1, 1j])
+        at_vertices = quantity.distances(coarse, fine, is_shared)
+        return np.maximum(rest, np.hypot(_LOCAL_SHARE * local, _VERTEX_SHARE * at_vertices))
 
-def stretched_mesh_error(coarse: State, fine: State) -> float:
-    """Of `fine`, which refines a stretched mesh: its error inside cells, and that at vertices.
+    def _eps_errors_of_pair(self, coarse: State, fine: State) -> Array:
+        """Take the coarse mesh's, at a quarter of the cost, if ε limits the control there too."""
+        return self.eps_errors(coarse if edge_share(coarse) > edge_share(fine) / 4 > 0 else fine)
 
-    The latter is the rest of a geometric series.
-    """
-    before, local = largest_local_error(coarse), largest_local_error(fine)
-    ratio = min(local / before, SLOWEST_RATIO) if before else 0
-    rest = ratio / (1 - ratio)
-    difference, vertex_difference = largest_differences(coarse, fine)
-    at_vertices = max(rest, spreading(fine)) * vertex_difference
-    # This sees a point where ∇u is infinite. On the first mesh no rate has set in yet.
-    share = max(_ANYWHERE_SHARE * rest, 0 if coarse.grid.is_stretched else _BETWEEN_SAMPLES)
-    found = max(np.hypot(_LOCAL_SHARE * local, at_vertices), share * difference)
-    return float(max(found, _error_at_corners(fine)) + rounding_error(fine))
+    def eps_errors(self, state: State) -> Array:
+        """Estimate how far the state is from the solution on its mesh at ε = 0."""
+        return state.remembered(self._eps_errors)
 
-
-def _error_at_corners(state: State) -> float:
-    """The slope may be infinite there, while the worst cells elsewhere show a quick rate."""
-    errors = local_errors(state) * state.grid.touches_corner()
-    return _AT_AN_INFINITE_SLOPE * parallel.maximum(state.grid.comm, errors)
-
-
-@phase("estimate")
-def of_stretched(coarse: State, fine: State) -> Estimate:
-    from_eps = eps_error(coarse if edge_share(coarse) else fine) if edge_share(fine) else 0.0
-    return Estimate(stretched_mesh_error(coarse, fine), from_eps)
-
-
-def of_the_coarser(coarse: State, fine: State) -> Estimate:
-    rest = of_stretched(coarse, fine)
-    difference = _BETWEEN_SAMPLES * largest_difference(coarse, fine)
-    return Estimate(difference + rest.mesh_error, rest.eps_error)
-
-
-def _from_pair(difference: float, coarse: State, fine: State) -> Estimate:
-    """The part from ε is taken on the coarse mesh, at a quarter of the cost."""
-    # Off the edge of S(ε), the same w solves the equations at every smaller ε.
-    from_eps = eps_error(coarse) if edge_share(fine) > 0 else 0.0
-    return Estimate(mesh_error(difference, coarse, fine), from_eps)
-
-
-def _own_mesh(state: State, domain: Domain) -> Domain:
-    if state.grid.vertices == domain.vertex_count(0):
-        return domain
-    mesh = given_mesh(state.grid.affine_mesh)
-    return domain.with_mesh(*clean_triangulation(mesh.vertices, mesh.triangles))
-
-
-def _solved_on(state: State, domain: Domain, refine: bool) -> State:
-    hierarchy = Hierarchy(domain, state.grid.degree, state.grid.comm)
-    level = hierarchy.base + 1 if refine else 0
-    solver = NestedSolver(state.system.equation, hierarchy, ROUGH, UserOptions(), quiet=True)
-    ((_, other),) = solver.states(state.eps, [level])
-    return other
-
-
-def _from_coarsened(state: State, domain: Domain) -> Estimate:
-    grid = state.grid
-    coarser = made_on_first_rank(grid.comm, _own_mesh(state, domain).coarsened)
-    coarse = _solved_on(state, coarser, refine=False)
-    values = Cellwise.of(coarse.u)(grid.nodes).ravel()
-    difference = parallel.maximum(grid.comm, np.abs(values - state.u.dat.data_ro))
-    return _from_pair(difference, coarse, state)
-
-
-def _from_refined(state: State, domain: Domain) -> Estimate:
-    grid, fine = state.grid, _solved_on(state, _own_mesh(state, domain), refine=True)
-    lattice = norms.lattice(2 * grid.degree)
-    own = state.u.dat.data_ro_with_halos[grid.cell_nodes] @ elements.tabulate(grid.V, lattice).T
-    values = Cellwise.of(fine.u)(grid.points_in(slice(None), lattice)).ravel()
-    difference = parallel.maximum(grid.comm, np.abs(values - own.ravel()))
-    rest = estimate(fine, domain)
-    return Estimate(_BETWEEN_SAMPLES * difference + rest.mesh_error, rest.eps_error)
+    def _eps_errors(self, state: State) -> Array:
+        """Compare with the solution at another ε, for an error that falls like √ε."""
+        sizes = self.quantity.sizes(state)
+        if not edge_share(state):  # the same w then solves the equations at every smaller ε
+            return 0 * sizes
+        for step in _EPS_STEPS:
+            with suppress(SolveError):
+                other = solve(state.system, min(state.eps / step, 0.5), ROUGH, UserOptions(), state)
+                change = self.quantity.distances(other, state)
+                has_no_rate_yet = change[0] > sizes[0] / 4
+                if has_no_rate_yet and SMALLEST_EPS < other.eps < state.eps:
+                    return change + self._eps_errors(other)
+                return SAFETY * change / abs(1 - step**-0.5)
+        return sizes

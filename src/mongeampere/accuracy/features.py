@@ -1,72 +1,49 @@
 """The error from narrow features of the data. Meshes that all miss one agree with each other."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from mongeampere.accuracy.estimate import SAFETY, Estimate
 from mongeampere.backend import numbering
 from mongeampere.base import parallel
 from mongeampere.base.arrays import Array, length
-from mongeampere.base.timing import phase
 from mongeampere.geometry.frame import Frame
 from mongeampere.mesh.grid import Grid
 from mongeampere.mesh.transfer.cellwise import Cellwise
 from mongeampere.mesh.transfer.locate import Locator
 from mongeampere.newton.state import State
-from mongeampere.problem.data import ProblemData
-from mongeampere.problem.dependent import Dependent, Frozen
-from mongeampere.problem.features.boundary import Witnesses, find_witnesses
-from mongeampere.problem.features.spots import Spots, find_spots
+from mongeampere.problem.features.boundary import Witnesses
+from mongeampere.problem.features.spots import Spots
 
 # A mass m makes a cone of depth √(4 m |Ω| / 27) at most, by Mahler's inequality. In a disc it is
 # √(m |Ω|) / π.
 _DEEPEST_CONE = np.pi * np.sqrt(4 / 27)
 _CENTRES = 8
-_ANY_SLOPE = np.array([0.6, 0.7])
 
 
-@dataclass(frozen=True)
-class Features:
-    spots: Spots  # of f
-    witnesses: Witnesses  # of g
+def unresolved(spots: Spots, grid: Grid, has_true_masses: bool) -> Spots:
+    """Return the spots that the quadrature can miss, or else the samples for the true masses.
 
-
-@phase("data")
-def find_features(problem: ProblemData) -> Features:
-    f, boundary = problem.f, problem.domain.boundary
-    if isinstance(f, Dependent):
-        below_g = np.nanmin(problem.g.values(boundary.sample(64))) - 0.1
-        f = Frozen(f, below_g, _ANY_SLOPE)
-    return Features(find_spots(f, boundary), find_witnesses(problem.g, boundary))
-
-
-@phase("estimate")
-def with_features(found: Estimate, features: Features, state: State) -> Estimate:
-    from_g = boundary_defects(features.witnesses, state).max(initial=0)
-    missed = error_from_spots(features.spots, state) + SAFETY * from_g * (from_g > found.mesh_error)
-    return Estimate(float(found.mesh_error + missed), found.eps_error, unresolved=float(missed))
-
-
-def unresolved(spots: Spots, grid: Grid, across: int = 2) -> Spots:
-    """Those with fewer cells `across` their width. Of two, the level below has one."""
+    A cell's area decides, since a long one can follow a ridge.
+    """
     if not len(spots):
         return spots
     found = np.zeros(len(spots))
     if grid.cells:
         locator = Locator(grid.corners, grid.comm.size == 1)
         cells = locator.cells_at(spots.points)
-        found = np.where(locator.depths(cells, spots.points) > -0.5, grid.diameters()[cells], 0)
-    return spots[np.max(grid.comm.allgather(found), axis=0) > spots.widths / across]
+        found = np.where(locator.depths(cells, spots.points) > -0.5, grid.areas()[cells], 0)
+    return spots[
+        np.max(grid.comm.allgather(found), axis=0)
+        > spots.widths**2 * (2 if has_true_masses else 1 / 4)
+    ]
 
 
-def error_from_spots(spots: Spots, state: State) -> float:
-    """For radial f, u′(r)² is the mass inside r over π. This is the change of ∫ u′ with that mass.
+def error_from_spots(missed: Spots, state: State) -> float:
+    """Estimate what spots do to u. For radial f, u′(r)² is the mass inside r over π.
 
     The mass in doubt is that of the spots, and what the quadrature has made of them. It counts as
     lying at one of them, and for less near the boundary, which holds u fixed.
     """
-    grid, missed = state.grid, unresolved(spots, state.grid)
+    grid = state.grid
     if not len(missed):
         return 0
     boundary, points = grid.boundary, grid.quadrature_points
@@ -93,8 +70,25 @@ def error_from_spots(spots: Spots, state: State) -> float:
     return float(_DEEPEST_CONE * max(errors))
 
 
+def error_from_lost_mass(state: State) -> float:
+    """Compare det Dw with f where f is rough; u goes with the root of the mass.
+
+    A ridge that is about one cell wide loses the same share of its mass on the next mesh too.
+    """
+    grid, right_hand_side = state.grid, state.system.residual.right_hand_side
+    images, points = state.gradient.dat.data_ro_with_halos.T, grid.rule.points
+    (a, b, _), (c, d, _) = (grid.slopes(each, slice(None), points) for each in images)
+    f = right_hand_side.root_f.dat.data_ro[grid.rule.nodes] ** 2
+    weights = grid.areas() * (1 - grid.boundary.gauge(grid.corners.mean(axis=1)))
+    lost = (f - (a * d - b * c)) @ grid.rule.weights * (right_hand_side.errors > 0)
+    lost, mass = (
+        parallel.total(grid.comm, weights * each) for each in (lost, f @ grid.rule.weights)
+    )
+    return state.spread * abs(lost) / (2 * mass) if mass else 0
+
+
 def boundary_defects(witnesses: Witnesses, state: State) -> Array:
-    """|g − u_h| at each witness. By the comparison principle u changes by no more than its data."""
+    """Return |g − u_h| at each witness. By the comparison principle, u changes by no more."""
     if not len(witnesses.points):
         return np.empty(0)
     grid = state.grid

@@ -13,7 +13,7 @@ from mongeampere.base.arrays import Array
 from mongeampere.base.timing import phase
 from mongeampere.mesh.grid import Grid
 from mongeampere.mesh.quadrature import Rule
-from mongeampere.newton.state import State, once_for_each_state
+from mongeampere.newton.state import State
 from mongeampere.scheme import constants, forms
 
 
@@ -26,7 +26,7 @@ class Indicators:
 
 
 def _cell_integrals(grid: Grid, densities: list[Any], dx: Any) -> Array:
-    """A row for each density. One form for all, since each form is a kernel to compile."""
+    """Integrate each density over each cell. One form serves all, since each is a kernel."""
     space = fd.VectorFunctionSpace(grid.mesh, "DG", 0, dim=len(densities))
     integrals = fd.assemble(fd.dot(fd.as_vector(densities), fd.TestFunction(space)) * dx)
     return integrals.dat.data_ro.reshape(-1, len(densities)).T
@@ -52,24 +52,18 @@ def indicators(state: State) -> Indicators:
 
 
 def edge_share(state: State) -> float:
-    """Nearly `Indicators.edge_share`, with no assembly; curved cells count as straight."""
+    """Return nearly `Indicators.edge_share`, with no assembly; curved cells count as straight."""
     grid, on_edge = state.grid, state.newton.on_edge.dat.data_ro
     return grid.integral(on_edge) / grid.integral(np.ones_like(on_edge))
 
 
-def mismatch(state: State) -> Array:
-    """‖w_h − ∇u_h‖²_T, which scales like the square of the error of u_h on a round cell."""
-    xx, _, yy = mismatch_moments(state)
-    return xx + yy
-
-
 def mismatch_moments(state: State) -> Array:
-    """The entries xx, xy and yy of ∫_T (w_h − ∇u_h)(w_h − ∇u_h)ᵀ; shape (3, cells)."""
+    """Return the entries xx, xy and yy of ∫_T (w_h − ∇u_h)(w_h − ∇u_h)ᵀ; shape (3, cells)."""
     grid, result = state.grid, np.empty((3, state.grid.cells))
     rule = Rule(grid.mesh, 2 * grid.degree)
     basis, w = elements.tabulate(grid.V, rule.points), state.gradient.dat.data_ro_with_halos
     for cells, _ in grid.chunks(rule.points):
-        *slopes, determinant = grid.slopes(state.u, cells, rule.points)
+        *slopes, determinant = grid.slopes(state.u.dat.data_ro_with_halos, cells, rule.points)
         x, y = (w[grid.cell_nodes[cells], k] @ basis.T - slopes[k] for k in (0, 1))
         result[:, cells] = (
             (np.array([x * x, x * y, y * y]) * np.abs(determinant)) @ rule.weights / 2
@@ -77,9 +71,8 @@ def mismatch_moments(state: State) -> Array:
     return result
 
 
-@once_for_each_state
 def mean_control(state: State) -> Array:
-    """The entries xx, xy and yy on each cell, scaled to determinant 1."""
+    """Return the control's entries xx, xy and yy on each cell, scaled to determinant 1."""
     residual, rule = state.system.residual, state.grid.rule
     w = residual.admissible(state.newton.w)
     residual.evaluate(state.eps, w, w.duplicate())  # a state does not keep its control
@@ -88,13 +81,7 @@ def mean_control(state: State) -> Array:
     return mean / np.sqrt(np.maximum(xx * yy - xy**2, 1e-16))
 
 
-@once_for_each_state
 def local_errors(state: State) -> Array:
-    """The root of ∫_T (w − ∇u_h)ᵀ A (w − ∇u_h), which no map of determinant 1 changes."""
-    squares = np.array([1, 2, 1]) @ (mean_control(state) * mismatch_moments(state))
+    """Return the root of ∫_T (w − ∇u_h)ᵀ A (w − ∇u_h), which no map of determinant 1 changes."""
+    squares = np.array([1, 2, 1]) @ (state.remembered(mean_control) * mismatch_moments(state))
     return np.sqrt(squares.clip(0)) + state.system.residual.right_hand_side.errors
-
-
-def largest_local_error(state: State) -> float:
-    """About the maximum error, from this state alone."""
-    return parallel.maximum(state.grid.comm, local_errors(state))

@@ -1,197 +1,141 @@
-"""The estimate of a transport map's error, taken where the mass is. It is no bound."""
+"""The error of a transport map: the largest where the mass is, its mean, and that of the cost."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from typing import Any
 
 import firedrake as fd
 import numpy as np
 
-from mongeampere.accuracy.estimate import EPS_STEP, SAFETY, SLOWEST_RATIO, Estimate
 from mongeampere.accuracy.features import unresolved
-from mongeampere.accuracy.indicators import edge_share
+from mongeampere.accuracy.map_indicators import MapIndicators
 from mongeampere.accuracy.maps import SolvedMap
+from mongeampere.accuracy.quantity import ALL_NODES, Estimate, Nodes, Quantity
 from mongeampere.base import parallel
-from mongeampere.base.arrays import Array, length
-from mongeampere.base.errors import SolveError
-from mongeampere.base.timing import phase
-from mongeampere.linear.options import UserOptions
+from mongeampere.base.arrays import FORMULA_ROUNDING, Array, length
+from mongeampere.geometry.metric import Metric
+from mongeampere.mesh.grid import Grid
 from mongeampere.mesh.transfer.cellwise import Cellwise
-from mongeampere.mesh.transfer.pixel_means import PixelMeans
-from mongeampere.newton.state import State, refined, solve
-from mongeampere.newton.stopping import ROUGH
+from mongeampere.newton.state import State
+from mongeampere.problem.transport.data import Posing
 
-_SAMPLES, _OUTLINE_SAMPLES = 15_000, 2000
-_FIRST_ORDER = 0.5
-_ROUNDING = 1e-13
-_IN_THE_MEAN = 1 / 3  # of a triangle's longest side: about how far its points lie apart
-_NO_MASS = 1e-12  # of the mean density: what rounding leaves in an empty cell
+_BLUR_IN_THE_MEAN = 0.15  # of its width, which is about its largest error
+_OF_THE_COST = 0.4  # of its change with and without signs; each alone is about three errors
 
 
-@dataclass(frozen=True)
-class MapError(Estimate):
-    rms_error: float
-    cost_error: float
-    probe_errors: list[float]
+class ErrorOfMap(Quantity):
+    """Its norms are the largest error, the root mean square, the cost's error, and each probe's."""
 
+    def __init__(
+        self, posing: Posing, probes: Array, grid_for: Callable[[SolvedMap], Grid]
+    ) -> None:
+        """`grid_for` gives a grid of the user's source for a map that was solved on another."""
+        self._posing, self._probes, self._grid_for = posing, probes, grid_for
+        self.spots = posing.posed.source.hidden
 
-class _Samples:
-    """This rank's points of the source with their masses. The largest error is over `counts`."""
+    def solved(self, state: State) -> SolvedMap:
+        return state.remembered(self._solved)
 
-    points: Array
-    masses: Array
-    counts: Array
+    def _solved(self, state: State) -> SolvedMap:
+        return SolvedMap(self._posing, state)
 
-    def __init__(self, solved: SolvedMap) -> None:
-        self._solved, self._comm = solved, solved.state.grid.comm
+    def result(self, state: State) -> tuple[Grid, fd.Function]:
+        """Return the map as the user gets it, with its grid."""
+        return state.remembered(self._result)
 
-    def images(self, state: State) -> Array:
-        return self._solved.with_state(state)(self.points)
+    def _result(self, state: State) -> tuple[Grid, fd.Function]:
+        grid = state.grid if self._posing.is_direct else self._grid_for(self.solved(state))
+        return grid, self.solved(state).gradient_on(grid)
 
-    def norms(self, errors: Array) -> Array:
-        return _norms(self._comm, errors, self.masses, self.counts)
+    def _indicators(self, state: State) -> MapIndicators:
+        return MapIndicators.of_solve(self.solved(state))
 
-    def cost(self, images: Array) -> float:
-        return float(self.norms(length(images - self.points))[1] ** 2)
+    def sizes(self, state: State) -> Array:
+        size = self._posing.problem.onto.boundary.diameter
+        return self._in_each_norm(state, size, size)
 
+    def _in_each_norm(self, state: State, largest: float, rms: float) -> Array:
+        """Return the most that such errors of the map could mean in each norm."""
+        cost = rms * (2 * np.sqrt(self.solved(state).cost) + rms)
+        return np.r_[largest, rms, cost, np.full(len(self._probes), largest)]
 
-class _Nodes(_Samples):
-    """Those of the finest mesh, which share the masses of their cells."""
+    def distances(self, first: State, second: State, nodes: Nodes = ALL_NODES) -> Array:
+        one, other = self.solved(first), self.solved(second)
+        points, images, masses = (each[nodes] for each in other.graph)
+        if self._posing.is_reversed:
+            found = one(points)
+        else:
+            found = second.system.carried(first.gradient, first.grid).dat.data_ro[nodes]
+        largest, rms = self._norms(points, images, masses, found)
+        # Two costs can agree by chance, but not so the sizes of their changes at each node.
+        changes = 2 * np.abs(((images - points) * (images - found)).sum(axis=1))
+        cost = _OF_THE_COST * (abs(one.cost - other.cost) + self._mean(changes, masses)) + rms**2
+        return np.r_[largest, rms, cost, self._at_probes(one, other)]
 
-    def __init__(self, finest: SolvedMap, states: list[State]) -> None:
-        super().__init__(finest)
-        grid, masses = finest.state.grid, finest.cell_masses
-        masses = np.where(masses * grid.boundary.area > _NO_MASS * grid.areas(), masses, 0)
-        shares = masses.repeat(grid.cell_nodes.shape[1])
-        self.points, self.masses = grid.nodes, grid.sums_at_nodes(grid.cell_nodes, shares)
-        self.counts, self._systems = self.masses > 0, [state.system for state in states]
+    def _norms(self, points: Array, images: Array, masses: Array, found: Array) -> Array:
+        """Return the largest distance of two maps' images where it is judged, and the mean one."""
+        errors = length(images - found)
+        is_judged = (masses > 0) & self._posing.problem.is_judged(points, images, found)
+        largest = parallel.maximum(self._comm, errors * is_judged)
+        return np.array([largest, np.sqrt(self._mean(errors**2, masses))])
 
-    def images(self, state: State) -> Array:
-        gradient, grid = state.gradient, state.grid
-        for system in self._systems[self._systems.index(state.system) + 1 :]:
-            gradient, grid = system.carried(gradient, grid), system.grid
-        return gradient.dat.data_ro
-
-
-class _Drawn(_Samples):
-    """For a map that was solved in reverse: points drawn by mass, and others spread evenly."""
-
-    def __init__(self, solved: SolvedMap) -> None:
-        super().__init__(solved)
-        grid, source, comm = solved.state.grid, solved.problem.source, self._comm
-        # The reverse map carries the target's mass to where the source's is.
-        steps = np.floor(np.r_[0, solved.masses.cumsum()] * _SAMPLES)
-        drawn = np.flatnonzero(times := np.diff(steps))
-        heavy = source.boundary.clip(grid.at_quadrature(solved.state.gradient)[drawn])
-        spread = source.boundary.scatter(_SAMPLES), source.boundary.sample(_OUTLINE_SAMPLES)
-        others = np.vstack([*spread, source.spots.points])[comm.rank :: comm.size]
-        self.points, self.masses = (
-            np.vstack([heavy, others]),
-            np.pad(times[drawn], (0, len(others))),
+    def _mean(self, values: Array, masses: Array) -> float:
+        return parallel.total(self._comm, values * masses) / (
+            parallel.total(self._comm, masses) or 1
         )
-        self.counts = np.full(len(self.points), True)
 
+    @property
+    def _comm(self) -> parallel.Comm:
+        return self._posing.problem.comm or fd.COMM_WORLD
 
-def _norms(comm: parallel.Comm, errors: Array, masses: Array, counts: Array) -> Array:
-    """The largest, and the root mean square."""
-    mean_square = parallel.total(comm, masses * errors**2) / parallel.total(comm, masses)
-    return np.array([parallel.maximum(comm, errors * counts), np.sqrt(mean_square)])
+    def _at_probes(self, one: Callable[[Array], Array], other: Callable[[Array], Array]) -> Array:
+        return length(one(self._probes) - other(self._probes)) if len(self._probes) else np.empty(0)
 
+    def local_errors(self, state: State) -> Array:
+        solved, cells = self.solved(state), state.remembered(self._indicators)
+        largest, rms = self._over_cells(state, cells.errors)
+        # The scheme solves the blurred problem, so no indicator can see what the blur changes.
+        blur = solved.quotient.blur * self.sizes(state)[0]
+        rms, cost = max(rms, _BLUR_IN_THE_MEAN * blur), _BLUR_IN_THE_MEAN * blur * solved.cost**0.5
+        return np.r_[max(largest, blur), rms, cost + rms**2, np.full(len(self._probes), rms)]
 
-@phase("estimate")
-def map_error(
-    solved: SolvedMap, gradient: fd.Function, coarser: list[State], probes: Array
-) -> MapError:
-    """Of `gradient`, the result. `coarser` are the levels below, if any."""
-    state = solved.state
-    other = coarser[-1] if coarser else refined(state, ROUGH, UserOptions())
-    states = [*coarser, state] if coarser else [state, other]
-    samples: _Samples
-    if solved.is_reversed:
-        samples = _Drawn(solved)
-        result = Cellwise.of(gradient)(samples.points)
-    else:
-        samples = _Nodes(solved.with_state(states[-1]), states)
-        result = samples.images(state)
-    images = samples.images(other)
-    differences = samples.norms(length(result - images))
-    ratio = np.full(2, _FIRST_ORDER)
-    # Two costs can agree by chance, so they are compared on their own meshes and on the samples.
-    costs = [solved.with_state(each).cost for each in states]
-    change_of_cost = max(
-        abs(costs[-1] - costs[-2]), abs(samples.cost(result) - samples.cost(images))
-    )
-    if len(coarser) > 1:
-        coarsest = samples.images(coarser[-2])
-        earlier = max(
-            abs(costs[-2] - costs[-3]), abs(samples.cost(images) - samples.cost(coarsest))
+    def _over_cells(self, state: State, errors: Array) -> tuple[float, float]:
+        largest = parallel.maximum(
+            self._comm, errors * state.remembered(self._indicators).is_judged
         )
-        before = samples.norms(length(images - coarsest))
-        ratio = np.minimum(differences / (before + 1e-300), SLOWEST_RATIO)
-        change_of_cost = max(change_of_cost, earlier * max(ratio[1], 1 / 4))
-    # The rest of a geometric series, which for a finer solve begins with the difference itself.
-    factor = np.maximum(SAFETY * (ratio if coarser else 1) / (1 - ratio), 1)
-    inside_cells = _inside_cells(solved)
-    mesh, mesh_rms = np.maximum(factor * differences, inside_cells)
+        return largest, np.sqrt(self._mean(errors**2, self.solved(state).cell_masses))
 
-    at_another_eps, weight = _at_another_eps(other) if edge_share(state) > 0 else (other, 0.0)
-    eps, eps_rms = weight * samples.norms(length(samples.images(at_another_eps) - images))
-    rounding = _ROUNDING * parallel.maximum(state.grid.comm, np.abs(result))
-    missed = _from_spots(solved)
-    rms = float(mesh_rms + eps_rms + rounding + missed)
-    cost = 2 * factor[1] * change_of_cost + rms**2
-    cost += 2 * np.sqrt(solved.cost) * (eps_rms + rounding + missed + inside_cells[1])
+    def of_result(self, state: State, from_mesh: Array) -> Array:
+        solved = self.solved(state)
+        if self._posing.posed.source.image:
+            largest, rms = self._over_cells(state, solved.room_in_cells())
+            from_mesh = np.maximum(from_mesh, self._in_each_norm(state, largest, rms / 3))
+        if not self._posing.is_direct:
+            result = Cellwise.of(self.result(state)[1])
+            norms = self._norms(*solved.graph, result(solved.graph[0]))
+            from_mesh = from_mesh + np.r_[norms, 0, self._at_probes(result, solved)]
+        rounding = FORMULA_ROUNDING * parallel.maximum(self._comm, np.abs(solved.graph[1]))
+        return from_mesh + self._in_each_norm(state, rounding, rounding)
 
-    at_probes = np.empty(0)
-    if len(probes):
-        found = solved.with_state(other)(probes)
-        at_probes = factor[0] * length(Cellwise.of(gradient)(probes) - found)
-        at_probes += weight * length(solved.with_state(at_another_eps)(probes) - found)
-    mesh = float(min(mesh + missed, solved.problem.onto.boundary.diameter) + rounding)
-    at_probes = at_probes.clip(rms)
-    return MapError(mesh, float(eps), rms, float(cost), at_probes.tolist(), unresolved=missed)
+    def from_features(self, state: State, from_mesh: Array) -> Array:
+        """Allow for mass between the samples: a share μ takes up √μ of the target's size."""
+        source, target = self._posing.posed.source, self._posing.posed.target
+        share = (
+            np.abs(unresolved(source.hidden, state.grid, has_true_masses=True).masses).sum()
+            / source.mass
+        )
+        share += np.abs(target.hidden.masses).sum() / target.mass
+        thinnest = max(self._posing.problem.target.least_share, share, 1e-300)
+        size = self.sizes(state)[0] * np.sqrt(share / thinnest)
+        return self._in_each_norm(state, size, size)
 
+    def wanted_metric(self, state: State) -> Metric:
+        return state.remembered(self._indicators).metric
 
-def _inside_cells(solved: SolvedMap) -> Array:
-    """The two norms of what no mesh so far can show: where in a cell a picture has its mass.
-
-    The scheme spreads it evenly. If it all lies in one spot, that is wrong by the size of the
-    cell's image.
-    """
-    grid, image = solved.state.grid, solved.posed.source.image
-    if image is None:
-        return np.zeros(2)
-    mean, mean_square = (PixelMeans(image, grid, power).on_cells() for power in (1, 2))
-    has_mass = mean > _NO_MASS * solved.posed.source.mass / grid.boundary.area
-    unevenness = (1 - mean**2 / (mean_square + 1e-300)).clip(0, 1)
-    gradient = solved.state.gradient.dat.data_ro_with_halos
-    images = grid.affine_nodes if solved.is_reversed else gradient  # the way that is asked for
-    a, b, c = (images @ [1, 1j])[grid.cell_vertices.T]
-    sizes = np.abs([a - b, b - c, c - a]).max(axis=0)
-    return _norms(grid.comm, unevenness * sizes, solved.cell_masses, has_mass) * [1, _IN_THE_MEAN]
-
-
-def _from_spots(solved: SolvedMap) -> float:
-    """A share μ of the mass takes up a part of the target that is about √μ of its size."""
-    posed = solved.posed
-    missed = unresolved(posed.source.spots, solved.state.grid, across=1), posed.target.hidden
-    share = sum(
-        np.abs(spots.masses).sum() / density.mass
-        for spots, density in zip(missed, (posed.source, posed.target), strict=True)
-    )
-    target = solved.problem.target
-    return float(target.boundary.diameter * np.sqrt(min(share / target.least_share, 1)))
-
-
-def _at_another_eps(state: State) -> tuple[State, float]:
-    """With the factor on the difference, for an error that falls like √ε.
-
-    A larger ε serves where a smaller one cannot be had.
-    """
-
-    def by(step: float) -> tuple[State, float]:
-        other = solve(state.system, min(state.eps / step, 0.5), ROUGH, UserOptions(), state)
-        return other, SAFETY / abs(1 - step**-0.5)
-
-    try:
-        return by(EPS_STEP)
-    except SolveError:
-        return by(1 / 4)
+    def keys(self, estimate: Estimate) -> dict[str, Any]:
+        _, rms, cost, *at_probes = map(float, estimate.totals)
+        more = {
+            "rms_error": rms,
+            "cost_error": cost,
+            "probe_errors": [max(e, rms) for e in at_probes],
+        }
+        return {**super().keys(estimate), **more}

@@ -4,78 +4,114 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import firedrake as fd
+import numpy as np
 
 from mongeampere.base import parallel
-from mongeampere.base.arrays import Array, length
+from mongeampere.base.arrays import FORMULA_ROUNDING, Array, length
 from mongeampere.mesh.grid import Grid
 from mongeampere.mesh.transfer.cellwise import Cellwise
+from mongeampere.mesh.transfer.pixel_means import PixelMeans
 from mongeampere.newton.state import State
-from mongeampere.problem.transport.data import TransportData
+from mongeampere.problem.transport.data import Posing
 from mongeampere.scheme.right_hand_sides.masses import with_true_masses
 from mongeampere.scheme.right_hand_sides.quotient import Quotient
 
 
 @dataclass(frozen=True)
 class SolvedMap:
-    """A state of the problem, or of its reverse."""
+    """It shows a state of the problem that was posed as the map that the user asked for."""
 
-    problem: TransportData
+    posing: Posing
     state: State
-    is_reversed: bool
 
     @property
-    def posed(self) -> TransportData:
-        return self.problem.reverse if self.is_reversed else self.problem
+    def quotient(self) -> Quotient:
+        right_hand_side = self.state.system.residual.right_hand_side
+        assert isinstance(right_hand_side, Quotient)
+        return right_hand_side
 
     @cached_property
     def masses(self) -> Array:
-        """Of the source as it was posed, at the quadrature points of the state's grid."""
-        right_hand_side, grid = self.state.system.residual.right_hand_side, self.state.grid
-        assert isinstance(right_hand_side, Quotient)
-        source = self.posed.source  # the scheme may have blurred a picture
-        masses = grid.curved_weights * (
-            with_true_masses(source, grid) if source.image else right_hand_side.rho
-        )
+        """Return the posed source's masses at the quadrature points; their sum is 1."""
+        source, grid = self.posing.posed.source, self.state.grid
+        # The scheme may have blurred a picture.
+        values = with_true_masses(source, grid) if source.image else self.quotient.rho
+        masses = grid.curved_weights * values
         return masses / parallel.total(grid.comm, masses)
 
-    @property
+    @cached_property
     def cell_masses(self) -> Array:
-        return self.masses[self.state.grid.rule.nodes].sum(axis=1)
+        """Return each cell's mass, and 0 for what rounding leaves in an empty part of a picture."""
+        grid, masses = self.state.grid, self.masses[self.state.grid.rule.nodes].sum(axis=1)
+        return masses * (masses * grid.boundary.area > 10 * FORMULA_ROUNDING * grid.areas())
 
     @cached_property
-    def _as_solved(self) -> Cellwise:
-        return Cellwise.of(self.state.gradient)
+    def graph(self) -> tuple[Array, Array, Array]:
+        """Return for each node a point of the user's source, its image, and a share of the mass."""
+        grid, images = self.state.grid, self.state.gradient.dat.data_ro
+        shares = self.cell_masses.repeat(grid.cell_nodes.shape[1])
+        masses = grid.sums_at_nodes(grid.cell_nodes, shares)
+        if self.posing.is_reversed:
+            return self.posing.boundaries[0].clip(images), grid.nodes, masses
+        return grid.nodes, images, masses
 
-    def __call__(self, points: Array) -> Array:
-        if self.is_reversed:
-            return self.problem.onto.boundary.clip(self._as_solved.inverse(points))
-        return self._as_solved(points)
+    def room_in_cells(self) -> Array:
+        """Return for each cell the error from not knowing where in it a picture has its mass.
 
-    def with_state(self, state: State) -> "SolvedMap":
-        return SolvedMap(self.problem, state, self.is_reversed)
-
-    def on(self, grid: Grid) -> tuple[fd.Function, fd.Function]:
-        """u and ∇u on a grid of the source's domain. The reverse potential is u's conjugate."""
-        u, gradient = fd.Function(grid.V, name="u"), fd.Function(grid.W, name="gradient")
-        if not self.is_reversed:
-            u.assign(self.state.u)
-            gradient.assign(self.state.gradient)
-        else:
-            found = Cellwise.of(self.state.gradient, self.state.u).inverse(grid.nodes)
-            images, conjugate = found[:, :2], found[:, 2]
-            u.dat.data_wo[:] = (grid.nodes * images).sum(axis=1) - conjugate
-            onto = self.problem.onto.boundary
-            images[grid.boundary_nodes] = onto.project(images[grid.boundary_nodes])
-            gradient.dat.data_wo[:] = onto.clip(images)
-        u.dat.data[:] -= grid.mean(u)
-        return u, gradient
+        The scheme spreads it evenly. If it all lies in one spot, that is wrong by the size of the
+        cell's image.
+        """
+        grid, image = self.state.grid, self.posing.posed.source.image
+        assert image is not None
+        mean, mean_square = (PixelMeans(image, grid, power).on_cells() for power in (1, 2))
+        gradient = self.state.gradient.dat.data_ro_with_halos
+        corners = grid.corners if self.posing.is_reversed else gradient[grid.cell_vertices]
+        sizes = length(corners - np.roll(corners, 1, axis=1)).max(axis=1)
+        return (1 - mean**2 / (mean_square + 1e-300)).clip(0, 1) * sizes
 
     @cached_property
     def cost(self) -> float:
-        """∫ |T(x) − x|² ρ dx with the masses that the mesh has; it is the same both ways."""
+        """Return ∫ |T(x) − x|² ρ dx with the masses that the mesh has; it is the same both ways."""
         grid, gradient = self.state.grid, self.state.gradient
         squares = length(grid.at_quadrature(gradient) - grid.quadrature_points) ** 2
         if grid.degree == 1:  # the midpoint rule misses the variance in each cell
             x, y = (gradient.dat.data_ro_with_halos - grid.affine_nodes).T[:, grid.cell_nodes.T]
             squares += grid.rule.from_cells((x.var(axis=0) + y.var(axis=0)) / 4)
         return parallel.total(grid.comm, self.masses * squares)
+
+    @cached_property
+    def _as_solved(self) -> Cellwise:
+        cellwise = Cellwise.of(self.state.gradient)
+        return cellwise.inverse if self.posing.is_reversed else cellwise
+
+    def __call__(self, points: Array) -> Array:
+        """Return the images of points of the source. Those in a tail that was cut move up to it."""
+        if self.posing.is_direct:
+            return self._as_solved(points)
+        start, end = self.posing.boundaries
+        return end.clip(self._as_solved(start.clip(points)))
+
+    def gradient_on(self, grid: Grid) -> fd.Function:
+        """Interpolate the map on a grid of the source's domain."""
+        if self.posing.is_direct:
+            return self.state.gradient.copy(deepcopy=True)
+        gradient, images = fd.Function(grid.W, name="gradient"), self(grid.nodes)
+        images[grid.boundary_nodes] = self.posing.boundaries[1].project(images[grid.boundary_nodes])
+        gradient.dat.data_wo[:] = images
+        return gradient
+
+    def potential_on(self, grid: Grid, gradient: fd.Function) -> fd.Function:
+        """Return the u of mean 0 that has this gradient. The reverse potential is its conjugate."""
+        u, nodes, images = fd.Function(grid.V, name="u"), grid.nodes, gradient.dat.data_ro
+        if self.posing.is_direct:
+            u.assign(self.state.u)
+        elif self.posing.is_reversed:
+            u.dat.data_wo[:] = (nodes * images).sum(axis=1) - Cellwise.of(self.state.u)(images)[
+                :, 0
+            ]
+        else:
+            inside = self.posing.boundaries[0].clip(nodes)
+            beyond = ((nodes - inside) * images).sum(axis=1)
+            u.dat.data_wo[:] = Cellwise.of(self.state.u)(inside)[:, 0] + beyond
+        u.dat.data[:] -= grid.mean(u)
+        return u

@@ -15,18 +15,13 @@ from mongeampere.base import parallel
 from mongeampere.base.arrays import Array
 from mongeampere.base.timing import phase
 from mongeampere.mesh.grid import Grid
-from mongeampere.mesh.quadrature import Rule
+from mongeampere.mesh.quadrature import Rule, lattice
 from mongeampere.problem.checks.sampling import require_finite
 from mongeampere.problem.fields import Field
 
 # A curved cell may bulge past the true boundary by this many diameters on a coarse mesh.
 _BULGE = 1e-2
 _CELLS_SEARCHED = 2000
-
-
-def lattice(n: int) -> Array:
-    """The points of the reference triangle that divide its edges into n parts."""
-    return np.array([(i, j) for i in range(n + 1) for j in range(n + 1 - i)]) / n
 
 
 @phase("errors")
@@ -53,7 +48,7 @@ def errors(u_h: fd.Function, u: Field, grid: Grid) -> dict[str, float]:
         values, ux, uy = (row.reshape(-1, len(rule.points)) for row in exact_with_gradient(points))
         sampled = error(cells, rule.points, values)
         worst[cells] = reduce(np.maximum, sampled.T)
-        ux_h, uy_h, determinant = grid.slopes(u_h, cells, rule.points)
+        ux_h, uy_h, determinant = grid.slopes(u_h.dat.data_ro_with_halos, cells, rule.points)
         dx = np.abs(determinant) * rule.weights / 2
         l2 += np.sum(sampled**2 * dx)
         h1 += np.sum(((ux - ux_h) ** 2 + (uy - uy_h) ** 2) * dx)

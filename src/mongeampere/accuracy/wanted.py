@@ -1,39 +1,22 @@
-"""The mesh that a solution calls for. docs/accuracy.md gives the reasons."""
+"""The mesh that evens out the errors of the cells. docs/accuracy.md gives the reasons."""
 
 import numpy as np
 
-from mongeampere.accuracy.features import boundary_defects
-from mongeampere.accuracy.indicators import local_errors, mean_control
 from mongeampere.base import parallel
-from mongeampere.geometry.metric import Metric, stretch_of
-from mongeampere.mesh.transfer.locate import Locator
-from mongeampere.newton.state import State
-from mongeampere.problem.features.boundary import Witnesses
+from mongeampere.base.arrays import Array
+from mongeampere.geometry.metric import Metric
+from mongeampere.mesh.grid import Grid
 
-_AT_A_CORNER, _AT_A_KINK = 30, 5  # weights: an error there spreads over the whole domain
 _FEWEST = 0.25  # cells at most double their lengths in one step, or errors would move about
-_NEGLIGIBLE = 1e-4
 _SHORTEST = 1e5  # times the rounding of a point; below it quotients of g are noise
 
 
-def wanted_metric(state: State, witnesses: Witnesses | None) -> Metric:
-    """The same on all ranks, with about as many cells as now. Transport has no `witnesses`."""
-    grid, control = state.grid, mean_control(state)
-    corners, errors, control = (
-        parallel.gather(grid.comm, each) for each in (grid.corners, local_errors(state), control.T)
+def metric_for(grid: Grid, errors: Array, stretch: Array) -> Metric:
+    """Return the same metric on all ranks, from the errors and the wanted shapes of their cells."""
+    corners, errors, stretch = (
+        parallel.gather(grid.comm, each) for each in (grid.corners, errors, stretch)
     )
-    if witnesses is not None:
-        locator = Locator(corners, is_convex=True)
-        np.maximum.at(
-            errors, locator.cells_at(witnesses.points), boundary_defects(witnesses, state)
-        )
-        errors[locator.cells_at(witnesses.kinks)] *= _AT_A_KINK
-        errors[parallel.gather(grid.comm, grid.touches_corner())] *= _AT_A_CORNER
-    else:  # a map is judged by w, and not by u
-        errors /= np.sqrt(parallel.gather(grid.comm, grid.areas()))
     # With 2 for the 3, errors like h^(degree + 1) would come out equal. In layers they fall slower.
-    counts = (errors / (errors.max() or 1) + _NEGLIGIBLE) ** (3 / (grid.degree + 1))
-    metric = Metric.from_cells(
-        corners, np.maximum(counts / counts.mean(), _FEWEST), -stretch_of(*control.T)
-    )
+    counts = (errors / errors.max() if errors.any() else errors + 1) ** (3 / (grid.degree + 1))
+    metric = Metric.from_cells(corners, np.maximum(counts / counts.mean(), _FEWEST), stretch)
     return metric.within(_SHORTEST * grid.boundary.rounding, grid.boundary.diameter)

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from typing import Any
 
 from mongeampere.api.arguments import UsersMeshes
+from mongeampere.base.causes import for_the_user
 from mongeampere.base.errors import InputError
-from mongeampere.base.interruption import for_the_user
 from mongeampere.formula import quantities
 from mongeampere.geometry.domain import make_domain
 from mongeampere.problem.transport.density import Density

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from mongeampere.api.arguments import UsersMeshes
+from mongeampere.base.causes import for_the_user
 from mongeampere.base.errors import InputError, located
-from mongeampere.base.interruption import for_the_user
 from mongeampere.problem.data import ProblemData, make_data, one_line_title, read_problem_keys
 from mongeampere.problem.examples import EXAMPLES, example_name
 

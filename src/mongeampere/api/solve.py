@@ -5,7 +5,7 @@ from typing import Any
 
 from mongeampere.api.problem import Problem, data_of
 from mongeampere.backend import startup
-from mongeampere.base.interruption import for_the_user
+from mongeampere.base.causes import for_the_user
 from mongeampere.drivers.memory import require_memory
 from mongeampere.problem.dependent import Dependent
 from mongeampere.problem.settings import check_settings

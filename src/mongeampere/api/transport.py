@@ -6,7 +6,7 @@ from typing import Any
 
 from mongeampere.api.arguments import UsersMeshes
 from mongeampere.backend import startup
-from mongeampere.base.interruption import for_the_user
+from mongeampere.base.causes import for_the_user
 from mongeampere.drivers.memory import require_memory
 from mongeampere.problem.settings import check_settings
 from mongeampere.problem.transport.data import make_transport
@@ -78,7 +78,7 @@ def transport(
     if level is None and not settings.adapt and not problem.domain.from_mesh:
         for_images = problem.domain.level_with(problem.vertices_for_images)
         settings = replace(settings, level=max(settings.level, for_images))
-    require_memory(problem.domain, settings, problem.comm, is_the_papers=False)
+    require_memory(problem.domain, settings, problem.comm, is_policy_iteration=False)
     startup.load_firedrake()
     from mongeampere.drivers.garbage import collect_if_due
     from mongeampere.drivers.transport import solve_transport

@@ -10,6 +10,10 @@ Array = NDArray[Any]
 #: From the lower and upper corners of boxes to a function's least and greatest value on each.
 Bounds = Callable[[Array, Array], tuple[Array, Array]]
 
+#: The shares of a value's size that rounding may change: after a few dozen operations, after a
+#: user's formula, and after cancellation, as in a difference quotient or in a thin cell.
+ROUNDING, FORMULA_ROUNDING, CANCELLATION = 1e-14, 1e-13, 1e-9
+
 
 def cross(a: Array, b: Array) -> Array:
     return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
@@ -20,10 +24,10 @@ def length(vectors: Array) -> Array:
 
 
 def outer(a: Array, b: Array) -> Array:
-    """Row by row."""
+    """Return the outer product of each pair of rows."""
     return a[:, :, None] * b[:, None, :]
 
 
 def times(matrices: Array, vectors: Array) -> Array:
-    """Row by row."""
+    """Multiply each matrix by the vector in the same row."""
     return np.einsum("nij,nj->ni", matrices, vectors)

@@ -37,14 +37,14 @@ def _work(vertices: int, degree: int) -> float:
     return vertices * degree**2 * _DEGREE_FACTOR[degree]
 
 
-def solver_for(options: Mapping[str, Any], is_the_papers: bool) -> Solver:
+def solver_for(options: Mapping[str, Any], is_policy_iteration: bool) -> Solver:
     if options.get("pc_type") == "lu":
         return "lu"
-    return "gcr" if is_the_papers and not options else "fgmres"
+    return "gcr" if is_policy_iteration and not options else "fgmres"
 
 
 def memory_mb(vertices: int, degree: int, ranks: int, solver: Solver) -> float:
-    """The peak, summed over the ranks."""
+    """Predict the peak of memory, summed over the ranks."""
     work = _work(vertices, degree)
     beyond_start = _MB_PER_NODE[solver] * work
     if ranks > 1:
@@ -58,17 +58,17 @@ def setup_seconds(vertices: int, degree: int) -> float:
 
 
 def solve_seconds(vertices: int, degree: int) -> float:
-    """One ε on one rank, with the coarser levels."""
+    """Predict the time for one ε on one rank, with the coarser levels."""
     return 0.3 + _SOLVE_SECONDS_PER_NODE * _work(vertices, degree)
 
 
 def machine_memory_mb() -> float:
-    """The machine's memory, or less if a control group or SLURM limits this process."""
+    """Return the machine's memory, or less if a control group or SLURM limits this process."""
     return min(psutil.virtual_memory().total / 1e6, *_slurm_limits(), *cgroup_limits())
 
 
 def address_space_mb() -> float:
-    """What `ulimit -v` lets this process fill. Some libraries crash when they meet that limit."""
+    """Return what `ulimit -v` lets this process fill. Some libraries crash at that limit."""
     limit, used = resource.getrlimit(resource.RLIMIT_AS)[0], psutil.Process().memory_info()
     return math.inf if limit == resource.RLIM_INFINITY else (limit - used.vms + used.rss) / 1e6
 
@@ -87,7 +87,7 @@ def _slurm_limits() -> Iterator[float]:
 
 @cache
 def _allocated_mebibytes(job: int) -> float:
-    """On each node, or 0 if SLURM does not say. A plain srun puts it in no variable."""
+    """Return SLURM's limit on each node, or 0 if it has none. A plain srun sets no variable."""
     command = ["squeue", "--noheader", f"--jobs={job}", "--Format=tres-alloc:500"]
     try:
         listing = subprocess.run(command, capture_output=True, text=True, timeout=10).stdout
@@ -98,7 +98,7 @@ def _allocated_mebibytes(job: int) -> float:
 
 
 def cgroup_limits(root: Path = Path("/")) -> Iterator[float]:
-    """Of this process's control group and of all around it, in version 1 or 2."""
+    """Find the limits of this process's control group and all around it, in version 1 or 2."""
     groups = ["0::/", "0:memory:/"]
     with suppress(OSError):
         groups += (root / "proc/self/cgroup").read_text().splitlines()

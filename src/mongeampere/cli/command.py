@@ -5,13 +5,12 @@ import io
 import sys
 from collections.abc import Sequence
 
-from mongeampere.base.ending import without_teardown
-from mongeampere.base.messages import guarded
+from mongeampere.base.ending import run_command
 from mongeampere.cli import flags
 
 
 def _run(arguments: list[str]) -> int:
-    """Each command loads only what it needs."""
+    """Run one of the three commands, and load only what it needs."""
     if arguments[:1] == ["reproduce"]:
         from mongeampere.cli.reproduce import reproduce
 
@@ -28,10 +27,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # a summary has ε in it, whatever the locale
     words = list(sys.argv[1:] if arguments is None else arguments)
-    # A caller who passes arguments has a process of its own to go on with.
-    if arguments is not None:
-        return guarded(lambda: _run(words))
-    if words[:1] != ["reproduce"]:
-        return guarded(lambda: _run(words), supervise=True)
-    gc.set_threshold(100_000)  # most of Snakemake's time here is in imports, which free nothing
-    return without_teardown(lambda: guarded(lambda: _run(words)))
+    owns_process = arguments is None  # a caller who passes them has more to do afterwards
+    is_a_study = words[:1] == ["reproduce"]
+    if owns_process and is_a_study:
+        gc.set_threshold(100_000)  # most of Snakemake's time here is in imports, which free nothing
+    supervised = owns_process and not is_a_study
+    return run_command(lambda: _run(words), owns_process, supervised)

@@ -1,17 +1,17 @@
 """What the study asks of a Solver beyond single solutions."""
 
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from mongeampere.accuracy import differences, norms
-from mongeampere.accuracy.estimate import stretched_mesh_error
-from mongeampere.accuracy.tolerance import expected_mesh_error
+from mongeampere.accuracy.refinement import Refinement
 from mongeampere.base import parallel
 from mongeampere.base.records import Record
 from mongeampere.drivers.dirichlet import Solver
+from mongeampere.mesh.transfer.cellwise import Cellwise
 from mongeampere.newton.state import State
 from mongeampere.solution.record import make_solution
 from mongeampere.solution.solution import Solution
@@ -21,61 +21,54 @@ _MESH_SHARE = 0.04
 
 
 def graph(solver: Solver, solution: Solution, level: int) -> list[list[float]]:
-    """Rows x, y, u at the vertices of a level that is no finer than the solution's."""
+    """Return rows x, y, u at the vertices of a level that is no finer than the solution's."""
     grid = solver.hierarchy[level]
-    values = differences.values_at_vertices(solution.u, grid)
-    rows = parallel.gather(grid.comm, np.column_stack([grid.nodes[grid.vertex_nodes], values]))
+    points = grid.nodes[grid.vertex_nodes]
+    rows = parallel.gather(grid.comm, np.hstack([points, Cellwise.of(solution.u)(points)]))
     return rows[np.lexsort(rows.T[:2])].tolist()
 
 
 def against_finest(solver: Solver, solutions: list[Solution]) -> list[dict[str, float]]:
-    """The errors of the solutions on levels 0, 1, …, with the last in the place of u."""
+    """Return the errors of the solutions on levels 0, 1, …, with the last in the place of u."""
     functions = dict(enumerate(solution.u for solution in solutions))
     return list(differences.against_finest(functions, solver.hierarchy).values())
 
 
 def adaptive_beside_uniform(solver: Solver) -> Record:
-    """An adaptive solve's record, with the errors and times of both kinds of refinement."""
-    settings, domain, budget = solver.settings, solver.problem.domain, solver.settings.max_vertices
-    assert budget is not None
-    obstacles: list[str] = []
+    """Return an adaptive solve's record, with the errors and times of both kinds of refinement."""
+    problem, settings, domain = solver.problem, solver.settings, solver.problem.domain
 
-    def adaptive_states(max_vertices: int) -> Iterator[State]:
-        fresh = Solver(solver.problem, settings)  # no mesh comes free
-        fresh.obstacles = obstacles
-        return fresh.adaptive_states(max_vertices)
+    def afresh(budget: int) -> Refinement:
+        return Solver(problem, settings).refinement(budget, settings.eps)  # no mesh comes free
 
-    # Loads the kernels, off the clock.
-    _measure(solver, adaptive_states(2 * domain.vertex_count(settings.level)))
-    started = time.perf_counter()
-    state, history = _measure(solver, adaptive_states(budget))
-    record = make_solution(state, solver.problem, settings.with_warnings(obstacles), started).record
-    finest = max(settings.level, domain.level_with(_UNIFORM_BUDGETS * budget))
+    _measure(solver, afresh(2 * domain.vertex_count(settings.level)).states())  # loads the kernels
+    started, refinement = time.perf_counter(), afresh(settings.budget)
+    state, history = _measure(solver, refinement.states())
+    solution = make_solution(state, problem, settings.with_warnings(refinement.obstacles), started)
+    finest = max(settings.level, domain.level_with(_UNIFORM_BUDGETS * settings.budget))
     levels = solver.nested.states(settings.eps, range(settings.level, finest + 1))
     _, uniform = _measure(solver, (state for _, state in levels))
-    return {**record, "history": history, "uniform": uniform}
+    return {**solution.record, "history": history, "uniform": uniform}
 
 
 def regularisation_error(solver: Solver) -> Record:
-    """A record whose `superr` is ‖u − u_ε‖∞, on a mesh whose own error is a small share of that."""
+    """Return a record whose `superr` is ‖u − u_ε‖∞, with a mesh error that is small beside it."""
     settings, exact, started = solver.settings, solver.problem.u, time.perf_counter()
-    assert exact is not None and settings.max_vertices is not None
-    fine = None
-    for coarse in solver.adaptive_states(settings.max_vertices):
-        allowed = _MESH_SHARE * norms.errors(coarse.u, exact, coarse.grid)["superr"]
-        fine = None
-        if expected_mesh_error(coarse) <= allowed:
-            fine = solver.refined(coarse)
-            if stretched_mesh_error(coarse, fine) <= allowed:
-                break
-    fine = fine or solver.refined(coarse)
-    mesh_error = stretched_mesh_error(coarse, fine)
-    settings = settings.with_warnings(solver.obstacles)
-    return make_solution(fine, solver.problem, settings, started, mesh_error=mesh_error).record
+    assert exact is not None
+
+    def allowed(state: State) -> float:
+        return _MESH_SHARE * norms.errors(state.u, exact, state.grid)["superr"]
+
+    refinement = solver.refinement(settings.budget, settings.eps)
+    state, keys = refinement.to_tolerance(lambda state: state.remembered(allowed))
+    settings = settings.with_warnings(refinement.obstacles)
+    return make_solution(
+        state, solver.problem, settings, started, mesh_error=keys["mesh_error"]
+    ).record
 
 
 def _measure(solver: Solver, states: Iterable[State]) -> tuple[State, list[dict[str, Any]]]:
-    """Errors against the time to reach them. The clock stops while the errors are computed."""
+    """List the errors and the times to reach them. The clock stops while errors are computed."""
     exact = solver.problem.u
     assert exact is not None
     history, seconds, resumed = [], 0.0, time.perf_counter()

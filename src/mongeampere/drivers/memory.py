@@ -9,17 +9,21 @@ from mongeampere.geometry.domain import Domain
 from mongeampere.problem.settings import Settings
 
 
-def require_memory(domain: Domain, settings: Settings, comm: Any, is_the_papers: bool) -> None:
+def require_memory(
+    domain: Domain, settings: Settings, comm: Any, is_policy_iteration: bool
+) -> None:
     vertices = settings.max_vertices or domain.vertex_count(settings.level)
     what = f"a budget of {vertices} vertices" if settings.adapt else f"level {settings.level}"
-    solver = "lu" if settings.adapt else cost.solver_for(settings.solver_parameters, is_the_papers)
+    solver = (
+        "lu" if settings.adapt else cost.solver_for(settings.solver_parameters, is_policy_iteration)
+    )
     ranks = _memory_of_each_rank(comm)
     needed = cost.memory_mb(vertices, settings.degree, len(ranks), solver)
     cost.require_memory(what, needed, len(ranks) * min(ranks))
 
 
 def _memory_of_each_rank(comm: Any = None) -> list[float]:
-    """Its share of its node's. The same list on all ranks of `comm`, by default of the world."""
+    """Return each rank's share of its node's memory, on all ranks of `comm` or the world."""
     limits = [(runtime.node_name(), cost.machine_memory_mb(), cost.address_space_mb())]
     if comm is not None or (runtime.is_launched() and startup.has_firedrake()):
         limits = (comm or runtime.start_mpi()).allgather(limits[0])

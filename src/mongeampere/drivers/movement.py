@@ -41,7 +41,7 @@ _THIN = 50  # the aspect ratio of a cell
 
 
 class Movement:
-    """Keeps the meshes, the operators and the last map."""
+    """It keeps the meshes, the operators and the last map from one movement to the next."""
 
     def __init__(self, domain: Domain, fixed: Iterable[int | str]) -> None:
         mesh, self.boundary = domain.firedrake_mesh, domain.boundary.with_whole_sides()
@@ -55,7 +55,7 @@ class Movement:
         self._state: State | None = None
 
     def vertices_for(self, monitor: Density, tol: float | None) -> tuple[Array, float]:
-        """With the defect of equidistribution that they have."""
+        """Return the moved vertices, and the defect of equidistribution that they have."""
         collect_if_due(self._levels.comm)
         self._state, reference = self._solved(monitor), self.reference
         vertices = _inverse(self._state, reference.vertices, reference.outer)
@@ -73,9 +73,9 @@ class Movement:
             with suppress(SolveError):
                 return solve(self._state.system, DEFAULT_EPS, ROUGH, UserOptions(), self._state)
         equation = Equation(partial(quotient, monitor, self._uniform), Sliding, is_oblique=True)
-        solver = NestedSolver(equation, self._levels, ROUGH, UserOptions())
-        ((_, state),) = solver.states(DEFAULT_EPS, [self._level])
-        return state
+        return NestedSolver(equation, self._levels, ROUGH, UserOptions()).state(
+            DEFAULT_EPS, self._level
+        )
 
 
 def _has_thin_cells(domain: Domain) -> bool:

@@ -2,24 +2,29 @@
 
 import logging
 import time
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from firedrake import COMM_WORLD
 
-from mongeampere.accuracy.adaptation import Adaptation, last_of
-from mongeampere.accuracy.estimate import EPS_STEP
-from mongeampere.accuracy.map_error import MapError, map_error
+from mongeampere.accuracy.adaptation import GROWTH, StretchedMeshes, UniformMeshes, stretched_grid
+from mongeampere.accuracy.estimate import Estimator
+from mongeampere.accuracy.map_error import ErrorOfMap
+from mongeampere.accuracy.map_indicators import MapIndicators
 from mongeampere.accuracy.maps import SolvedMap
+from mongeampere.accuracy.refinement import Refinement
 from mongeampere.base.errors import SolveError
 from mongeampere.drivers.ranks import require_one_problem
+from mongeampere.geometry.remeshing import RemeshingFailed
 from mongeampere.linear.options import UserOptions
+from mongeampere.mesh.grid import Grid
 from mongeampere.mesh.hierarchy import Hierarchy
 from mongeampere.newton.nested import NestedSolver
 from mongeampere.newton.state import State
 from mongeampere.problem.settings import Settings
-from mongeampere.problem.transport.data import TransportData
+from mongeampere.problem.transport.data import Posing, TransportData
 from mongeampere.scheme.boundary_conditions.onto import Onto
 from mongeampere.scheme.equation import Equation
 from mongeampere.scheme.right_hand_sides.quotient import quotient
@@ -28,30 +33,26 @@ from mongeampere.solution.transport_record import make_transport_solution
 
 log = logging.getLogger(__name__)
 
-_SMALLEST_EPS = 1e-8
-
 
 def solve_transport(problem: TransportData, settings: Settings) -> TransportSolution:
     densities = [(each.field, each.boundary) for each in (problem.source, problem.target)]
     require_one_problem(densities, settings, problem.comm or COMM_WORLD)
-    first, *others = problem.directions
+    first, *others = problem.posings(settings.adapt)
     try:
-        return _Direction(problem, settings, first).solve()
+        return _Transport(first, settings).solve()
     except SolveError as error:
         if not others or isinstance(error, ToleranceNotReached):
             raise
         log.info("that failed; solving the problem the other way round")
-    return _Direction(problem, settings, not first).solve()
+    return _Transport(others[0], settings).solve()
 
 
-class _Direction:
-    """The problem or its reverse. Levels are those of the source's domain."""
+class _Transport:
+    """It solves the problem in one way. The settings' level is one of the user's source."""
 
-    def __init__(self, problem: TransportData, settings: Settings, is_reversed: bool) -> None:
-        self._problem, self._settings, self._is_reversed = problem, settings, is_reversed
-        self._started = time.perf_counter()
-        posed = problem.reverse if is_reversed else problem
-        self._spots = posed.source.spots
+    def __init__(self, posing: Posing, settings: Settings) -> None:
+        self._posing, self._settings, self._started = posing, settings, time.perf_counter()
+        problem, posed = posing.problem, posing.posed
         equation = Equation(
             partial(quotient, posed.source, posed.target),
             partial(Onto, posed.onto.boundary),
@@ -59,80 +60,71 @@ class _Direction:
             is_oblique=True,
             has_edges=bool(posed.target.image),
         )
-        comm = problem.comm or COMM_WORLD
-        self._levels = self._own_levels = Hierarchy(problem.domain, settings.degree, comm)
+        self._levels = Hierarchy(problem.domain, settings.degree, problem.comm or COMM_WORLD)
+        levels, self._level = self._levels, settings.level
         if posed.domain is not problem.domain:
-            self._own_levels = Hierarchy(posed.domain, settings.degree, comm)
+            levels = Hierarchy(posed.domain, settings.degree, levels.comm)
+            self._level = posed.domain.level_with(problem.domain.vertex_count(settings.level) // 2)
         user = UserOptions(settings.solver_parameters)
-        self._nested = NestedSolver(equation, self._own_levels, settings.newton_tol, user)
+        self._nested = NestedSolver(equation, levels, settings.newton_tol, user)
+        self._quantity = ErrorOfMap(posing, settings.probes, self._grid_for)
+        self._estimator = Estimator(self._quantity, posed.domain)
+        self._last_grid: Grid | None = None
 
     def solve(self) -> TransportSolution:
-        settings = self._settings
+        settings, more = self._settings, {}
         if settings.tol is not None:
-            return self._to_tolerance(settings.absolute_tol(self._problem.onto.boundary.width))
-        if not settings.adapt:
-            return self._result(settings, self._states(settings))
-        nested, start = self._nested, self._own_level(settings.level)
-        domain, budget = self._own_levels.domain, settings.max_vertices
-        assert budget is not None
-        adaptation = Adaptation(domain, budget, nested.tolerance, nested.user, self._spots)
-        state, history = last_of(adaptation.states(nested.system(start), settings.eps))
-        settings = settings.with_warnings(adaptation.obstacles)
-        level = self._problem.domain.level_with(state.grid.vertices)
-        settings = replace(settings, level=level) if self._is_reversed else settings
-        return self._result(settings, [state], history=history)
+            return self._to_tolerance()
+        if settings.adapt:
+            meshes = StretchedMeshes(self._nested, self._level, settings.budget, self._quantity)
+            refinement = Refinement(meshes, self._estimator, settings.eps)
+            state, more = refinement.to_the_budget(), {"history": refinement.history}
+            settings = settings.with_warnings(refinement.obstacles)
+        else:
+            state = self._nested.state(settings.eps, self._level)
+        if settings.estimate:
+            more |= self._quantity.keys(self._estimator.of(state))
+        return self._result(state, settings, more)
 
-    def _own_level(self, level: int) -> int:
-        """The nearest in size on the domain that is meshed."""
-        if self._own_levels is self._levels:
-            return level
-        return self._own_levels.domain.level_with(self._problem.domain.vertex_count(level) // 2)
-
-    def _states(self, settings: Settings) -> list[State]:
-        """Up to three levels, from coarse to fine."""
-        last = self._own_level(settings.level)
-        first = max(last - 2 * settings.estimate, min(self._own_levels.base, last))
-        return [state for _, state in self._nested.states(settings.eps, range(first, last + 1))]
-
-    def _result(self, settings: Settings, states: list[State], **more: Any) -> TransportSolution:
-        solved, grid, fields, error = self._map(settings, states)
-        more |= error.keys if error else {}
-        return make_transport_solution(solved, grid, fields, settings, self._started, **more)
-
-    def _map(self, settings: Settings, states: list[State]) -> tuple[SolvedMap, Any, Any, Any]:
-        solved = SolvedMap(self._problem, states[-1], self._is_reversed)
-        grid = self._levels[settings.level] if self._is_reversed else solved.state.grid
-        fields, error = solved.on(grid), None
-        try:
-            if settings.estimate:
-                error = map_error(solved, fields[1], states[:-1], settings.probes)
-        except SolveError as failure:  # the solve itself has converged, and is not to be lost
-            log.warning("a solve for the estimate failed, so it is the target's size: %s", failure)
-            size = self._problem.onto.boundary.diameter
-            error = MapError(size, 0, size, size**2, [size] * len(settings.probes))
-        return solved, grid, fields, error
-
-    def _to_tolerance(self, tol: float) -> TransportSolution:
-        """Lower ε or refine uniformly, whichever part of the error is larger."""
-        domain, budget = self._problem.domain, self._settings.max_vertices
-        assert budget is not None
-        affordable = domain.level_with(budget + 1) - 1
-        level = min(max(self._settings.level, self._levels.base + 1), affordable)
-        settings = replace(self._settings, level=level, adapt=False)
-        while True:
-            solved, grid, fields, error = self._map(settings, self._states(settings))
-            if error.unresolved > tol:  # finer than any uniform mesh
-                break
-            if error.total > tol and error.eps_error > error.mesh_error:
-                if settings.eps < _SMALLEST_EPS:
-                    break
-                settings = replace(settings, eps=settings.eps / EPS_STEP)
-            elif error.total > tol and settings.level < affordable:
-                settings = replace(settings, level=settings.level + 1)
-            else:
-                break
-        more = {"tol": tol, "tol_reached": error.total <= tol, **error.keys}
-        solution = make_transport_solution(solved, grid, fields, settings, self._started, **more)
-        if error.total > tol:
-            raise ToleranceNotReached.beyond(budget, solution)
+    def _to_tolerance(self) -> TransportSolution:
+        settings, problem, nested = self._settings, self._posing.problem, self._nested
+        budget = settings.budget // 4  # the last mesh is refined
+        meshes: UniformMeshes = StretchedMeshes(nested, self._level, budget, self._quantity)
+        if problem.has_pictures:  # their edges are everywhere
+            affordable = max(nested.hierarchy.domain.level_with(budget + 1) - 1, 0)
+            level = min(max(self._level - 1, nested.hierarchy.base), affordable)
+            meshes = UniformMeshes(nested, level, budget)
+        refinement = Refinement(meshes, self._estimator, None)
+        tol = settings.absolute_tol(problem.onto.boundary.width)
+        state, keys = refinement.to_tolerance(lambda _: tol)
+        if problem.has_pictures:
+            level = problem.domain.level_with(self._quantity.result(state)[0].vertices)
+            settings = replace(settings, level=level, adapt=False)
+        solution = self._result(state, settings, keys)
+        ToleranceNotReached.check(solution, settings.budget, refinement.obstacles)
         return solution
+
+    def _result(self, state: State, settings: Settings, more: dict[str, Any]) -> TransportSolution:
+        solved, (grid, gradient) = self._quantity.solved(state), self._quantity.result(state)
+        return make_transport_solution(solved, grid, gradient, settings, self._started, **more)
+
+    def _grid_for(self, solved: SolvedMap) -> Grid:
+        """Return a grid of the user's source, as fine as the one that the map was solved on."""
+        domain, own = self._levels.domain, solved.state.grid
+        if not self._settings.adapt:
+            return self._levels[self._settings.level]
+        if not own.is_stretched:
+            return self._levels[domain.level_with(own.vertices // 2)]
+        # Adapting a mesh to a map that is known takes no solve.
+        wanted, budget = self._quantity.local_errors(solved.state)[0] / 2, self._settings.budget
+        grid = self._last_grid or self._levels[domain.level_with(own.vertices // 20)]
+        vertices = float(grid.vertices)
+        with suppress(RemeshingFailed):
+            while vertices < min(2 * own.vertices, budget):
+                if (cells := MapIndicators.of_result(solved, grid)).largest <= wanted:
+                    break
+                vertices = min(GROWTH * vertices, budget)
+                metric = cells.metric
+                metric = metric.scaled(2 * vertices / metric.cells)
+                self._last_grid = grid = stretched_grid(domain, metric, grid, budget)
+        return grid

@@ -7,8 +7,8 @@ from typing import Any
 
 from firedrake.petsc import PETSc
 
+from mongeampere.base.causes import true_cause
 from mongeampere.base.errors import InputError
-from mongeampere.base.interruption import unwrapped
 from mongeampere.linear.presets import Options
 
 _prefixes = (f"mongeampere{number}_" for number in itertools.count())
@@ -22,7 +22,7 @@ _KRYLOV_STOPPING = {"ksp_rtol", "ksp_atol", "ksp_divtol", "ksp_max_it"}
 
 
 class UserOptions:
-    """The user's `solver_parameters`, flattened as Firedrake does it."""
+    """These are the user's `solver_parameters`, flattened as Firedrake does it."""
 
     def __init__(self, parameters: Mapping[str, Any] | None = None) -> None:
         self.values = _flatten(parameters or {})
@@ -68,7 +68,7 @@ def destroyed(solver: Any) -> Iterator[None]:
 
 @contextmanager
 def options_for(solver: Any, preset: Options, user: UserOptions) -> Iterator[None]:
-    """Options are read as late as the first solve, so they stay for the whole block."""
+    """Set the solver's options for the whole block, since PETSc reads some at the first solve."""
     prefix, options = next(_prefixes), {**preset, **user.values}
     solver.setOptionsPrefix(prefix)
     # Python sees Ctrl-C only while it runs, so it gets a turn at each Krylov step.
@@ -77,9 +77,10 @@ def options_for(solver: Any, preset: Options, user: UserOptions) -> Iterator[Non
     for key, value in options.items():
         database[key] = value
     try:
-        with unwrapped():
-            yield
+        yield
     except PETSc.Error as error:
+        if wrapped := true_cause(error):
+            raise wrapped from None
         if not user.values or error.__cause__ is not None:  # the latter was raised by Python
             raise
         cause = str(error).strip().splitlines()[-1].split("] ", 1)[-1]

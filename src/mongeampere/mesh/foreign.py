@@ -14,20 +14,20 @@ from mongeampere.geometry.nearest import Nearest
 from mongeampere.mesh.grid import node_positions
 from mongeampere.mesh.transfer.locate import Locator
 
-_ROUNDING = 1e-4  # of the diameter, as in a mesh file with few digits
+_FEW_DIGITS = 1e-4  # of the diameter, as in a mesh file with few digits
 _BULGE = 0.15  # of an edge's length: how far an arc of 60° rises above it
 _SHARP = np.radians(150)
 
 
 def given_mesh(mesh: fd.MeshGeometry) -> GivenMesh:
-    """With the vertices and cells of a coarse mesh, on every rank."""
+    """Return the mesh as the vertices and cells of a coarse one, on every rank."""
     _require_plane(mesh)
     vertices, cells = vertices_and_cells(mesh)
     return GivenMesh(vertices, as_triangles(vertices, cells), _edge_nodes(mesh), mesh=mesh)
 
 
 def vertices_and_cells(mesh: fd.MeshGeometry) -> tuple[Array, Array]:
-    """On every rank, in the order of the ranks; each cell's corners go round it."""
+    """Gather the mesh on every rank, in the order of the ranks; each cell's corners go round it."""
     positions, numbers = node_positions(mesh, 1), fd.FunctionSpace(mesh, "CG", 1)
     cells = numbering.global_numbers(numbers)[numbering.cell_nodes(positions)]
     if cells.shape[1] == 4:
@@ -63,7 +63,7 @@ def _edge_nodes(mesh: fd.MeshGeometry) -> Array:
 
 
 def require_cover(mesh: fd.MeshGeometry, boundary: Boundary, points: Array) -> None:
-    """The points must lie in the mesh, or just beyond an edge that stands for the boundary."""
+    """Require the points to lie in the mesh, or just beyond a chord of the boundary."""
     given = given_mesh(mesh)
     corners = given.vertices[given.triangles]
     starts = corners[Locator(corners).cells_at(points)]
@@ -73,11 +73,13 @@ def require_cover(mesh: fd.MeshGeometry, boundary: Boundary, points: Array) -> N
     crossed = np.arange(len(points)), heights.argmax(axis=1)
     gap, start, edge = heights[crossed], starts[crossed], edges[crossed]
 
-    is_chord = np.minimum(boundary.gauge(start), boundary.gauge(start + edge)) > 1 - 10 * _ROUNDING
+    is_chord = (
+        np.minimum(boundary.gauge(start), boundary.gauge(start + edge)) > 1 - 10 * _FEW_DIGITS
+    )
     sharp = boundary.corners[boundary.corner_angles < _SHARP]
     if len(sharp):
-        is_chord &= Nearest(sharp).to(points)[0] > _ROUNDING * boundary.diameter
-    excess = gap - _ROUNDING * boundary.diameter - is_chord * _BULGE * length(edge)
+        is_chord &= Nearest(sharp).to(points)[0] > _FEW_DIGITS * boundary.diameter
+    excess = gap - _FEW_DIGITS * boundary.diameter - is_chord * _BULGE * length(edge)
     if excess.max() > 0:
         raise InputError(
             f"its mesh does not cover the domain at {format_point(points[excess.argmax()])}; "
@@ -86,7 +88,7 @@ def require_cover(mesh: fd.MeshGeometry, boundary: Boundary, points: Array) -> N
 
 
 class Snapshot:
-    """Where a mesh was when a Problem took it."""
+    """It remembers where a mesh was when a Problem took it."""
 
     def __init__(self, mesh: fd.MeshGeometry) -> None:
         self.mesh, self._coordinates = mesh, mesh.coordinates.dat.data_ro.copy()

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import copy
+import math
 from collections.abc import Iterator
 from functools import cached_property, reduce
 from itertools import permutations
-from typing import Any
+from typing import Any, NamedTuple
 
 import firedrake as fd
 import numpy as np
@@ -24,7 +25,7 @@ _POINTS_AT_ONCE = 2**16  # temporaries of this size stay in the processor's cach
 
 
 def node_positions(mesh: fd.MeshGeometry, degree: int) -> fd.Function:
-    """Interpolation would compile a kernel for each degree, so the common cases do without."""
+    """Return the positions of a degree's nodes. The common cases compile no kernel."""
     space = fd.VectorFunctionSpace(mesh, "CG", degree, variant="equispaced")
     given, positions = mesh.coordinates, fd.Function(space)
     if given.ufl_element() == space.ufl_element() or given.ufl_element().degree() == degree == 1:
@@ -41,13 +42,20 @@ def node_positions(mesh: fd.MeshGeometry, degree: int) -> fd.Function:
 
 
 def nodes_of(function: fd.Function) -> Array:
-    """The positions of a Lagrange function's own nodes."""
+    """Return the positions of a Lagrange function's own nodes."""
     space = function.function_space()
     return node_positions(space.mesh(), space.ufl_element().degree()).dat.data_ro
 
 
+class Parents(NamedTuple):
+    """These are the mesh that a grid refines, and each cell's parent in it."""
+
+    mesh: fd.MeshGeometry
+    cells: Array
+
+
 class Grid:
-    """`parents` gives each cell's parent in the grid that this one refines, if there is one.
+    """A grid has `parents` if it refines another.
 
     `coarser` is multigrid's next grid: that one, or any other of the same domain. A grid
     `is_stretched` if its cells were shaped for a solution.
@@ -59,7 +67,7 @@ class Grid:
         degree: int,
         boundary: Boundary,
         coarser: Grid | None = None,
-        parents: Array | None = None,
+        parents: Parents | None = None,
         is_stretched: bool = False,
     ) -> None:
         self.triangulation, self.degree, self.boundary = triangulation, degree, boundary
@@ -90,7 +98,7 @@ class Grid:
         self.rule = Rule(self.mesh, 2 * degree - 1)
 
     def _curved_mesh(self, positions: fd.Function) -> fd.MeshGeometry:
-        """Isoparametric cells, with every boundary node on the curve."""
+        """Make isoparametric cells, with every boundary node on the curve."""
         nodes, self.affine_nodes = self.boundary_nodes, self.affine_nodes.copy()
         positions.dat.data[nodes] = self.boundary.project(positions.dat.data_ro[nodes])
         if self.degree == 3:
@@ -103,7 +111,7 @@ class Grid:
         return fd.Mesh(positions, name=self.affine_mesh.name)
 
     def mapped(self, frame: Frame, boundary: Boundary) -> Grid:
-        """This grid in the user's coordinates, with the same numbering; not to be refined."""
+        """Return this grid in the user's coordinates and the same numbering, not to be refined."""
         coordinates = self.mesh.coordinates.copy(deepcopy=True)
         coordinates.dat.data[:] = frame.to_user(coordinates.dat.data_ro)
         image = copy.copy(self)
@@ -115,7 +123,7 @@ class Grid:
 
     @cached_property
     def linear(self) -> Grid:
-        """The grid of degree 1 on the same mesh."""
+        """Return the grid of degree 1 on the same mesh."""
         if self.degree == 1:
             return self
         coarser = self.coarser.linear if self.coarser else None
@@ -123,14 +131,14 @@ class Grid:
 
     @cached_property
     def cell_vertices(self) -> Array:
-        """The nodes at each cell's three vertices."""
+        """Return the nodes at each cell's three vertices."""
         if self.degree == 1:
             return self.cell_nodes
         return self.cell_nodes[:, elements.local_nodes(self.V, 0)]
 
     @cached_property
     def vertex_nodes(self) -> Array:
-        """The owned nodes that are vertices."""
+        """Return the owned nodes that are vertices."""
         is_vertex = np.zeros(len(self.affine_nodes), dtype=bool)
         is_vertex[self.cell_vertices] = True
         return np.flatnonzero(is_vertex[: self.owned])
@@ -140,7 +148,7 @@ class Grid:
         return int(self.comm.allreduce(len(self.vertex_nodes)))
 
     def _sums_at_nodes(self, nodes: Array, terms: Array | None = None) -> fd.Function:
-        """Of the terms that all ranks have for each node; by default their number."""
+        """Add up the terms that all ranks have for each node; by default, count them."""
         sums, local = fd.Function(self.V), np.bincount(nodes.ravel(), terms, len(self.affine_nodes))
         sums.dat.data_wo[:] = local[: self.owned]
         with sums.dat.vec as vector:
@@ -150,28 +158,28 @@ class Grid:
         return sums
 
     def sums_at_nodes(self, nodes: Array, terms: Array | None = None) -> Array:
-        """At the own nodes."""
+        """Add up the terms of all ranks at this rank's own nodes."""
         return self._sums_at_nodes(nodes, terms).dat.data_ro
 
     def sums_at_vertices(self, values: Array) -> Array:
-        """Over the cells of all ranks around each cell's vertices; both of shape (cells, 3)."""
+        """Add up the values of all cells around each cell's vertices; both of shape (cells, 3)."""
         nodes = self.cell_vertices
         sums = self._sums_at_nodes(nodes, np.broadcast_to(values, nodes.shape).ravel())
         return sums.dat.data_ro_with_halos[nodes]
 
     def cells_with(self, is_member: Array) -> Array:
-        """Those that have one of these own nodes, or one of another rank's."""
+        """Return the cells that have one of these own nodes, or one of another rank's."""
         marks = fd.Function(self.V)
         marks.dat.data_wo[:] = is_member
         marked = marks.dat.data_ro_with_halos > 0
         return np.flatnonzero(reduce(np.logical_or, (marked[nodes] for nodes in self.cell_nodes.T)))
 
     def grown(self, is_member: Array) -> Array:
-        """By one layer of cells, on whichever rank they are."""
+        """Enlarge a set of nodes by one layer of cells, on whichever rank they are."""
         return self.sums_at_nodes(self.cell_nodes[self.cells_with(is_member)]) > 0
 
     def row_lengths(self) -> tuple[Array, Array] | None:
-        """The entries in each row of a matrix, in this rank's columns and in the others.
+        """Count the entries in each row of a matrix, in this rank's columns and in the others.
 
         At degree 1: a vertex, and one neighbour for each of its cells; one more on the boundary.
         """
@@ -183,7 +191,7 @@ class Grid:
         return lengths - foreign, foreign
 
     def _foreign_neighbours(self) -> Array:
-        """For each own vertex, how many of its neighbours belong to other ranks."""
+        """Count for each own vertex the neighbours that belong to other ranks."""
         starts = np.cumsum([0, *self.comm.allgather(self.owned)])
         at_border = self.cell_nodes[np.flatnonzero(self.cell_nodes >= self.owned) // 3]
         pairs = numbering.global_numbers(self.V)[at_border[:, [*permutations(range(3), 2)]]]
@@ -198,41 +206,48 @@ class Grid:
 
     @property
     def corners(self) -> Array:
-        """Shape (cells, 3, 2)."""
+        """Return the positions of each cell's vertices; shape (cells, 3, 2)."""
         return self.affine_nodes[self.cell_vertices]
 
     def touches_corner(self) -> Array:
-        """For each cell, whether it has a corner of the domain for a vertex."""
+        """Tell for each cell whether it has a corner of the domain for a vertex."""
         return self.boundary.is_at_corner(self.corners.reshape(-1, 2)).reshape(-1, 3).max(axis=1)
 
     def areas(self) -> Array:
-        """Curved cells count as straight."""
+        """Return the cells' areas. Curved cells count as straight."""
         return np.abs(signed_areas(self.affine_nodes, self.cell_vertices))
 
     @property
     def weights(self) -> Array:
-        """Of the quadrature points."""
+        """Return the weights of the quadrature points."""
         return self.rule.in_storage_order(np.outer(self.areas(), self.rule.weights))
 
     @property
     def curved_weights(self) -> Array:
-        """The weights of the quadrature points, with the true areas of curved cells."""
+        """Return the weights of the quadrature points, with the true areas of curved cells."""
         if self.mesh is self.affine_mesh:
             return self.weights
-        determinants = self.slopes(fd.Function(self.V), slice(None), self.rule.points)[2]
+        determinants = self.slopes(self.affine_nodes[:, 0], slice(None), self.rule.points)[2]
         return self.rule.in_storage_order(np.abs(determinants) * self.rule.weights / 2)
 
     def integral(self, values: Array) -> float:
-        """Of values at the quadrature points, with no kernel."""
+        """Integrate values at the quadrature points, with no kernel."""
         means = values[self.rule.nodes] @ self.rule.weights
         return parallel.total(self.comm, means * self.areas())
+
+    @cached_property
+    def spacing(self) -> float:
+        """Return the usual distance between vertices; for stretched cells, across them."""
+        if not self.is_stretched:
+            return math.sqrt(self.boundary.area / self.vertices)
+        return float(np.median(parallel.gather(self.comm, 2 * self.areas() / self.diameters())))
 
     @cached_property
     def h(self) -> float:
         return parallel.maximum(self.comm, self.diameters())
 
     def points_in(self, cells: slice | Array, reference_points: Array) -> Array:
-        """The images of the reference points, cell after cell; shape (cells · points, 2)."""
+        """Return the images of the reference points, cell by cell; shape (cells · points, 2)."""
         coordinates = self.mesh.coordinates
         basis = elements.tabulate(coordinates.function_space(), reference_points)
         corners = numbering.by_cell(coordinates, cells)
@@ -241,7 +256,7 @@ class Grid:
 
     @cached_property
     def quadrature_points(self) -> Array:
-        """In the order of the data of the rule's functions."""
+        """Return their positions, in the order of the data of the rule's functions."""
         points = self.points_in(slice(None), self.rule.points)
         return self.rule.in_storage_order(points.reshape(self.cells, len(self.rule.points), 2))
 
@@ -258,11 +273,14 @@ class Grid:
     def _node_weights(self) -> Array:
         return fd.assemble(fd.TestFunction(self.V) * self.rule.dx).dat.data_ro
 
-    def slopes(self, u: fd.Function, cells: slice, points: Array) -> tuple[Array, Array, Array]:
-        """∂u/∂x, ∂u/∂y and the Jacobian determinant; shapes (cells, points) or (cells, 1)."""
+    def slopes(self, u: Array, cells: slice, points: Array) -> tuple[Array, Array, Array]:
+        """Return ∂u/∂x, ∂u/∂y and the Jacobian determinant; shapes (cells, points) or (cells, 1).
+
+        `u` has the values at all nodes, those of the halo too.
+        """
         coordinates = self.mesh.coordinates
         x, y = numbering.by_cell(coordinates, cells).T
-        nodal = u.dat.data_ro_with_halos[self.cell_nodes[cells]].T
+        nodal = u[self.cell_nodes[cells]].T
         points = points if self.degree > 1 else points[:1]
 
         def derivatives(space: Any, values: Array) -> list[Array]:

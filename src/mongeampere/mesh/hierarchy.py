@@ -11,7 +11,7 @@ from mongeampere.base.parallel import Comm
 from mongeampere.base.timing import phase
 from mongeampere.geometry.domain import Domain, made_on_first_rank
 from mongeampere.mesh import plex as plexes
-from mongeampere.mesh.grid import Grid
+from mongeampere.mesh.grid import Grid, Parents
 
 BASE_VERTICES, _BASE_VERTICES_A_RANK = 500, 30
 _TOO_MANY_FOR_LU = 10_000  # vertices of level 0
@@ -36,14 +36,14 @@ def stretched(domain: Domain, degree: int, comm: Comm) -> Grid:
 def refined(grid: Grid, multigrid: bool = True) -> Grid:
     _, plex, cells = grid.triangulation
     fine = plexes.sorted_mesh(plexes.refine_uniformly(plex, grid.boundary), grid.degree)
-    parents = np.argsort(cells).astype(cells.dtype)[fine.plex_cells // 4]
+    parents = Parents(grid.affine_mesh, np.argsort(cells).astype(cells.dtype)[fine.plex_cells // 4])
     coarser = grid if multigrid else None
     return Grid(fine, grid.degree, grid.boundary, coarser, parents, grid.is_stretched)
 
 
 @phase("meshes")
 def _coarser_domains(domain: Domain, comm: Comm) -> list[Domain]:
-    """With ever coarser meshes, if its own is large, for as long as they can be made."""
+    """Return it with ever coarser meshes if its own is large, for as long as they can be made."""
     chain = [domain]
     least = _TOO_MANY_FOR_LU
     with suppress(InputError):
@@ -73,7 +73,7 @@ class Hierarchy:
 
     @cached_property
     def _domains_below(self) -> list[Domain]:
-        """Those that have no grid yet. The coarsest is the last, and is built first."""
+        """List those that have no grid yet. The coarsest is the last, and is built first."""
         return _coarser_domains(self.domain, self.comm)
 
     @cached_property

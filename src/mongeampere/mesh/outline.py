@@ -10,8 +10,8 @@ from mongeampere.geometry.nearest import Nearest
 from mongeampere.mesh.grid import Grid
 
 
-class Quotient(NamedTuple):
-    """At each node, a derivative along the boundary from the differences to the `stencil`."""
+class DifferenceQuotient(NamedTuple):
+    """It gives each node a derivative along the boundary, from the differences to its `stencil`."""
 
     stencil: Array
     weights: Array
@@ -21,7 +21,7 @@ class Quotient(NamedTuple):
 
 
 class Outline:
-    """All boundary nodes, anticlockwise and on every rank; they are few."""
+    """It holds all boundary nodes, anticlockwise and on every rank; they are few."""
 
     def __init__(self, grid: Grid) -> None:
         counts = grid.comm.allgather(len(grid.boundary_nodes))
@@ -41,8 +41,8 @@ class Outline:
         self._has_one_edge[self.corners] = (grid.degree == 1) & ~grid.boundary.is_blunt
         self._degree = grid.degree
 
-    def quotient(self, side: int) -> Quotient:
-        """The derivative of the polynomial through 2·degree + 1 nodes, which passes no corner.
+    def quotient(self, side: int) -> DifferenceQuotient:
+        """Differentiate the polynomial through 2·degree + 1 nodes, which passes no corner.
 
         At a corner it looks to one `side`: ahead (1) or behind (−1).
         """
@@ -50,10 +50,12 @@ class Outline:
         offsets = np.arange(2 * self._degree + 1) - behind[:, None]
         stencil = (np.arange(len(self.points))[:, None] + offsets) % len(self.points)
         others = (offsets != 0) & (offsets <= ahead[:, None])
-        return Quotient(stencil, _lagrange_slopes(self._distances(stencil, behind), others))
+        return DifferenceQuotient(
+            stencil, _lagrange_slopes(self._distances(stencil, behind), others)
+        )
 
     def _room(self, direction: int, side: int) -> Array:
-        """How many nodes a stencil could take in this direction."""
+        """Count the nodes that a stencil could take in this direction."""
         count, steps = len(self.points), np.arange(1, 2 * self._degree + 1)
         is_corner = self.is_corner[(np.arange(count)[:, None] + direction * steps) % count]
         to_next_corner = np.where(is_corner.any(axis=1), is_corner.argmax(axis=1) + 1, len(steps))
@@ -62,21 +64,21 @@ class Outline:
         return np.where(self.is_corner, at_corner, np.minimum(to_next_corner, half_way_round))
 
     def _reach(self, side: int) -> tuple[Array, Array]:
-        """How many nodes it takes behind and ahead: as evenly as there is room for."""
+        """Choose how many nodes to take behind and ahead: as evenly as there is room for."""
         total = 2 * self._degree
         behind, ahead = self._room(-1, side), self._room(1, side)
         behind = np.minimum(behind, total - np.minimum(ahead, self._degree))
         return behind, np.minimum(ahead, total - behind)
 
     def _distances(self, stencil: Array, own_place: Array) -> Array:
-        """Along the chords from each node to those of its stencil; negative behind it."""
+        """Measure along the chords from each node to those of its stencil; negative behind it."""
         chords = length(np.diff(self.points[stencil], axis=1))
         travelled = np.pad(chords.cumsum(axis=1), ((0, 0), (1, 0)))
         return travelled - np.take_along_axis(travelled, own_place[:, None], axis=1)
 
 
 def _lagrange_slopes(places: Array, used: Array) -> Array:
-    """For each row, the slopes at 0 of the Lagrange polynomials on 0 and the used places."""
+    """Return for each row the slopes at 0 of the Lagrange polynomials on 0 and the used places."""
     slopes = np.divide(1, places, out=np.zeros_like(places), where=used)
     columns = np.arange(places.shape[1])
     for j in columns:

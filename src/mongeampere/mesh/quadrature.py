@@ -29,11 +29,11 @@ class Rule:
 
     @cached_property
     def nodes(self) -> Array:
-        """Where such functions keep their values; shape (cells, points)."""
+        """Return where such functions keep their values; shape (cells, points)."""
         return numbering.cell_nodes(self.function())
 
     def from_cells(self, values: Array) -> Array:
-        """A row for each cell, repeated at its points."""
+        """Repeat each cell's row at its points."""
         return values.take(self._cells, axis=0)
 
     @cached_property
@@ -41,14 +41,19 @@ class Rule:
         return self.in_storage_order(np.arange(len(self.nodes))[:, None]).astype(np.int32)
 
     def in_storage_order(self, values: Array) -> Array:
-        """From shape (cells, points, …) to that of such a function's data."""
+        """Rearrange values of shape (cells, points, …) as such a function stores them."""
         result = np.empty((self.nodes.size, *values.shape[2:]))
         result[self.nodes] = values
         return result
 
 
+def lattice(n: int) -> Array:
+    """Return the points of the reference triangle that divide its edges into n parts."""
+    return np.array([(i, j) for i in range(n + 1) for j in range(n + 1 - i)]) / n
+
+
 def subdivided(points: Array, weights: Array, parts: int) -> tuple[Array, Array]:
-    """The rule on each of the parts² small triangles of the reference one."""
+    """Return the rule on each of the parts² small triangles of the reference one."""
     steps = [(i, j) for i in range(parts) for j in range(parts - i)]
     upright = [step + points for step in np.array(steps)]
     hanging = [np.add(step, 1) - points for step in steps if sum(step) < parts - 1]
@@ -56,5 +61,5 @@ def subdivided(points: Array, weights: Array, parts: int) -> tuple[Array, Array]
 
 
 def barycentric(points: Array) -> Array:
-    """Of points of the reference triangle: the hat functions of its vertices."""
+    """Evaluate the hat functions of the reference triangle's vertices at these points."""
     return np.column_stack([1 - points.sum(axis=1), points])

@@ -7,7 +7,7 @@ import firedrake as fd
 from firedrake.petsc import PETSc
 
 from mongeampere.newton import patches
-from mongeampere.newton.stopping import ROUGH, Progress
+from mongeampere.newton.stopping import ROUGH, StepNorms
 from mongeampere.scheme.system import System
 
 log = logging.getLogger(__name__)
@@ -20,14 +20,14 @@ _RUNAWAY = 1e4  # times the first residual
 
 
 def _has_stalled(ksp: PETSc.KSP, right_hand_side: float) -> bool:
-    """GCR reports success when its steps run out, and a short step then looks like convergence."""
+    """Tell whether GCR's steps ran out. It reports success then, and a short step follows."""
     ran_out = ksp.getConvergedReason() == PETSc.KSP.ConvergedReason.CONVERGED_ITS
     is_direct = ksp.getType() == PETSc.KSP.Type.PREONLY
     return ran_out and not is_direct and not ksp.getResidualNorm() <= ksp.rtol * right_hand_side
 
 
 class Callbacks:
-    """For one run, in which SNES moves the vector x."""
+    """They serve one run, in which SNES moves the vector x."""
 
     def __init__(self, system: System, eps: float, tolerance: float, x: PETSc.Vec) -> None:
         self._system, self._eps, self._tolerance = system, eps, tolerance
@@ -51,7 +51,7 @@ class Callbacks:
         patches.eliminate(self._system, self._eps, self._x, self._shift_at)
 
     def jacobian(self, snes: PETSc.SNES, at: PETSc.Vec, _: PETSc.Mat, factored: PETSc.Mat) -> None:
-        """PETSc has just evaluated the residual here, so the control is up to date."""
+        """Assemble the Jacobian. PETSc has just evaluated the residual, and so the control."""
         before, residual = self._last_residual, snes.getFunctionNorm()
         self._last_residual = residual
         if self.rough is not None and residual < before / _FAST_DECREASE:
@@ -67,7 +67,7 @@ class Callbacks:
         size, change, residual = norms
         log.debug("step %d: change %.1e, residual %.1e", step, change / (size or 1), residual)
         travelled = (self._x - self._start).norm() if step else math.nan
-        progress = Progress(self._x.size, size, change, travelled, residual)
+        progress = StepNorms(self._x.size, size, change, travelled, residual)
         noise = self._system.residual.noise
         # Thin cells magnify the residual as much as a small ε hides it.
         eps = 1 if self._system.grid.is_stretched else self._eps
@@ -76,12 +76,14 @@ class Callbacks:
         elif _has_stalled(snes.ksp, self._residual_before):
             return Reason.DIVERGED_LINEAR_SOLVE
         self._residual_before = residual
-        if not self._system.equation.is_the_papers and not (
+        if not self._system.equation.is_policy_iteration and not (
             residual <= _RUNAWAY * self._first_residual + noise < math.inf
         ):
             return Reason.DIVERGED_DTOL
         if self.rough is None and progress.is_within(max(ROUGH, self._tolerance), eps, noise):
             self.rough = self._system.residual.w.copy(deepcopy=True)
         if progress.is_within(self._tolerance, eps, noise):
-            return Reason.CONVERGED_SNORM_RELATIVE
+            residuals = self._system.residual
+            is_plausible = residuals.right_hand_side.is_plausible(residuals.iterate)
+            return Reason.CONVERGED_SNORM_RELATIVE if is_plausible else Reason.DIVERGED_LOCAL_MIN
         return Reason.DIVERGED_MAX_IT if step >= snes.max_it else Reason.CONVERGED_ITERATING

@@ -26,34 +26,38 @@ def find_gradient(
     user: UserOptions,
     strength: float = 1,
 ) -> Gradient:
-    """Newton's method from `start`; failing that, continuation from an easy problem.
+    """Solve step 1 from `start`, or else by continuation from an easy problem.
 
-    Where blunt corners have a weight of at most this `strength`, that is weakened first.
+    Blunt corners get a weight of at most this `strength`. Where there is one, a weaker weight is
+    tried before anything slower.
     """
     newton = Newton(system, user)
-    for newton.strength in _strengths_to_try(system, strength):
-        can_weaken = system.jacobian.weight is not None and newton.strength > 0
-        if start is not None:
-            if _converges(newton, eps, start, tolerance):
-                return newton.result()
-            if can_weaken:
-                continue
-            log.info("Newton did not converge from its start; trying continuation")
-        if _continuation_converges(newton, eps, tolerance, damped=not can_weaken):
+    strengths = [1.0] if system.jacobian.weight is None else corners.strengths(system.grid.boundary)
+    *stronger, weakest = (each for each in strengths if each <= strength)
+    for newton.strength in stronger:
+        if _quick_try(newton, eps, start, tolerance):
             return newton.result()
-    raise newton.failure()
+    newton.strength = weakest
+    if not _last_try(newton, eps, start, tolerance):
+        raise newton.failure()
+    return newton.result()
 
 
-def _strengths_to_try(system: System, strongest: float) -> list[float]:
-    strengths = (1,) if system.jacobian.weight is None else corners.strengths(system.grid.boundary)
-    return [strength for strength in strengths if strength <= strongest]
+def _quick_try(newton: Newton, eps: float, start: fd.Function | None, tolerance: float) -> bool:
+    if start is None:
+        return _follow_eps(newton, eps, tolerance, damped=False)
+    return _converges(newton, eps, start, tolerance)
 
 
-def _continuation_converges(newton: Newton, eps: float, tolerance: float, damped: bool) -> bool:
-    """In the data if the boundary conditions have a guess, and otherwise in ε."""
+def _last_try(newton: Newton, eps: float, start: fd.Function | None, tolerance: float) -> bool:
+    """Go on to continuation: in the data if the boundary conditions have a guess, or else in ε."""
+    if start is not None:
+        if _converges(newton, eps, start, tolerance):
+            return True
+        log.info("Newton did not converge from its start; trying continuation")
     guess = newton.system.conditions.guess()
     if guess is None:
-        return _follow_eps(newton, eps, tolerance, damped)
+        return _follow_eps(newton, eps, tolerance, damped=True)
     return _follow_data(newton, eps, guess, tolerance)
 
 
@@ -63,7 +67,7 @@ def _converges(
     kinds = [presets.NEWTON]
     if newton.system.equation.has_edges:
         kinds = [presets.BACKTRACKING_NEWTON, presets.CAUTIOUS_NEWTON]
-    elif not newton.system.equation.is_the_papers:
+    elif not newton.system.equation.is_policy_iteration:
         kinds = [presets.BRIEF_NEWTON, presets.CAUTIOUS_NEWTON]
     elif damped:
         kinds.append(presets.DAMPED_NEWTON)
@@ -71,7 +75,7 @@ def _converges(
 
 
 def _follow_eps(newton: Newton, eps: float, tolerance: float, damped: bool) -> bool:
-    """From ε = 1/2, where F is linear."""
+    """Lower ε in stages from 1/2, where F is linear."""
     w = fd.Function(newton.system.grid.W)
     count = math.ceil(math.log(0.5 / eps, _CONTINUATION_FACTOR))
     stages = [(0.5 / _CONTINUATION_FACTOR**k, ROUGH) for k in range(count)]
@@ -83,7 +87,7 @@ def _follow_eps(newton: Newton, eps: float, tolerance: float, damped: bool) -> b
 
 
 def _follow_data(newton: Newton, eps: float, w: fd.Function, tolerance: float) -> bool:
-    """From the problem that the guess nearly solves, with shorter strides where one fails."""
+    """Go from the problem that the guess nearly solves, in shorter strides where one fails."""
     right_hand_side = newton.system.residual.right_hand_side
     share, done, stride = 0.0, 0.0, _FIRST_STRIDE
     try:

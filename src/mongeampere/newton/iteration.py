@@ -31,7 +31,7 @@ _LARGE_FOR_MULTIGRID, _LARGE_FOR_LU = 200_000, 10_000  # unknowns
 
 @dataclass(frozen=True)
 class Gradient:
-    """The result of step 1."""
+    """It holds the result of step 1."""
 
     w: fd.Function
     F: fd.Function  # F(Dw) at the quadrature points
@@ -61,7 +61,7 @@ def _is_out_of_room(pc: PETSc.PC) -> bool:
 
 
 class Newton:
-    """Runs PETSc's SNES, counts its steps, and gives up a linear solver that stalls."""
+    """It runs PETSc's SNES, counts its steps, and gives up a linear solver that stalls."""
 
     def __init__(self, system: System, user: UserOptions) -> None:
         self.system, self._user = system, user
@@ -72,7 +72,7 @@ class Newton:
             self._linear_solver = "multigrid" if system.below else "lu"
 
     def run(self, eps: float, w: fd.Function, preset: presets.Options, tolerance: float) -> int:
-        """Returns PETSc's reason for stopping, which is positive for success."""
+        """Iterate from w, and return PETSc's reason for stopping, which is positive for success."""
         self.system.jacobian.set_strength(self.strength)
         x = self.system.residual.admissible(w)
         self._callbacks = Callbacks(self.system, eps, tolerance, x)
@@ -114,9 +114,11 @@ class Newton:
         return Gradient(w, F, on_edge, rough, *counts, self._linear_solver, self.strength, warnings)
 
     def _attempts(self) -> Iterator[_Attempt]:
-        """Each takes over where the linear solver of the one before it has failed."""
+        """Yield the linear solvers. Each takes over where the one before it has failed."""
         system, unknowns = self.system, self.system.grid.W.dim()
-        may_economise = cost.solver_for(self._user.values, system.equation.is_the_papers) == "gcr"
+        may_economise = (
+            cost.solver_for(self._user.values, system.equation.is_policy_iteration) == "gcr"
+        )
         if self._linear_solver == "multigrid":
             if may_economise and unknowns > _LARGE_FOR_MULTIGRID:
                 ranks = system.grid.comm.size

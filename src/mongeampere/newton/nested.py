@@ -15,7 +15,7 @@ log = logging.getLogger(__name__)
 
 
 class NestedSolver:
-    """Shares meshes, matrices and data between solves. No result depends on an earlier one."""
+    """It shares meshes, matrices and data between solves. No result depends on an earlier one."""
 
     def __init__(
         self,
@@ -38,8 +38,12 @@ class NestedSolver:
             self._systems[level] = System(self.equation, self.hierarchy[level], below)
         return self._systems[level]
 
+    def state(self, eps: float, level: int) -> State:
+        """Return the solution on one level."""
+        return dict(self.states(eps, [level]))[level]
+
     def states(self, eps: float, levels: Collection[int]) -> Iterator[tuple[int, State]]:
-        """The solutions on the given levels, from coarse to fine."""
+        """Yield the solutions on the given levels, from coarse to fine."""
         lowest, finest, state = self.hierarchy.lowest, max(levels), None
         for level in sorted({*levels, *range(lowest, finest + 1)}):
             tolerance = self.tolerance if level in levels else max(ROUGH, self.tolerance)

@@ -4,16 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from contextlib import closing
-from dataclasses import dataclass, replace
-from functools import cached_property, wraps
-from typing import TypeVar
-from weakref import WeakKeyDictionary
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, TypeVar
 
 import firedrake as fd
 
 from mongeampere.base import parallel
 from mongeampere.linear.options import UserOptions
-from mongeampere.mesh import hierarchy
 from mongeampere.mesh.grid import Grid
 from mongeampere.newton.continuation import find_gradient
 from mongeampere.newton.iteration import Gradient
@@ -23,23 +21,10 @@ from mongeampere.scheme.system import System
 T = TypeVar("T")
 
 
-def once_for_each_state(function: Callable[[State], T]) -> Callable[[State], T]:
-    """The results live as long as their states."""
-    results: WeakKeyDictionary[State, T] = WeakKeyDictionary()
-
-    @wraps(function)
-    def remembered(state: State) -> T:
-        if state not in results:
-            results[state] = function(state)
-        return results[state]
-
-    return remembered
-
-
 def solve(
     system: System, eps: float, tolerance: float, user: UserOptions, previous: State | None = None
 ) -> State:
-    """`previous` is a solution to start from, on this grid or on any other."""
+    """Solve step 1. `previous` is a solution to start from, on this grid or on any other."""
     start = None if previous is None else system.carried(previous.newton.rough, previous.grid)
     strength = 1 if previous is None else previous.newton.strength
     step_1 = find_gradient(system, eps, start, tolerance, user, strength)
@@ -48,12 +33,6 @@ def solve(
         rough = replace(previous.newton, w=previous.newton.rough)
         coarser = State(previous.system, previous.eps, rough, previous.direct)
     return State(system, eps, step_1, user.values.get("pc_type") == "lu", coarser)
-
-
-def refined(state: State, tolerance: float, user: UserOptions) -> State:
-    """By LU, since on stretched cells the smoother of multigrid stalls."""
-    system = System(state.system.equation, hierarchy.refined(state.grid, multigrid=False))
-    return solve(system, state.eps, tolerance, user, state)
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +44,13 @@ class State:
     newton: Gradient
     direct: bool
     coarser: State | None = None  # the start, if it came from the level below
+    _results: dict[Any, Any] = field(default_factory=dict, repr=False)
+
+    def remembered(self, function: Callable[[State], T]) -> T:
+        """Return what the function gives for this state, and call it only the first time."""
+        if function not in self._results:
+            self._results[function] = function(self)
+        return self._results[function]
 
     @property
     def grid(self) -> Grid:
@@ -80,7 +66,7 @@ class State:
 
     @property
     def spread(self) -> float:
-        """The range of u."""
+        """Return the range of u."""
         u, comm = self.u.dat.data_ro, self.grid.comm
         return parallel.maximum(comm, u) + parallel.maximum(comm, -u)
 

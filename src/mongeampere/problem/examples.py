@@ -8,6 +8,12 @@ EXAMPLES = {
     "ex3": "abs(x - 1/2)",
     "ex4": "-1 / (1/sin(pi*x) + 1/sin(pi*y))",
 }
+#: The examples whose error the paper tabulates against ε, with the numbers of their tables.
+TABLE_NUMBERS = {"ex3": 1, "ex4": 2}
+#: On stretched meshes we continue those tables down to ε = 2^-k, unless the config says otherwise.
+TABLE_DEPTHS = {"ex3": 18, "ex4": 12}
+#: The paper draws the graph of this one.
+DRAWN = "ex3"
 
 
 def example_name(name: object) -> str:

@@ -19,34 +19,39 @@ _TRIAL_POINTS = 64
 
 
 class Field(ABC):
-    """A scalar function. Points have shape (n, 2); a value is nan where it is undefined."""
+    """A field is a scalar function of points of shape (n, 2), and is nan where it is undefined."""
 
     description: str
     has_hessian = False  # exactly, so that f can be derived
     is_discrete = False  # a finite element function, which is convex only up to its error
     is_quick = False  # enough for a search that calls it many times, or for a million points
 
+    @property
+    def samples(self) -> int:
+        """Return how many points we can afford in order to see all of it."""
+        return 300_000 if self.is_quick else 40_000
+
     @abstractmethod
     def values(self, points: Array) -> Array: ...
 
     def gradient(self, points: Array) -> Array:
-        """Shape (n, 2)."""
+        """Return the gradient; shape (n, 2)."""
         raise NotImplementedError
 
     def with_gradient(self, points: Array) -> Array:
-        """The value and its two derivatives; shape (3, n)."""
+        """Return the value and its two derivatives; shape (3, n)."""
         return np.vstack([self.values(points), self.gradient(points).T])
 
     def hessian(self, points: Array) -> Array:
-        """The entries xx, xy and yy; shape (3, n)."""
+        """Return the Hessian's entries xx, xy and yy; shape (3, n)."""
         raise NotImplementedError
 
     def bounds(self, origin: Array, matrix: Array) -> Bounds | None:
-        """Over boxes in ξ, where x = origin + ξ·matrix; None if it is known at points only."""
+        """Return its bounds on boxes in ξ, where x = origin + ξ·matrix, or None if it has none."""
         return None
 
     def anywhere(self, condition: bool) -> bool:
-        """Whether the condition holds on any of the ranks that evaluate this field together."""
+        """Tell whether the condition holds on any rank that evaluates this field with us."""
         return condition
 
     def require_known(self, boundary: Boundary, points: Array) -> None:  # noqa: B027
@@ -55,7 +60,7 @@ class Field(ABC):
     def limits(
         self, points: Array, boundary: Boundary, reach: float = 1e-12, gradient: bool = False
     ) -> Array:
-        """Values or gradients, taken up to `reach` diameters further inside wherever they are nan.
+        """Return values or gradients, from up to `reach` diameters inside where they are nan.
 
         Rounding puts half of a circle's points outside it, where √(1 − x² − y²) has no value;
         and x log x has a limit at 0 but no value.
@@ -97,7 +102,7 @@ class Formula(Field):
 
 
 class Sampled(Field):
-    """A callable of x and y, with central differences for derivatives."""
+    """It wraps a callable of x and y, and takes central differences for derivatives."""
 
     def __init__(self, binding: Binding, boundary: Boundary) -> None:
         self._columns = binding.columns
@@ -124,7 +129,7 @@ class Sampled(Field):
 
 
 class Determinant(Field):
-    """det D²u."""
+    """This field is det D²u."""
 
     description = "det D²u"
 

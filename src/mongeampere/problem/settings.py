@@ -13,6 +13,7 @@ from mongeampere.base.arrays import Array
 from mongeampere.base.errors import InputError, format_point, located
 from mongeampere.formula import quantities
 from mongeampere.geometry.boundary import Boundary
+from mongeampere.geometry.domain import Domain
 from mongeampere.problem.checks.boundary_values import NO_CONVEX_SOLUTION
 from mongeampere.problem.data import ProblemData
 from mongeampere.problem.transport.data import TransportData
@@ -24,7 +25,9 @@ _ADAPTIVE_NEWTON_TOL = 0.03
 _PICTURE_NEWTON_TOL = 0.1  # the last step, over the change from the level below
 _DEFAULT_VERTICES, _FIRST_VERTICES = 5000, 30
 _ADAPT_BUDGET, _TOL_BUDGET = 20_000, 300_000
-_ADAPT_HAS_NO_EFFECT = "adapt has no effect: with tol, transport refines uniformly; give only one"
+_ADAPT_HAS_NO_EFFECT = (
+    "adapt has no effect: with tol, pictures are refined uniformly; give only one"
+)
 
 
 @dataclass(frozen=True)
@@ -46,8 +49,14 @@ class Settings:
     def with_warnings(self, more: Iterable[str]) -> Settings:
         return replace(self, warnings=(*self.warnings, *more))
 
+    @property
+    def budget(self) -> int:
+        """Return the `max_vertices` of an adaptive solve."""
+        assert self.max_vertices is not None
+        return self.max_vertices
+
     def absolute_tol(self, whole: float) -> float:
-        """`whole` is what a share refers to."""
+        """Return the tolerance as a number; `whole` is what a share refers to."""
         assert self.tol is not None
         return self.tol * whole if self.tol_is_share else self.tol
 
@@ -106,59 +115,24 @@ def check_settings(
     newton_tol: object = None,
     solver_parameters: Any = None,
 ) -> Settings:
-    domain, adaptive = problem.domain, adapt or tol is not None
-    stays_uniform = tol is not None and isinstance(problem, TransportData)
-    if tol is not None:
-        if eps is not None:
-            raise InputError("tol chooses eps by itself; give only one of them")
-        if not estimate:
-            raise InputError("tol rests on the estimate; leave that switched on")
-        for warning in problem.warnings:
-            if NO_CONVEX_SOLUTION in warning:
-                raise InputError(f"{warning}; correct g, or leave out tol")
-    if max_vertices is not None and not adaptive:
-        raise InputError("max_vertices limits adaptive meshes; add adapt or tol, or set the level")
+    """Check the arguments of `solve` or `transport`, and fill in their defaults."""
+    domain, has_tol = problem.domain, tol is not None
+    has_pictures = isinstance(problem, TransportData) and problem.has_pictures
+    if has_tol:
+        _require_fit_for_a_tolerance(problem, eps, estimate)
     if not isinstance(solver_parameters, Mapping | None):
         raise InputError("solver_parameters must map PETSc's option names to values")
-
-    if degree is None:
-        # Degree 2 reaches an accuracy far sooner and keeps a file's curved cells, but a convex
-        # envelope is piecewise linear.
-        degree = 2 if (tol is not None or domain.has_curved_cells) and not convexify else 1
-    if tol is not None and convexify and check_degree(degree) > 1:
-        raise InputError("tol holds for a convex envelope at degree 1 only; leave out the degree")
-
+    order = _degree(degree, domain, has_tol, bool(convexify))
+    budget = _budget(max_vertices, order, has_tol, bool(adapt))
     if newton_tol is None:
-        newton_tol = _ADAPTIVE_NEWTON_TOL if adaptive and not stays_uniform else DEFAULT_NEWTON_TOL
-        if isinstance(problem, TransportData) and (problem.source.image or problem.target.image):
-            newton_tol = _PICTURE_NEWTON_TOL
-
-    budget = None
-    if adaptive:
-        default = _ADAPT_BUDGET if tol is None else _TOL_BUDGET // check_degree(degree) ** 2
-        budget = quantities.whole(
-            "max_vertices", default if max_vertices is None else max_vertices, 1, 10**9
-        )
-    check_levels = 0 if tol is None else 1
-    if level is not None:
-        start = quantities.whole("level", level, 0, quantities.MAX_LEVEL)
-    elif domain.from_mesh:
-        start = 0
-    elif budget is None:
-        start = domain.level_with(_DEFAULT_VERTICES)
-    else:
-        affordable = domain.level_with(budget + 1) - 1 - check_levels
-        start = max(min(domain.level_with(_FIRST_VERTICES), affordable), 0)
-    if budget is not None and (needed := domain.vertex_count(start + check_levels)) > budget:
-        raise InputError(
-            f"the first mesh already needs {needed} vertices; raise max_vertices or start coarser"
-        )
+        newton_tol = DEFAULT_NEWTON_TOL if budget is None else _ADAPTIVE_NEWTON_TOL
+        newton_tol = _PICTURE_NEWTON_TOL if has_pictures else newton_tol
     return Settings(
         eps=quantities.epsilon(DEFAULT_EPS if eps is None else eps),
-        level=start,
-        degree=check_degree(degree),
-        adapt=bool(adaptive),
-        tol=None if tol is None else _check_tol(tol),
+        level=_first_level(level, domain, budget, refinements=int(has_tol)),
+        degree=order,
+        adapt=budget is not None,
+        tol=_check_tol(tol) if has_tol else None,
         tol_is_share=_is_percentage(tol),
         max_vertices=budget,
         convexify=bool(convexify),
@@ -166,5 +140,52 @@ def check_settings(
         probes=check_probes(probes, domain.boundary),
         newton_tol=check_newton_tol(newton_tol),
         solver_parameters=dict(solver_parameters or {}),
-        warnings=(_ADAPT_HAS_NO_EFFECT,) if adapt and stays_uniform else (),
+        warnings=(_ADAPT_HAS_NO_EFFECT,) if adapt and has_tol and has_pictures else (),
     )
+
+
+def _require_fit_for_a_tolerance(
+    problem: ProblemData | TransportData, eps: object, estimate: object
+) -> None:
+    if eps is not None:
+        raise InputError("tol chooses eps by itself; give only one of them")
+    if not estimate:
+        raise InputError("tol rests on the estimate; leave that switched on")
+    for warning in problem.warnings:
+        if NO_CONVEX_SOLUTION in warning:
+            raise InputError(f"{warning}; correct g, or leave out tol")
+
+
+def _degree(given: object, domain: Domain, has_tol: bool, convexify: bool) -> int:
+    """Prefer degree 2 for a tolerance or for curved cells; but an envelope is piecewise linear."""
+    if given is None:
+        return 2 if (has_tol or domain.has_curved_cells) and not convexify else 1
+    if has_tol and convexify and check_degree(given) > 1:
+        raise InputError("tol holds for a convex envelope at degree 1 only; leave out the degree")
+    return check_degree(given)
+
+
+def _budget(given: object, degree: int, has_tol: bool, adapt: bool) -> int | None:
+    if given is None:
+        return _TOL_BUDGET // degree**2 if has_tol else _ADAPT_BUDGET if adapt else None
+    if not (has_tol or adapt):
+        raise InputError("max_vertices limits adaptive meshes; add adapt or tol, or set the level")
+    return quantities.whole("max_vertices", given, 1, 10**9)
+
+
+def _first_level(given: object, domain: Domain, budget: int | None, refinements: int) -> int:
+    """Choose the level to solve on or to start from. So many `refinements` must fit the budget."""
+    if given is not None:
+        level = quantities.whole("level", given, 0, quantities.MAX_LEVEL)
+    elif domain.from_mesh:
+        level = 0
+    elif budget is None:
+        level = domain.level_with(_DEFAULT_VERTICES)
+    else:
+        affordable = domain.level_with(budget + 1) - 1 - refinements
+        level = max(min(domain.level_with(_FIRST_VERTICES), affordable), 0)
+    if budget is not None and (needed := domain.vertex_count(level + refinements)) > budget:
+        raise InputError(
+            f"the first mesh already needs {needed} vertices; raise max_vertices or start coarser"
+        )
+    return level

@@ -13,7 +13,7 @@ from mongeampere.scheme.plane import Plane
 
 
 class Slopes(NamedTuple):
-    """The derivatives of √f at the quadrature points."""
+    """These are the derivatives of √f at the quadrature points."""
 
     in_gradient: Array
     in_u: Array | None = None
@@ -21,7 +21,7 @@ class Slopes(NamedTuple):
 
 
 class RightHandSide:
-    """As it stands it is one that does not depend on the solution."""
+    """As it stands, this is a right-hand side that does not depend on the solution."""
 
     #: √f at the grid's quadrature points.
     root_f: fd.Function
@@ -35,10 +35,14 @@ class RightHandSide:
         raise NotImplementedError
 
     def blend(self, share: float) -> None:
-        """For continuation: 0 is a problem that the boundary conditions' `guess` nearly solves."""
+        """Go this share of the way from a problem that the conditions' `guess` nearly solves."""
+
+    def is_plausible(self, solution: Iterate) -> bool:
+        """Tell a converged iterate from a solution of the discrete equations that means nothing."""
+        return True
 
     def warnings(self, solution: Iterate) -> list[str]:
-        """About a converged iterate. Raises SolveError if it is no solution."""
+        """Warn about a converged iterate, and raise SolveError if it is no solution."""
         return []
 
 
@@ -50,23 +54,23 @@ class BoundaryConditions(Protocol):
 
     @property
     def plane(self) -> Plane:
-        """An affine part of u that is known beforehand. The scheme solves for the rest."""
+        """Return an affine part of u that is known beforehand. The scheme solves for the rest."""
 
     @property
     def values(self) -> Array | None:
-        """Of u − plane, for step 2. With none, u gets mean 0."""
+        """Return the boundary values of u − plane, for step 2. With none, u gets mean 0."""
 
     def guess(self) -> fd.Function | None:
-        """A w to start from. With none, continuation starts at ε = 1/2."""
+        """Return a w to start from. With none, continuation starts at ε = 1/2."""
 
     def impose(self, w: Array) -> Array:
-        """Values near w from which Newton's method may start."""
+        """Return values near w from which Newton's method may start."""
 
     def defect(self, w: Array) -> Array:
-        """Zero where w meets the conditions; it lies in the directions that are not tested."""
+        """Return how far w is from the conditions, in the directions that are not tested."""
 
     def derivative(self, w: Array) -> Array:
-        """Of the defect."""
+        """Return the derivative of the defect."""
 
 
 @dataclass(frozen=True)
@@ -87,6 +91,6 @@ class Equation:
         return self.uses_gradient or self.uses_u
 
     @property
-    def is_the_papers(self) -> bool:
-        """Only then is Newton's method policy iteration, which needs no line search."""
+    def is_policy_iteration(self) -> bool:
+        """Tell whether f(x, y) has Dirichlet data. Newton's method then needs no line search."""
         return not (self.has_slopes or self.is_oblique)

@@ -4,12 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mongeampere.base.arrays import Array, length
+from mongeampere.base.arrays import ROUNDING, Array, length
 from mongeampere.geometry.boundary import Boundary
 from mongeampere.problem.fields import Field
 
 _FITTED_POINTS = 64
-_ROUNDING = 1e-14
 
 
 @dataclass(frozen=True)
@@ -26,7 +25,7 @@ class Plane:
         design = np.column_stack([np.ones(len(points)), (points - boundary.centre) / size])
         fit = np.linalg.lstsq(design, values)[0]
         gradient = fit[1:] / size
-        noise = _ROUNDING * np.abs(values).max() / size
+        noise = ROUNDING * np.abs(values).max() / size
         noise += length(gradient) * boundary.rounding / size
         return cls(boundary.centre, fit[0], gradient, noise)
 

@@ -12,7 +12,7 @@ import numpy as np
 from firedrake.petsc import PETSc
 
 from mongeampere.backend import assembly
-from mongeampere.base.arrays import Array
+from mongeampere.base.arrays import ROUNDING, Array
 from mongeampere.base.timing import phase
 from mongeampere.scheme import constants, forms
 from mongeampere.scheme.coupling import Coupling
@@ -22,11 +22,9 @@ from mongeampere.scheme.maximiser import Maximiser
 from mongeampere.scheme.operators import Jacobian
 from mongeampere.scheme.potential import Potential
 
-_ROUNDING = 1e-14
-
 
 class Assemblers(NamedTuple):
-    """Over a subset of the cells, or over all. Rows of nodes inside the subset come out right."""
+    """They cover a subset of the cells, or all. Rows of nodes inside the subset come out right."""
 
     subset: assembly.Subset | None
     residual: Callable[..., Any]
@@ -34,7 +32,7 @@ class Assemblers(NamedTuple):
 
 
 class Residual:
-    """a(w, ·) with the boundary conditions. Newton's workspace: it follows the last iterate."""
+    """It evaluates a(w, ·) with the boundary conditions, and follows Newton's last iterate."""
 
     def __init__(
         self,
@@ -54,10 +52,10 @@ class Residual:
         self._whole = self.assemblers(None)
         #: What rounding in g and f leaves of it.
         self.noise = conditions.plane.noise * math.sqrt(grid.W.dim())
-        self.noise += _ROUNDING * math.sqrt(grid.integral(right_hand_side.root_f.dat.data_ro**2))
+        self.noise += ROUNDING * math.sqrt(grid.integral(right_hand_side.root_f.dat.data_ro**2))
 
     def assemblers(self, cells: Array | None) -> Assemblers:
-        """Over these cells; None is all of them."""
+        """Make the assemblers over these cells; None is all of them."""
         grid, jacobian = self._jacobian.grid, self._jacobian
         subset = None if cells is None else assembly.Subset(grid.mesh, cells)
         z, dx = fd.TestFunction(grid.W), jacobian.measure(subset)
@@ -66,7 +64,7 @@ class Residual:
         return Assemblers(subset, assembly.assembler(form), linearised)
 
     def admissible(self, w: fd.Function) -> PETSc.Vec:
-        """w as a vector, with the boundary conditions imposed."""
+        """Return w as a vector, with the boundary conditions imposed."""
         values = w.dat.data_ro.copy()
         values[self._edge] = self._conditions.impose(values[self._edge])
         x = self._jacobian.matrix.createVecRight()
@@ -97,7 +95,7 @@ class Residual:
 
     @cached_property
     def _cell_shapes(self) -> Array:
-        """Σ e eᵀ over the edges of each quadrature point's cell, scaled to trace 6."""
+        """Return Σ e eᵀ over the edges of each quadrature point's cell, scaled to trace 6."""
         grid = self._jacobian.grid
         x, y = (grid.corners - np.roll(grid.corners, 1, axis=1)).T
         xx, _, yy = entries = np.array([x * x, x * y, y * y]).sum(axis=1)

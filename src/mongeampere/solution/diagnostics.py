@@ -1,15 +1,15 @@
 """Warnings about a result."""
 
+from mongeampere.base.arrays import FORMULA_ROUNDING
 from mongeampere.base.records import Record
 
 _TOLERATED_SHARE = 0.01  # of the range of u
-_ROUNDING = 1e-12
 
 
 def large_error(record: Record) -> list[str]:
     spread, error = record["umax"] - record["umin"], record.get("estimated_error", 0)
     size = max(abs(record["umax"]), abs(record["umin"]))
-    if error <= _TOLERATED_SHARE * spread + _ROUNDING * size:
+    if error <= _TOLERATED_SHARE * spread + 10 * FORMULA_ROUNDING * size:
         return []
     share = f"{error / spread:.1%} of" if error < spread else "more than"
     found = f"the estimated error {error:.2g} is {share} the range of u"
@@ -26,7 +26,7 @@ def large_error(record: Record) -> list[str]:
 
 
 def about_a_map(record: Record, cells: int, diameter: float) -> list[str]:
-    """`diameter` is the target's."""
+    """Warn of folds, and of an error that is large beside the target's `diameter`."""
     found = []
     if record["folded"]:
         found.append(
@@ -36,6 +36,7 @@ def about_a_map(record: Record, cells: int, diameter: float) -> list[str]:
         )
     if (error := record.get("estimated_error", 0)) > _TOLERATED_SHARE * diameter:
         cure = "lower eps" if record["eps_error"] > record["mesh_error"] else "raise the level"
+        cure = "lower tol" if record.get("tol_reached") else cure
         if 2 * record["feature_error"] > error:
             cure = "a density has a feature that is narrower than the mesh, so add --adapt"
         found.append(

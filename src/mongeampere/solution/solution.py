@@ -49,7 +49,7 @@ class Solution:
         return summarise(self.record, probes)
 
     def probe(self, points: Any) -> Array:
-        """The values of u at `points`, a list of pairs (x, y) in the domain."""
+        """Return the values of u at `points`, a list of pairs (x, y) in the domain."""
         checked = self._checked(points, self._contents.boundary)
         return self._evaluate(checked) if any(self.u.comm.allgather(len(checked))) else np.empty(0)
 
@@ -100,12 +100,12 @@ class TransportSolution(Solution):
     """`gradient` is the optimal map, and `u` its potential with mean 0."""
 
     def map(self, points: Any) -> Array:
-        """The images of a list of points (x, y) of the source's domain; shape (n, 2)."""
+        """Return the images of a list of points (x, y) of the source's domain; shape (n, 2)."""
         checked = self._checked(points, self._contents.boundary)
         return self._map(checked) if any(self.u.comm.allgather(len(checked))) else np.empty((0, 2))
 
     def inverse(self, points: Any) -> Array:
-        """The points that `map` takes to a list of points of the target's domain; shape (n, 2)."""
+        """Return the points that `map` takes to a list of points of the target; shape (n, 2)."""
         assert self._contents.ends is not None
         with located("the target"):
             checked = self._checked(points, self._contents.ends.onto)
@@ -152,17 +152,18 @@ class ToleranceNotReached(SolveError):
         return type(self), (str(self), None)
 
     @classmethod
-    def beyond(
-        cls, budget: int, solution: Solution, obstacles: Sequence[str] = ()
-    ) -> "ToleranceNotReached":
-        """Name the cause: the `obstacles` that ended the meshes early, or else the budget."""
+    def check(cls, solution: Solution, budget: int, obstacles: Sequence[str]) -> None:
+        """Raise it if need be. The cause is the budget, or `obstacles` that ended the meshes."""
+        record = solution.record
+        if record["tol_reached"]:
+            return
         found = (
             "the tolerance {tol:g} was not reached: the estimated error is {estimated_error:.2g} "
-            "on {vertices} vertices at ε = {eps:.3g}".format(**solution.record)
+            "on {vertices} vertices at ε = {eps:.3g}".format(**record)
         )
         cure = f"raise the vertex budget ({budget}), the degree or the tolerance"
         if obstacles:
             cure = "; ".join(obstacles)
-        elif solution.record["feature_error"] > solution.record["tol"]:
+        elif record["feature_error"] > record["tol"]:
             cure = f"the data have a feature too narrow for the vertex budget ({budget}); widen it"
-        return cls(f"{found}; {cure}", solution)
+        raise cls(f"{found}; {cure}", solution)

@@ -13,12 +13,12 @@ def _counted(number: int, noun: str) -> str:
 
 
 def _rounded_up(error: float) -> Decimal:
-    """To one digit."""
+    """Round an error up to one digit."""
     return Context(prec=1, rounding=ROUND_UP).create_decimal(repr(error))
 
 
 def _supported(value: float, error: float | None, digits: int) -> str:
-    """The value down to the place of its error's first digit, or with `digits` if it has none."""
+    """Show the value to the place of its error's first digit, or with `digits` if it has none."""
     if not error:
         return f"{value:.{digits}g}"
     place = _rounded_up(error).adjusted()
@@ -55,6 +55,11 @@ def _of_a_map(record: Record, probes: list[str]) -> dict[str, str]:
         x, y = (_supported(value, error, 8) for value in image)
         lines[f"T({probe})"] = f"({x}, {y}){_margin(error)}"
     lines["folded"] = _counted(record["folded"], "cell")
+    if "tails" in record:
+        lines["tails"] = (
+            f"the thinnest {record['tails']:.1%} of each density's mass does not count "
+            "for the max error or the folds"
+        )
     if "rms_error" in record:
         lines["rms error"] = f"about {record['rms_error']:.1e}"
     return lines

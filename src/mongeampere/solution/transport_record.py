@@ -9,35 +9,38 @@ import numpy as np
 from mongeampere.accuracy.maps import SolvedMap
 from mongeampere.backend import numbering
 from mongeampere.base import parallel
+from mongeampere.base.arrays import CANCELLATION
 from mongeampere.mesh.grid import Grid
 from mongeampere.problem.settings import Settings
-from mongeampere.problem.transport.density import Density
+from mongeampere.problem.transport.data import TransportData
+from mongeampere.problem.transport.density import TAIL_SHARE, Density
 from mongeampere.solution import diagnostics, record
 from mongeampere.solution.contents import Contents, Ends
 from mongeampere.solution.solution import TransportSolution
 
 _PICTURE_PIXELS = 384
-_FLAT = 1e-9  # of the mean determinant: a cell that is squeezed to nothing is not turned over
 
 
 def make_transport_solution(
     solved: SolvedMap,
     grid: Grid,
-    fields: tuple[fd.Function, fd.Function],
+    gradient: fd.Function,
     settings: Settings,
     started: float,
     **more: Any,
 ) -> TransportSolution:
-    """`fields` are u and its gradient on the grid; `more` are further keys for the record."""
-    problem, (u, gradient) = solved.problem, fields
-    folded = _folded_cells(gradient, grid, problem.target.area / problem.source.area)
+    """Wrap the map, which is `gradient` on the grid; `more` are further keys for the record."""
+    problem, u = solved.posing.problem, solved.potential_on(grid, gradient)
+    folded = _folded_cells(gradient, grid, problem)
     keys = {
         **record.common_keys(solved.state, grid, u, problem.description, settings),
-        "reversed": solved.is_reversed,
+        "reversed": solved.posing.is_reversed,
         "cost": solved.cost,
         "folded": int(parallel.total(grid.comm, folded.dat.data_ro)),
         **more,
     }
+    if problem.target.has_tails:
+        keys["tails"] = TAIL_SHARE
     if read := {
         end.name: end.image.reading for end in (problem.source, problem.target) if end.image
     }:
@@ -53,12 +56,15 @@ def make_transport_solution(
     return solution
 
 
-def _folded_cells(gradient: fd.Function, grid: Grid, mean_determinant: float) -> fd.Function:
-    """1 where det Dw < 0 at a quadrature point."""
+def _folded_cells(gradient: fd.Function, grid: Grid, problem: TransportData) -> fd.Function:
+    """Mark the cells in which det Dw < 0 at a quadrature point, unless they lie in the tails."""
     determinants = grid.rule.function().interpolate(fd.det(fd.grad(gradient)))
     least = determinants.dat.data_ro[grid.rule.nodes].min(axis=1, initial=np.inf)
     folded = fd.Function(fd.FunctionSpace(grid.mesh, "DG", 0), name="folded")
-    folded.dat.data[numbering.cell_nodes(folded)[:, 0]] = least < -_FLAT * mean_determinant
+    is_folded = least < -CANCELLATION * problem.target.area / problem.source.area
+    images = gradient.dat.data_ro_with_halos[grid.cell_vertices]
+    is_folded &= problem.is_judged(grid.corners.mean(axis=1), images.mean(axis=1))
+    folded.dat.data[numbering.cell_nodes(folded)[:, 0]] = is_folded
     return folded
 
 

@@ -53,7 +53,7 @@ class Batch:
     @property
     def memory_mb(self) -> float:
         subject = self.study.subjects[self.cells[0].subject]
-        solver = cost.solver_for(subject.method.solver_parameters, subject.is_the_papers_equation)
+        solver = cost.solver_for(subject.method.solver_parameters, subject.is_policy_iteration)
         return cost.memory_mb(*self._size, self.ranks, solver)
 
     @property

@@ -14,12 +14,12 @@ from mongeampere.base.errors import InputError, located
 from mongeampere.base.yamlfile import known_keys, parse_yaml, read_yaml
 from mongeampere.formula import quantities
 from mongeampere.problem.data import make_data, problem_keys, read_problem_keys
-from mongeampere.problem.examples import EXAMPLES, example_name
+from mongeampere.problem.examples import EXAMPLES, TABLE_DEPTHS, TABLE_NUMBERS, example_name
 from mongeampere.problem.settings import DEFAULT_NEWTON_TOL, check_degree, check_newton_tol
 
 
 def _each(read: Callable[[Any], Any]) -> BeforeValidator:
-    """A list without repeats; a single value or nothing will do too."""
+    """Read a list without repeats; a single value or nothing will do too."""
 
     def read_all(value: Any) -> list[Any]:
         items = [] if value is None else value if isinstance(value, list) else [value]
@@ -45,12 +45,12 @@ def _listed_eps(value: Any) -> float:
 
 
 def _table_depths(value: Any) -> dict[str, int]:
-    depths = known_keys(value or {}, ("ex3", "ex4"))
+    depths = known_keys(value or {}, TABLE_NUMBERS)
     return {name: quantities.whole(name, depth, 0, 30) for name, depth in depths.items()}
 
 
 class Method(BaseModel):
-    """The keys that a problem may also set for itself."""
+    """These are the keys that a problem may also set for itself."""
 
     model_config = ConfigDict(extra="forbid", frozen=True)
 
@@ -90,7 +90,7 @@ class Config(Method):
         20_000, description="its vertex budget (20000)"
     )
     stretched_table: Annotated[dict[str, int], BeforeValidator(_table_depths)] = Field(
-        {"ex3": 18, "ex4": 12}, description="its ε-tables go down to 2^-k ({ex3: 18, ex4: 12})"
+        TABLE_DEPTHS, description="its ε-tables go down to 2^-k ({ex3: 18, ex4: 12})"
     )
     max_ranks: Annotated[int, _whole("the number of ranks", 1)] = Field(
         16, description="the most MPI ranks of a job on a cluster (16)"
@@ -117,7 +117,7 @@ def _validated(model: type[BaseModel], keys: Mapping[str, Any]) -> dict[str, Any
 
 
 def _problem(entry: Any, folder: Path) -> dict[str, Any]:
-    """A problem's keys as plain data, with paths that hold from any folder."""
+    """Return a problem's keys as plain data, with paths that hold from any folder."""
     if isinstance(entry, str):
         with located(entry):
             return dict(make_data(**read_problem_keys(folder / entry)).description)

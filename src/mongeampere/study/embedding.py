@@ -19,7 +19,9 @@ class Embedding:
         self._workflow, self._modifier = workflow, workflow.modifier
         self._defaults = Path(str(workflow.current_basedir), "config.yaml")
         self.is_module = not self._modifier.is_main_snakefile()
-        self.name = self._modifier.namespace if self.is_module else ""
+        name = self._modifier.namespace if self.is_module else ""
+        #: The environment variable that tells jobs on other nodes where the plan is.
+        self.plan_variable = f"MONGEAMPERE_PLAN_{name}".rstrip("_")
 
     def rule(self, name: str) -> str:
         """Return the name that `use rule * from study as …` has given to a rule of ours."""
@@ -46,8 +48,8 @@ class Embedding:
             self._workflow.persistence.cleanup_metadata(IOFile(str(stamp)))
 
     def add_hooks(self, **hooks: Hook) -> None:
-        """Snakemake runs only the main Snakefile's, so a module puts its own in front of those."""
-        for name, ours in hooks.items() if self.is_module else ():
+        """Put these in front of the main Snakefile's hooks, which are all that Snakemake runs."""
+        for name, ours in hooks.items():
             theirs = getattr(self._workflow, f"_{name}")
             setattr(self._workflow, f"_{name}", _one_after_the_other(ours, theirs))
 

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import re
+from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 
@@ -10,36 +11,13 @@ from mongeampere.formula.dialects import words
 from mongeampere.study.grid import Cell, Study
 
 _PACKAGE = Path(__file__).parents[1]
-_NUMERICAL = (
-    "base/arrays.py",
-    "formula",
-    "geometry",
-    "problem/data.py",
-    "problem/dependent.py",
-    "problem/features",
-    "problem/fields.py",
-    "backend",
-    "mesh",
-    "linear",
-    "scheme",
-    "newton",
-    "accuracy/differences.py",
-    "accuracy/estimate.py",
-    "accuracy/features.py",
-    "accuracy/indicators.py",
-    "accuracy/norms.py",
-    "solution/record.py",
-    "drivers/dirichlet.py",
-    "drivers/comparisons.py",
-    "study/worker/records.py",
+_SOLVES = "study/worker/records.py"
+# It imports these too, but they only choose the cells, start Firedrake, or show a finished result.
+_WITHOUT_EFFECT = (
+    *("study/grid.py", "backend/requirements.py", "backend/startup.py"),
+    *("solution/files/", "solution/pictures/", "solution/summary.py"),
 )
-_ADAPTIVE = (
-    "accuracy/adaptation.py",
-    "accuracy/wanted.py",
-    "accuracy/tolerance.py",
-    "problem/settings.py",
-)
-_WITHOUT_EFFECT = ("expressions.py", "requirements.py", "startup.py")
+_IMPORT = re.compile(r"^ *from mongeampere\.([\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)
 _PYTHON_PROSE = re.compile(
     r"""
       ^[ ]*"{3}.*?"{3}  # a docstring
@@ -55,30 +33,52 @@ def digest(value: object) -> str:
 
 
 def _without_comments(path: Path) -> str:
-    """Nor docstrings and blank lines. Parsing all files would take a third of a second a job."""
+    """Return a file's code without its prose. Parsing would take a third of a second a job."""
     text = path.read_text(encoding="utf-8")
     if path.suffix == ".py":
         text = _PYTHON_PROSE.sub(lambda found: found["literal"] or "", text)
     return "\n".join(line.rstrip() for line in text.splitlines() if line.strip())
 
 
+def _imported_by(path: Path) -> Iterator[Path]:
+    """Yield the package's modules that this one imports anywhere, and the kernel beside it."""
+    yield path.with_suffix(".c")
+    for module, names in _IMPORT.findall(path.read_text(encoding="utf-8")):
+        place = _PACKAGE.joinpath(*module.split("."))
+        yield place.with_suffix(".py")
+        yield from (place / f"{name}.py" for name in re.findall(r"\w+", names) if place.is_dir())
+
+
+def numerical_files() -> list[Path]:
+    """List the files whose code can change a record, by following the worker's imports."""
+    found = [_PACKAGE / _SOLVES]
+    for path in found:
+        for imported in _imported_by(path):
+            has_effect = not imported.relative_to(_PACKAGE).as_posix().startswith(_WITHOUT_EFFECT)
+            if imported not in found and has_effect and imported.exists():
+                found.append(imported)
+    return sorted(found)
+
+
 @cache
-def source(*names: str) -> str:
-    """The digest of these files and folders of the package."""
-    paths = [(_PACKAGE / name).resolve(strict=True) for name in names]
-    files = [
-        file for path in paths for file in (sorted(path.rglob("*")) if path.is_dir() else [path])
-    ]
-    kept = (f for f in files if f.suffix in (".py", ".c", ".j2") and f.name not in _WITHOUT_EFFECT)
-    return digest([_without_comments(file) for file in kept])
+def _numerical_code() -> str:
+    return digest([*map(_without_comments, numerical_files())])
 
 
+@cache
 def publishing_code() -> str:
-    return source("study/publish", "solution/pictures/drawing.py")
+    """Return the digest of the code that makes tables, figures and the report."""
+    folder = _PACKAGE / "study/publish"
+    files = [
+        *folder.rglob("*.py"),
+        *folder.rglob("*.j2"),
+        _PACKAGE / "solution/pictures/drawing.py",
+    ]
+    return digest([*map(_without_comments, sorted(files))])
 
 
 def fingerprint(study: Study, cell: Cell) -> dict[str, str]:
-    """All that a cell's numbers depend on; not the title, the paths or the number of ranks."""
+    """Digest all that a cell's numbers depend on; not the title, the paths or the ranks."""
     subject = study.subjects[cell.subject]
     domain = subject.domain.description
     inputs = {
@@ -94,8 +94,7 @@ def fingerprint(study: Study, cell: Cell) -> dict[str, str]:
     }
     if cell.is_adaptive:
         inputs["max_vertices"] = study.config.adaptive_vertices
-    code = _NUMERICAL + (_ADAPTIVE if cell.is_adaptive else ())
-    parts = {"inputs": digest(inputs), "code": source(*code)}
+    parts = {"inputs": digest(inputs), "code": _numerical_code()}
     if subject.domain.from_mesh:  # a file knows more of it than its triangles tell
         parts["outline"] = subject.domain.outline_digest
     return parts

@@ -16,7 +16,7 @@ from mongeampere.base.files import write_text
 from mongeampere.formula import quantities
 from mongeampere.geometry.domain import Domain, make_domain
 from mongeampere.problem.dependent import as_dependent
-from mongeampere.problem.examples import EXAMPLES
+from mongeampere.problem.examples import DRAWN, EXAMPLES, TABLE_NUMBERS
 from mongeampere.study.config import Config, Method
 from mongeampere.study.paths import Paths
 
@@ -26,7 +26,7 @@ _PICTURE_EPS = 0.001
 
 @dataclass(frozen=True)
 class Cell:
-    """One solve, and one record. An adaptive cell has no level; some continue an ε-table."""
+    """A cell is one solve and one record. Adaptive ones have no level; some continue a table."""
 
     subject: str
     eps: float
@@ -46,7 +46,7 @@ class Cell:
 
 @dataclass(frozen=True)
 class Subject:
-    """A problem of the study, with its method. `name` is fit for file names."""
+    """A subject is a problem of the study, with its method. `name` is fit for file names."""
 
     name: str
     title: str
@@ -64,8 +64,8 @@ class Subject:
         return "u" in self.problem
 
     @cached_property
-    def is_the_papers_equation(self) -> bool:
-        """Whether f does not depend on the solution."""
+    def is_policy_iteration(self) -> bool:
+        """Tell whether f is free of the solution, so that the cheaper solvers apply."""
         return as_dependent(self.problem.get("f"), self.domain.boundary) is None
 
     @property
@@ -87,7 +87,7 @@ def _file_name(name: str) -> str:
 
 @dataclass(frozen=True)
 class Run:
-    """What Snakemake's arguments add to the config."""
+    """It holds what Snakemake's arguments add to the config."""
 
     on_cluster: bool = False
     with_adaptive: bool = False
@@ -102,9 +102,9 @@ class Study:
         self.subjects: dict[str, Subject] = {}
         for name in config.examples:
             problem = {"domain": "square", "u": EXAMPLES[name], "title": name}
-            table_eps = table if name in ("ex3", "ex4") else []
+            table_eps = table if name in TABLE_NUMBERS else []
             self.subjects[name] = Subject(
-                name, name, problem, Method(**shared), table_eps, name == "ex3"
+                name, name, problem, Method(**shared), table_eps, name == DRAWN
             )
         for given, keys in config.problems.items():
             name = _file_name(given)
@@ -149,7 +149,7 @@ class Study:
 
     @property
     def adaptive_cells(self) -> list[Cell]:
-        """All that the target `adaptive` adds."""
+        """List all the files that the target `adaptive` adds."""
         return [
             cell
             for name, subject in self.subjects.items()
@@ -158,7 +158,7 @@ class Study:
         ]
 
     def extras(self, cell: Cell) -> set[str]:
-        """The keys that this cell's record needs beyond those of `solve --json`."""
+        """List the keys that this cell's record needs beyond those of `solve --json`."""
         subject, keys = self.subjects[cell.subject], set()
         if cell.is_adaptive:
             return {"mesh_error"} if cell.continues_table else {"history", "uniform"}
@@ -172,7 +172,7 @@ class Study:
         return keys
 
     def outputs(self) -> list[Path]:
-        """The published files, without the report and those of the target `adaptive`."""
+        """List the published files, without the report and those of the target `adaptive`."""
         paths = self.paths
         files = [paths.rates]
         for name, subject in self.subjects.items():
@@ -191,7 +191,7 @@ class Study:
         return files
 
     def cell_named(self, name: str) -> Cell:
-        """Any cell of a subject, in the grid or not."""
+        """Find any cell of a subject, in the grid or not."""
         match = re.fullmatch(r"(.+)_eps(.+)_(?:level(\d+)|adaptive|stretched)", name)
         if not match:
             raise InputError(f"{name!r} names no solve; write it like ex1_eps0.001_level3")

@@ -20,19 +20,19 @@ from snakemake_interface_logger_plugins.common import LogEvent
 from tqdm.contrib import DummyTqdmFile
 
 from mongeampere.base.errors import InputError
-from mongeampere.base.interruption import INTERRUPTED
+from mongeampere.base.supervision import INTERRUPTED
 
 
 @dataclass
 class Launch:
-    """What the command hands to the Snakefile, and what it gets back."""
+    """It holds what the command hands to the Snakefile, and what it gets back."""
 
     current: ClassVar["Launch | None"] = None
 
     config_files: list[Path] = field(default_factory=list)
     quiet: bool = False
-    session: Any = None  # set when the Snakefile is read
-    folder: Path = field(default_factory=Path)  # in which it was read
+    execution: Any = None  # set when the study has made its plan
+    folder: Path = field(default_factory=Path)  # in which the Snakefile was read
     executed: bool = False  # as against a command that only reports
     cancel_jobs: Callable[[], None] | None = None  # those on a cluster
 
@@ -42,7 +42,7 @@ def _wants_the_log(options: argparse.Namespace) -> bool:
 
 
 def run_snakemake(arguments: list[str], config_files: list[Path]) -> bool:
-    """Returns whether it succeeded."""
+    """Run Snakemake with these arguments, and return whether it succeeded."""
     complaints = io.StringIO()
     try:
         with contextlib.redirect_stderr(complaints):
@@ -61,15 +61,15 @@ def run_snakemake(arguments: list[str], config_files: list[Path]) -> bool:
     except CliException as error:
         raise InputError(str(error)) from None
     with contextlib.chdir(launch.folder):
-        if succeeded and options.dryrun and launch.session:
-            launch.session.announce_replacements()
-        elif succeeded and launch.executed:
-            print(launch.session.conclusion())
+        if succeeded and options.dryrun and launch.execution:
+            launch.execution.announce_replacements()
+        elif succeeded and launch.executed and launch.execution:
+            print(launch.execution.conclusion())
     return succeeded
 
 
 def _interrupt(launch: Launch) -> NoReturn:
-    """Snakemake would wait for its jobs, and then report a failure. The study needs no tidying."""
+    """Stop at once, where Snakemake would wait for its jobs. The study needs no tidying."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     logger.disabled = True
     os.write(2, b"\nmongeampere: interrupted; the same command goes on from here\n")
@@ -84,7 +84,7 @@ def _interrupt(launch: Launch) -> NoReturn:
 
 
 class _WarningsOnly(logging.Filter):
-    """Once jobs are to run, lets only warnings and errors through. Reports come earlier."""
+    """Once jobs are to run, it lets only warnings and errors through. Reports come earlier."""
 
     def __init__(self, launch: Launch) -> None:
         super().__init__()

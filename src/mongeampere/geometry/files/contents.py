@@ -22,7 +22,7 @@ class Cells(NamedTuple):
 
 
 @dataclass
-class Contents:
+class MeshFile:
     """All integers are rows of `points`, but for the numbers of the curves."""
 
     points: Array

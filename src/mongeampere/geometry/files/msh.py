@@ -13,7 +13,7 @@ import numpy as np
 
 from mongeampere.base.arrays import Array
 from mongeampere.base.errors import InputError
-from mongeampere.geometry.files.contents import SOLID, Cells, Contents
+from mongeampere.geometry.files.contents import SOLID, Cells, MeshFile
 from mongeampere.geometry.files.numbers import Numbers
 
 SUFFIXES = (".msh", ".msh1", ".msh2", ".msh22", ".msh4", ".msh40", ".msh41")
@@ -28,7 +28,7 @@ class _Kind(NamedTuple):
 
 
 def _kinds(corners: int, numbers: tuple[int, ...], inner_nodes: bool) -> dict[int, _Kind]:
-    """Gmsh's numbers of the element types, by order from 1."""
+    """Return Gmsh's numbers of the element types, by order from 1."""
     kinds = {}
     for order, number in enumerate(numbers, 1):
         inner = (order - 1) ** 2 if corners == 4 else (order - 1) * (order - 2) // 2
@@ -62,7 +62,7 @@ class _Elements(NamedTuple):
 
 
 def _as_ascii(content: bytes) -> bytes:
-    """As an editor may have saved it: with a byte-order mark, or in UTF-16."""
+    """Undo what an editor may have done: a byte-order mark, or UTF-16."""
     if content.startswith((b"\xff\xfe", b"\xfe\xff")):
         return content.decode(json.detect_encoding(content), "replace").encode()
     return content.removeprefix(b"\xef\xbb\xbf")
@@ -73,7 +73,7 @@ def is_msh(content: bytes) -> bool:
     return start.startswith((b"$MeshFormat", b"$NOD", b"$Comments"))
 
 
-def read(content: bytes) -> Contents:
+def read(content: bytes) -> MeshFile:
     file = _File(_as_ascii(content))
     try:
         nodes, elements = np.vstack([*file.nodes()]), [*file.elements()]
@@ -85,7 +85,7 @@ def read(content: bytes) -> Contents:
             f"{file.version:g} calls for; save the mesh again"
         ) from None
     tags, dimensions = nodes[:, 0].astype(np.int64), nodes[:, 4]
-    contents = Contents(nodes[:, 1:4])
+    contents = MeshFile(nodes[:, 1:4])
     contents.joints.append(np.flatnonzero(dimensions == 0))
     contents.on_curves.append(np.flatnonzero(dimensions <= 1))
     by_tag = np.argsort(tags)
@@ -113,7 +113,7 @@ def _kind(number: int) -> _Kind:
 
 
 def _run(values: Array, width: int, columns: list[int], most: int) -> Array:
-    """The leading rows of this width that agree in these columns."""
+    """Return the leading rows of this width that agree in these columns."""
     rows = 1
     while True:
         rows = min(8 * rows, most, len(values) // width)
@@ -152,7 +152,7 @@ class _File:
             raise InputError(f"not a complete Gmsh mesh: {place}; mesh, and save it again")
 
     def nodes(self) -> Iterator[Array]:
-        """Rows of the tag, x, y, z and the dimension of the node's entity."""
+        """Read rows of the tag, x, y, z and the dimension of the node's entity."""
         for numbers in self._sections("Nodes", "ParametricNodes", "NOD"):
             if self.version >= 4:
                 yield from self._node_blocks(numbers)
@@ -165,7 +165,7 @@ class _File:
                 yield np.insert(numbers.table("iddd", numbers.count()), 4, _UNKNOWN, axis=1)
 
     def _blocks(self, numbers: Numbers) -> Iterator[list[int]]:
-        """The heads of format 4: the entity's dimension and tag, a type, and a count."""
+        """Read the heads of format 4: the entity's dimension and tag, a type, and a count."""
         for _ in range(numbers.whole("ss" if self.version == 4 else "ssss")[0]):
             first, second, *rest = numbers.whole("iiis")
             yield [second, first, *rest] if self.version == 4 else [first, second, *rest]
@@ -190,7 +190,7 @@ class _File:
             yield _Elements(kind, np.full(count, entity), rows[:, 1:].astype(np.int64))
 
     def _element_list(self, numbers: Numbers) -> Iterator[_Elements]:
-        """Formats 1 and 2. The second of an element's tags is its entity."""
+        """Read formats 1 and 2. The second of an element's tags is its entity."""
         left, values = numbers.count(), numbers.remaining_integers()
         while left > 0:
             if self._types:  # groups of elements, each under a head of type, count and tags

@@ -1,14 +1,14 @@
 """The formats that meshio reads, and those that only Gmsh does."""
 
-import builtins
-import contextlib
 import io
 import math
 import re
 import shutil
 import subprocess
+import sys
 import tempfile
-from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import redirect_stderr, redirect_stdout, suppress
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +16,7 @@ import numpy as np
 
 from mongeampere.base.errors import InputError
 from mongeampere.geometry.files import msh
-from mongeampere.geometry.files.contents import SOLID, Cells, Contents
+from mongeampere.geometry.files.contents import SOLID, Cells, MeshFile
 
 # Gmsh picks its reader by these suffixes. With another it would run the file as a script.
 _GMSH_READS = (".unv", ".med", ".cgns", ".p3d", ".bdf", ".nas", ".vtk", ".mesh", ".ply2", ".wrl")
@@ -43,7 +43,7 @@ def can_read(path: Path) -> bool:
     return path.suffix.lower() in (*_GMSH_READS, ".geo") or bool(_formats(path))
 
 
-def read(path: Path) -> Contents:
+def read(path: Path) -> MeshFile:
     suffix = path.suffix.lower()
     if suffix == ".geo":
         raise InputError("this is a geometry and no mesh; mesh it with `gmsh -2`")
@@ -72,12 +72,10 @@ class _Unreadable(Exception):
 
 
 def _with_meshio(path: Path, name: str) -> Any:
-    import meshio
-
     said = io.StringIO()
     try:
-        with contextlib.redirect_stdout(said), contextlib.redirect_stderr(said), _ending(path):
-            return meshio.read(path, name)
+        with redirect_stdout(said), redirect_stderr(said), ThreadPoolExecutor(1) as thread:
+            return thread.submit(_read_to_the_end, path, name).result()
     except SystemExit:  # it prints the cause, and exits
         cause = said.getvalue().partition("Error: Couldn't")[0]
     except MemoryError:
@@ -87,40 +85,31 @@ def _with_meshio(path: Path, name: str) -> Any:
     raise _Unreadable(" ".join(cause.split()) or "it is damaged or of another format")
 
 
-class _EndingFile(io.FileIO):
-    """Several of meshio's readers ask for the next line for ever, if the file is cut short."""
+def _read_to_the_end(path: Path, name: str) -> Any:
+    """Call meshio, and stop those of its readers that ask a file that is cut short for more lines.
 
-    _empty_reads = 0
+    Most take no open file that we could wrap, so a hook of this thread alone watches their calls.
+    """
+    import meshio
 
-    def readinto(self, buffer: Any) -> int | None:
-        count = super().readinto(buffer)
-        self._empty_reads += not count
-        if self._empty_reads > _MOST_EMPTY_READS:
-            raise EOFError("the file ends too early")
-        return count
+    reads, position = 0, -1
 
+    def stop_when_stuck(_: object, event: str, called: Any) -> None:
+        nonlocal reads, position
+        if event == "c_call" and called.__name__ in ("read", "readline"):
+            reads += 1
+            if reads % _MOST_EMPTY_READS == 0:
+                with suppress(AttributeError, OSError):  # not all can tell their place
+                    before, position = position, called.__self__.tell()
+                    if position == before:
+                        raise EOFError("the file ends too early")
 
-@contextlib.contextmanager
-def _ending(path: Path) -> Iterator[None]:
-    """Most readers take no open file, so `open` itself hands them ours."""
-    ordinary = builtins.open
-
-    def opened(file: Any, mode: str = "r", *more: Any, **options: Any) -> Any:
-        is_ours = isinstance(file, str | Path) and Path(file).parent == path.parent
-        if not is_ours or mode not in ("r", "rt", "rb"):
-            return ordinary(file, mode, *more, **options)
-        binary = io.BufferedReader(_EndingFile(file))
-        return binary if mode == "rb" else io.TextIOWrapper(binary, options.get("encoding"))
-
-    builtins.open = opened
-    try:
-        yield
-    finally:
-        builtins.open = ordinary
+    sys.setprofile(stop_when_stuck)
+    return meshio.read(path, name)
 
 
 def _is_cut_short(path: Path, name: str, mesh: Any) -> bool:
-    """The cells that are left could fill another convex domain, and leave vertices over."""
+    """Tell whether cells are missing. Those that are left could fill another convex domain."""
     blocks = [block for block in mesh.cells if len(block.data)]
     if any(block.dim == 2 and np.shape(block.data)[1] < 3 for block in blocks):
         return True
@@ -146,8 +135,8 @@ def _with_gmsh(path: Path) -> bytes | None:
     return content if b"$Elements\n0\n" not in content else None
 
 
-def _contents(mesh: Any) -> Contents:
-    contents = Contents(np.asarray(mesh.points, dtype=float))
+def _contents(mesh: Any) -> MeshFile:
+    contents = MeshFile(np.asarray(mesh.points, dtype=float))
     curves = next((mesh.cell_data[key] for key in _CURVE_NUMBERS if key in mesh.cell_data), None)
     for number, block in enumerate(mesh.cells):
         if block.dim == 3:

@@ -6,7 +6,7 @@ Firedrake's PointEvaluator compiles four kernels, and generates one again in eve
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -14,12 +14,13 @@ import firedrake as fd
 import numpy as np
 
 from mongeampere.backend import elements, numbering
-from mongeampere.base.arrays import Array, cross
+from mongeampere.base.arrays import CANCELLATION, Array, cross, length
 from mongeampere.mesh.grid import node_positions
 from mongeampere.mesh.transfer.locate import Locator
 
-_NEWTON_STEPS, _SETTLED = 5, 1e-8
+_NEWTON_STEPS, _SETTLED = 12, 1e-8
 _FURTHEST = 0.5  # a cell's polynomials are continued so far beyond it, in its own coordinates
+_MOST_HOPS = 20
 _AT_ONCE = 2**16
 _FLAT_CELL = -1e300  # the depth in one of no area, which is still an answer
 
@@ -39,26 +40,20 @@ class Cellwise:
     values: Array
     is_convex: bool  # the union of this rank's cells
     extrapolates: bool = True  # or else it gives nan far from all cells
+    inverts: Cellwise | None = None
 
     @classmethod
-    def of(cls, *functions: fd.Function, cells: Array | None = None) -> Cellwise:
-        """Of one degree on one mesh. Their components become the columns of the values."""
-        space = functions[0].function_space()
+    def of(cls, function: fd.Function, cells: Array | None = None) -> Cellwise:
+        """Take a function on these of the rank's cells, or on all. Each component is a column."""
+        space, chosen = function.function_space(), slice(None) if cells is None else cells
         positions = node_positions(space.mesh(), space.ufl_element().degree())
-
-        def by_cell(function: fd.Function) -> Array:
-            return np.atleast_3d(
-                numbering.by_cell(function, slice(None) if cells is None else cells)
-            )
-
-        values = np.concatenate([*map(by_cell, functions)], axis=2)
-        return cls(space, by_cell(positions), values, cells is None and space.comm.size == 1)
+        positions, values = (numbering.by_cell(each, chosen) for each in (positions, function))
+        return cls(space, positions, np.atleast_3d(values), cells is None and space.comm.size == 1)
 
     @property
     def inverse(self) -> Cellwise:
-        """Of the map in the first two columns. Further columns stay with their nodes."""
-        values = np.concatenate([self.positions, self.values[..., 2:]], axis=2)
-        return replace(self, positions=self.values[..., :2], values=values, is_convex=False)
+        """Return the inverse of a map of the plane."""
+        return Cellwise(self.space, self.values, self.positions, False, self.extrapolates, self)
 
     def __call__(self, points: Array) -> Array:
         def combined(basis: Array, values: Array) -> Array:
@@ -67,13 +62,13 @@ class Cellwise:
         return self._rows(points, combined)
 
     def basis_at(self, points: Array) -> tuple[Array, Array]:
-        """For each point's cell: its basis functions there, and the first column at its nodes."""
+        """Return the basis functions of each point's cell there, and its nodes' first column."""
         rows = self._rows(points, lambda basis, values: np.hstack([basis, values[..., 0]]))
         basis, values = np.hsplit(rows, 2)
         return basis, values
 
     def _rows(self, points: Array, rows: Rows) -> Array:
-        """The ranks near a point are asked for it first, and if none has it, all are."""
+        """Ask the ranks near a point for it first, and if none has it, ask all."""
         comm = self.space.comm
         if comm.size == 1 and self.extrapolates:
             return self._reply(points, rows, only_near=False)[1]
@@ -88,7 +83,7 @@ class Cellwise:
         return found
 
     def _deepest(self, points: Array, asked: list[Array], rows: Rows, only_near: bool) -> Array:
-        """The rows from the rank that has each point deepest inside a cell."""
+        """Take the rows from the rank that has each point deepest inside a cell."""
         comm = self.space.comm
         questions = comm.alltoall([points[numbers] for numbers in asked])
         replies = comm.alltoall([self._reply(each, rows, only_near) for each in questions])
@@ -103,7 +98,7 @@ class Cellwise:
         return result
 
     def _reply(self, points: Array, rows: Rows, only_near: bool) -> tuple[Array, Array]:
-        """How deep each point lies in a cell of this rank's, and its row."""
+        """Return how deep each point lies in a cell of this rank's, and its row."""
         depths, cells = np.full(len(points), -np.inf), np.empty(0, dtype=int)
         tried = np.full(len(points), bool(len(self.positions)))
         if only_near and tried.any():
@@ -111,14 +106,39 @@ class Cellwise:
         if tried.any():
             cells = self._locator.cells_at(points[tried])
             depths[tried] = self._locator.depths(cells, points[tried]).clip(_FLAT_CELL)
-        found = rows(basis_in(self.space, self.positions, cells, points[tried]), self.values[cells])
+        basis = basis_in(self.space, self.positions, cells, points[tried])
+        if self.inverts and self.positions.shape[1] > 3 and tried.any():
+            depths[tried] = self._hop(points[tried], cells, basis)
+        found = rows(basis, self.values[cells])
         result = np.empty((len(points), found.shape[1]))
         result[tried] = found
         return depths, result
 
+    def _hop(self, points: Array, cells: Array, basis: Array) -> Array:
+        """Correct the `cells` and their `basis` for an inverse, and return the new depths.
+
+        A thin cell's image may bend by several times its width, far from the triangle of its
+        vertices. So each answer is looked up in the mesh itself, until it stays in its cell.
+        """
+        assert self.inverts
+        mesh, left, depths = self.inverts._locator, np.arange(len(points)), np.empty(len(points))
+        for _ in range(_MOST_HOPS):
+            answers = np.einsum("nb,nbx->nx", basis[left], self.values[cells[left]])
+            depths[left] = mesh.depths(cells[left], answers)
+            is_outside = depths[left] < -CANCELLATION
+            left, found = left[is_outside], mesh.cells_at(answers[is_outside])
+            left, found = left[found != cells[left]], found[found != cells[left]]
+            if not len(left):
+                break
+            cells[left], basis[left] = (
+                found,
+                basis_in(self.space, self.positions, found, points[left]),
+            )
+        return depths
+
     @cached_property
     def _boxes(self) -> list[tuple[Array, Array]]:
-        """Around each rank's cells, with a margin of one cell."""
+        """Return a box around each rank's cells, with a margin of one cell."""
         low, high = self.positions.min(axis=1), self.positions.max(axis=1)
         margin = (high - low).max(initial=0)
         box = low.min(axis=0, initial=np.inf) - margin, high.max(axis=0, initial=-np.inf) + margin
@@ -130,7 +150,7 @@ class Cellwise:
 
 
 def basis_in(space: Any, positions: Array, cells: Array, points: Array) -> Array:
-    """The space's basis at each point, in its cell. `positions` are those of each cell's nodes."""
+    """Evaluate the basis at each point, in its cell. `positions` are those of the cells' nodes."""
     runs = np.array_split(np.arange(len(points)), len(points) // _AT_ONCE + 1)
     return np.concatenate(
         [_basis(space, positions[cells[run]] - points[run, None]) for run in runs]
@@ -138,22 +158,30 @@ def basis_in(space: Any, positions: Array, cells: Array, points: Array) -> Array
 
 
 def _basis(space: Any, nodes: Array) -> Array:
-    """At the origin. Newton's method finds it in the reference cell; at degree 1 in one step."""
+    """Evaluate the basis at the origin, which Newton's method finds in the reference cell."""
     if not len(nodes):
         return np.empty((0, nodes.shape[1]))
-    reference = np.full((len(nodes), 2), 1 / 3)
+    reference, step = np.full((len(nodes), 2), 1 / 3), np.zeros((len(nodes), 2))
+    least, left = np.full(len(nodes), np.inf), np.arange(len(nodes))
     for _ in range(1 if nodes.shape[1] == 3 else _NEWTON_STEPS):
+        trial = _near_the_cell(reference[left] - step[left])
         miss, first, second = (
-            np.einsum("nb,nbx->nx", elements.tabulate(space, reference, order), nodes)
+            np.einsum("nb,nbx->nx", elements.tabulate(space, trial, order), nodes[left])
             for order in ((0, 0), (1, 0), (0, 1))
         )
         area = cross(first, second)[:, None]
-        step = np.column_stack([cross(miss, second), cross(first, miss)])
-        step = np.divide(step, area, out=np.zeros_like(step), where=area != 0)
-        reference = _near_the_cell(reference - step)
-        if np.abs(step).max() < _SETTLED:
+        newton = np.column_stack([cross(miss, second), cross(first, miss)])
+        newton = np.divide(newton, area, out=np.zeros_like(newton), where=area != 0)
+        # A cell's image may fold at a kink. A step that misses by more than the last is halved.
+        is_nearer = length(miss) < least[left]
+        step[left] /= 2
+        taken = left[is_nearer]
+        reference[taken], step[taken] = trial[is_nearer], newton[is_nearer]
+        least[taken] = length(miss[is_nearer])
+        if not len(left := left[length(step[left]) > _SETTLED]):
             break
-    return elements.tabulate(space, reference)
+    step[left] *= nodes.shape[1] == 3
+    return elements.tabulate(space, _near_the_cell(reference - step))
 
 
 def _near_the_cell(reference: Array) -> Array:

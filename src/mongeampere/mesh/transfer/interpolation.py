@@ -11,22 +11,22 @@ from firedrake.petsc import PETSc
 from mongeampere.backend.elements import tabulate
 from mongeampere.backend.numbering import by_cell, global_numbers
 from mongeampere.base import parallel
-from mongeampere.base.arrays import Array, cross
+from mongeampere.base.arrays import FORMULA_ROUNDING, Array, cross
 from mongeampere.base.timing import phase
 from mongeampere.mesh.grid import Grid
 from mongeampere.mesh.transfer.cellwise import Cellwise, basis_in
 
-_ROUNDING = 1e-12
-
 
 def parent_cells(coarse: Grid, fine: Grid) -> Array | None:
-    """None if the grids are not nested."""
-    return np.arange(fine.cells) if coarse.affine_mesh is fine.affine_mesh else fine.parents
+    """Return each fine cell's coarse one, or None if the grids are not nested."""
+    if coarse.affine_mesh is fine.affine_mesh:
+        return np.arange(fine.cells)
+    return fine.parents.cells if fine.parents and fine.parents.mesh is coarse.affine_mesh else None
 
 
 @dataclass(frozen=True)
 class Interpolation:
-    """To this rank's own fine nodes.
+    """It interpolates to this rank's own fine nodes.
 
     The columns are its coarse nodes, halo included. Grids that are not nested are shared out
     differently, and `foreign` then has the columns' global numbers.
@@ -50,14 +50,14 @@ class Interpolation:
         return result
 
     def entries(self, block: int) -> tuple[Array, Array, Array]:
-        """For vectors of this size: the blocks, their own fine and their global coarse nodes."""
+        """Return the blocks for vectors of this size, their fine and their global coarse nodes."""
         matrix = self.matrix
         rows = np.repeat(np.arange(self.fine.owned, dtype=PETSc.IntType), np.diff(matrix.indptr))
         numbers = global_numbers(self.coarse.V) if self.foreign is None else self.foreign
         return matrix.data[:, None, None] * np.eye(block), rows, numbers[matrix.indices]
 
     def as_petsc(self, blocks: Array, columns: Array) -> PETSc.Mat:
-        """From the `entries`, whose blocks may have been changed."""
+        """Make a PETSc matrix from the `entries`, whose blocks may have been changed."""
         block = blocks.shape[1]
         shape = (block * self.fine.owned, block * self.coarse.V.dim())
         part = scipy.sparse.bsr_array((blocks, columns, self.matrix.indptr), shape=shape).tocsr()
@@ -92,13 +92,13 @@ def prolong(function: fd.Function, coarse: Grid, fine: Grid) -> fd.Function:
 
 
 def _sparse(weights: Array, columns: Array, width: int) -> scipy.sparse.csr_array:
-    kept = np.abs(weights) >= _ROUNDING
+    kept = np.abs(weights) >= 10 * FORMULA_ROUNDING
     starts = np.r_[0, kept.sum(axis=1).cumsum()].astype(columns.dtype)
     return scipy.sparse.csr_array((weights[kept], columns[kept], starts), (len(weights), width))
 
 
 def _basis_in_parents(coarse: Grid, parents: Array, fine: Grid) -> Array:
-    """At each of the fine grid's own nodes."""
+    """Evaluate the parents' basis at each of the fine grid's own nodes."""
     if coarse.mesh is not coarse.affine_mesh:
         return basis_in(coarse.V, by_cell(coarse.mesh.coordinates), parents, fine.nodes)
     origin, first, second = coarse.affine_nodes[coarse.cell_vertices[parents].T]

@@ -4,11 +4,10 @@ from functools import cached_property
 
 import numpy as np
 
-from mongeampere.base.arrays import Array, cross, length
+from mongeampere.base.arrays import CANCELLATION, Array, cross, length
 from mongeampere.geometry.nearest import Nearest
 
 _CANDIDATES = (1, 8, 64, 512)  # cells with the nearest centroids
-_ROUNDING = 1e-9
 _AT_ONCE = 2**17
 _LONGEST_WALK = 1000
 
@@ -27,21 +26,21 @@ class Locator:
 
     @cached_property
     def _reach(self) -> float:
-        """From a centroid to any point in its cell, or beyond it by less than its radius."""
+        """Return how far a point may lie from a centroid and still be in or beside its cell."""
         return 2 * self._radii.max()
 
     def is_near(self, points: Array) -> Array:
         return self._tree.to(points)[0] <= self._reach
 
     def cells_at(self, points: Array) -> Array:
-        """A point outside gets a cell that it is just outside of."""
+        """Find each point's cell. A point outside gets one that it is just outside of."""
         found, missing = np.zeros(len(points), dtype=int), np.arange(len(points))
         searched = np.zeros(len(points))  # the distance within which all centroids were tried
         for count in _CANDIDATES:
             for run in _runs(missing, count):
                 distances, candidates = self._tree.to(points[run], count)
                 found[run], searched[run] = self._best(candidates, points[run]), distances[:, -1]
-            missing = missing[self.depths(found[missing], points[missing]) < -_ROUNDING]
+            missing = missing[self.depths(found[missing], points[missing]) < -CANCELLATION]
             if self._is_convex and count == _CANDIDATES[1] and len(missing):
                 found[missing], has_arrived = self._walk(found[missing], points[missing])
                 missing = missing[~has_arrived]
@@ -53,7 +52,7 @@ class Locator:
 
     @cached_property
     def _neighbours(self) -> Array:
-        """Across the edge that ends at each corner; −1 on the boundary."""
+        """Return the cell across the edge that ends at each corner; −1 on the boundary."""
         places = self._corners[..., 0] + 1j * self._corners[..., 1]
         ends = np.unique(places, return_inverse=True)[1].reshape(-1, 3)
         starts = np.roll(ends, 1, axis=1)
@@ -64,7 +63,7 @@ class Locator:
         return across.reshape(-1, 3)
 
     def _walk(self, cells: Array, points: Array) -> tuple[Array, Array]:
-        """From cell to cell towards each point, since centroids say little of thin cells.
+        """Walk from cell to cell towards each point, since centroids say little of thin cells.
 
         It arrives in a cell, or at the edge whose arc of the boundary the point lies under. The
         way is random, or it could go round in circles.
@@ -72,7 +71,7 @@ class Locator:
         rng, moving = np.random.default_rng(0), np.arange(len(points))
         for _ in range(_LONGEST_WALK):
             across = self._neighbours[cells[moving]]
-            leads_on = (self._shares(cells[moving], points[moving]) < -_ROUNDING) & (across >= 0)
+            leads_on = (self._shares(cells[moving], points[moving]) < -CANCELLATION) & (across >= 0)
             chosen = (leads_on * (1 + rng.random(leads_on.shape))).argmax(axis=1)
             goes = np.flatnonzero(leads_on.any(axis=1))
             moving = moving[goes]
@@ -82,12 +81,12 @@ class Locator:
         shares = self._shares(cells, points)
         start, end = (self._corners[cells, shares.argmin(axis=1) - k] for k in (1, 0))
         is_under_arc = ((points - start) * (points - end)).sum(axis=1) <= 0
-        has_arrived = (shares.min(axis=1) >= -_ROUNDING) | is_under_arc
+        has_arrived = (shares.min(axis=1) >= -CANCELLATION) | is_under_arc
         has_arrived[moving] = False
         return cells, has_arrived
 
     def _try_long_cells(self, points: Array, missing: Array, searched: Array, found: Array) -> None:
-        """On a stretched or steeply graded mesh, a point's own cell may have a distant centroid."""
+        """Try the long cells, which may hold a point though their centroid is far from it."""
         missing = missing[searched[missing] <= self._radii.max()]
         long = np.flatnonzero(self._radii >= searched[missing].min(initial=np.inf))
         if not len(long):
@@ -95,14 +94,14 @@ class Locator:
         reach, tree = self._radii[long], Nearest(points[missing])
         for cell in long[tree.to(self._centroids[long])[0] <= reach]:
             tried = missing[tree.within(self._centroids[cell], self._radii[cell])]
-            found[tried[self.depths(cell, points[tried]) >= -_ROUNDING]] = cell
+            found[tried[self.depths(cell, points[tried]) >= -CANCELLATION]] = cell
 
     def _best(self, candidates: Array, points: Array) -> Array:
         deepest = self.depths(candidates, points[:, None]).argmax(axis=1)
         return candidates[np.arange(len(points)), deepest]
 
     def depths(self, cells: Array, points: Array) -> Array:
-        """The least barycentric coordinate, which is negative outside."""
+        """Return the least barycentric coordinate, which is negative outside."""
         return self._shares(cells, points).min(axis=-1)
 
     def _shares(self, cells: Array, points: Array) -> Array:

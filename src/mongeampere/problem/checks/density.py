@@ -2,13 +2,12 @@
 
 import numpy as np
 
-from mongeampere.base.arrays import Array
+from mongeampere.base.arrays import FORMULA_ROUNDING, Array
 from mongeampere.base.errors import InputError, format_point
 from mongeampere.geometry.boundary import INSIDE, Boundary
 from mongeampere.problem.checks.sampling import ZOOMS, is_pole, require_finite
 from mongeampere.problem.fields import Determinant, Field
 
-_ROUNDING = 1e-13
 _WINDOW = np.mgrid[-2:3, -2:3].reshape(2, -1).T / 100  # a search's first points, in diameters
 _DEEP = 0.9  # a pole this far in is not hidden by the growth of f at the boundary
 _DIGITS_OF_A_POLE = 7
@@ -17,7 +16,7 @@ _DIGITS_OF_A_POLE = 7
 def require_density(values: Array, points: Array, f: Field | None) -> None:
     derived = isinstance(f, Determinant)
     require_finite("f = det D²u" if derived else "f", values, points)
-    if len(values) and values.min() < -_ROUNDING * np.abs(values).max():
+    if len(values) and values.min() < -FORMULA_ROUNDING * np.abs(values).max():
         found = f"{values.min():.3g} at {format_point(points[values.argmin()])}"
         if derived:
             raise InputError(f"u is not convex: det D²u is {found}; give a convex u")
@@ -25,7 +24,7 @@ def require_density(values: Array, points: Array, f: Field | None) -> None:
 
 
 def zoom(f: Field, boundary: Boundary, start: Array, sign: int) -> tuple[Array, list[float]]:
-    """Follow the largest sign·f from `start`; returns the last point, and f after each zoom."""
+    """Follow the largest sign·f from `start`. Return the last point, and f after each zoom."""
     best, values_found = start, []
     for step in range(ZOOMS):
         points = best + _WINDOW * boundary.diameter / 2**step
@@ -43,9 +42,23 @@ def check_extremes(f: Field, boundary: Boundary, inside: Array) -> None:
     deep_samples = np.where(boundary.gauge(inside) < _DEEP, samples, -np.inf)
     for sign, start in ((-1, samples.argmin()), (1, samples.argmax()), (1, deep_samples.argmax())):
         place, found = zoom(f, boundary, inside[start], sign)
-        if sign > 0 and is_pole(found):
+        if sign < 0 or not is_pole(found):
+            require_density(np.r_[found[-1], samples], np.vstack([place, inside]), f)
+        elif not _has_finite_mass(f, boundary, place):
             rounded = np.round(place / boundary.diameter, _DIGITS_OF_A_POLE) * boundary.diameter
             raise InputError(
-                f"f is not finite at {format_point(rounded + 0)}; cap it, such as min(f, 1e12)"
+                f"f is not finite at {format_point(rounded + 0)}, and has infinite mass there; "
+                "cap it, such as min(f, 1e12)"
             )
-        require_density(np.r_[found[-1], samples], np.vstack([place, inside]), f)
+
+
+def _has_finite_mass(f: Field, boundary: Boundary, pole: Array) -> bool:
+    """Compare the growth d^−α on two circles with 2 for a point, and with 1 for a curve."""
+    angles = np.linspace(0, 2 * np.pi, 4099)
+    circle = boundary.diameter * np.column_stack([np.cos(angles), np.sin(angles)])
+    near, far = (np.nan_to_num(f.values(pole + radius * circle)) for radius in (1e-6, 1e-5))
+    is_a_curve = not far.max() < 30 * np.quantile(far, 0.9)
+    return bool(
+        near.max() > 0
+        and np.quantile(near, 0.9) < 10 ** (0.99 if is_a_curve else 1.99) * np.quantile(far, 0.9)
+    )

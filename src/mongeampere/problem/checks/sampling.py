@@ -2,19 +2,18 @@
 
 import numpy as np
 
-from mongeampere.base.arrays import Array
+from mongeampere.base.arrays import CANCELLATION, FORMULA_ROUNDING, Array
 from mongeampere.base.errors import InputError, format_point
 from mongeampere.geometry.boundary import Boundary
 
 ZOOMS = 30  # a search halves its window so many times
 _POLE_GROWTH = 30  # over the second half of the zooms; a bounded peak has stopped growing by then
-_FORMULA_ROUNDING, _VALUE_ROUNDING = 1e-9, 1e-13  # of the values' range, and of their size
 
 
 def noise(values: Array, boundary: Boundary) -> float:
     """How far rounding, in the points or in the formula, may move such values."""
-    relative = _FORMULA_ROUNDING + boundary.rounding / boundary.diameter
-    return float(relative * np.ptp(values) + _VALUE_ROUNDING * np.abs(values).max())
+    relative = CANCELLATION + boundary.rounding / boundary.diameter
+    return float(relative * np.ptp(values) + FORMULA_ROUNDING * np.abs(values).max())
 
 
 def is_pole(peaks: list[float]) -> bool:

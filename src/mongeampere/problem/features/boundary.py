@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mongeampere.base.arrays import Array
+from mongeampere.base.arrays import CANCELLATION, Array
 from mongeampere.geometry.boundary import Boundary
 from mongeampere.geometry.frame import Frame
 from mongeampere.problem.fields import Field
@@ -14,7 +14,6 @@ _SPACINGS = (2, 16, 128)
 # Over an eightfold spacing a fourth difference grows 8 times at a kink, and 64 times or more
 # where g has two derivatives.
 _GROWTH_AT_A_KINK = 20
-_ROUNDING = 1e-10
 
 
 @dataclass(frozen=True)
@@ -25,7 +24,7 @@ class Witnesses:
 
 
 def find_witnesses(g: Field, boundary: Boundary) -> Witnesses:
-    """In each stretch of the boundary, those with the largest fourth difference at each scale."""
+    """Find in each stretch of the boundary the largest fourth difference at each scale."""
     frame = Frame.that_rounds(boundary)
     if bounds := g.bounds(frame.origin, frame.matrix):
         everywhere = np.full((1, 2), boundary.diameter)
@@ -44,7 +43,7 @@ def find_witnesses(g: Field, boundary: Boundary) -> Witnesses:
     stretches = differences.reshape(len(_SPACINGS), _STRETCHES, -1)
     worst = stretches.argmax(axis=2) + stretches.shape[2] * np.arange(_STRETCHES)
     finest, coarser = differences[:2, worst[0]]
-    is_kink = _GROWTH_AT_A_KINK * finest > coarser + _ROUNDING * np.nanmax(np.abs(values))
+    is_kink = _GROWTH_AT_A_KINK * finest > coarser + CANCELLATION * np.nanmax(np.abs(values))
     chosen = np.unique(worst[np.isfinite(values[worst])])
     return Witnesses(
         points[chosen], values[chosen], points[worst[0, is_kink & (not g.is_discrete)]]

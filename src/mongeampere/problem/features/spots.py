@@ -48,14 +48,18 @@ class Spots(_Rows):
         return len(self.points)
 
     def without(self, points: Array, values: Array, reach: Array | float) -> Array:
-        """The density's `values` at the points, less the excess of any spot within `reach`."""
+        """Return the density's `values` at the points, less any spot's excess within `reach`."""
         distances, nearest = Nearest(self.points).to(points)
         return np.where(distances < reach, np.minimum(values, np.abs(self.levels[nearest])), values)
 
+    def hidden_from(self, samples: int, boundary: Boundary) -> Spots:
+        """Return those that so many samples over the domain meet less than twice across."""
+        return self[self.widths < 2 * np.sqrt(boundary.area / samples)]
+
     def longest_cells(self, points: Array) -> Array:
-        """The diameters, at these points, of a mesh that resolves the spots."""
+        """Return the diameters, at these points, of cells whose samples cannot miss the spots."""
         distances, nearest = Nearest(self.points).to(points, 8)
-        return (self.widths[nearest] / 4 + _GRADING * distances).min(axis=1)
+        return (self.widths[nearest] + _GRADING * distances).min(axis=1)
 
 
 NO_SPOTS = Spots(np.empty((0, 2)), *np.empty((3, 0)))
@@ -101,12 +105,12 @@ class _Search:
         return spots[np.isfinite(spots.widths)]
 
     def _values(self, points: Array) -> Array:
-        """Where it has none it counts as singular."""
+        """Evaluate the density. Where it has no value it counts as singular."""
         with np.errstate(all="ignore"):
             return np.nan_to_num(self._density.values(points), nan=_HUGE).clip(-_HUGE, _HUGE)
 
     def _coarse_boxes(self) -> tuple[_Boxes, float]:
-        """Opening and closing take out all that is narrower than three of them."""
+        """Find the range to expect in each box, without all that is narrower than three boxes."""
         outline = self._frame.to_round(self._boundary.sample(256))
         side = float(np.ptp(outline, axis=0).max()) / _ACROSS
         shape = (_ACROSS + 2 * _MARGIN,) * 2
@@ -125,7 +129,7 @@ class _Search:
         return boxes[scipy.ndimage.maximum_filter(is_inside, 5).ravel()], side
 
     def _by_bounds(self, boxes: _Boxes, side: float, bounds: Bounds) -> list[Spots]:
-        """Branch and bound. Of too many boxes a random few go on, as in Russian roulette."""
+        """Search by branch and bound. Of too many boxes a random few go on."""
         found = []
         for _ in range(_DEEPEST):
             low, high = bounds(boxes.centres - side / 2, boxes.centres + side / 2)
@@ -151,7 +155,7 @@ class _Search:
         return near
 
     def _particles(self, boxes: _Boxes, side: float) -> Spots:
-        """From a random point of each, since a lattice could miss a straight ridge altogether."""
+        """Sample each box at a random point, since a lattice could miss a straight ridge."""
         shifts = side * self._rng.uniform(-0.5, 0.5, boxes.centres.shape)
         points, is_inside = self._frame.to_user(boxes.centres + shifts), boxes.is_inner.copy()
         is_inside[~is_inside] = self._boundary.gauge(points[~is_inside]) < 1
@@ -162,7 +166,7 @@ class _Search:
         return Spots(points, masses, levels, np.full(len(points), np.inf))[masses != 0]
 
     def _thinned(self, priorities: Array, most: int) -> tuple[Array, Array]:
-        """The rows to keep, and how many each then stands for."""
+        """Return the rows to keep, and how many each then stands for."""
         if len(priorities) <= most:
             return np.arange(len(priorities)), np.ones(len(priorities))
         chances = np.minimum(most * priorities / priorities.sum(), 1)
@@ -170,7 +174,7 @@ class _Search:
         return kept, 1 / chances[kept]
 
     def _widths(self, spots: Spots) -> Array:
-        """By ever larger circles; infinite for a particle that is in nothing narrow.
+        """Measure by ever larger circles; a particle in nothing narrow has infinite width.
 
         Nor is a singularity at the boundary narrow: every mesh sees the density rise towards it.
         """

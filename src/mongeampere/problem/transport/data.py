@@ -1,14 +1,21 @@
 """A problem of optimal transport as a plain record of checked data."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
+from mongeampere.base.arrays import Array
 from mongeampere.base.errors import InputError, located
 from mongeampere.formula import quantities
+from mongeampere.geometry.boundary import Boundary
 from mongeampere.geometry.domain import Domain, make_domain
 from mongeampere.problem.data import one_line_title
 from mongeampere.problem.transport.density import Density
+from mongeampere.problem.transport.tails import cropped
 
 _MOST_VERTICES_FOR_AN_IMAGE = 100_000
 _PIXELS_A_VERTEX = 4
@@ -24,29 +31,68 @@ class TransportData:
     comm: Any = None  # of the user's meshes, if it has any
     warnings: tuple[str, ...] = ()
 
-    @property
-    def reverse(self) -> "TransportData":
-        ends = self.onto, self.domain, self.target, self.source
-        return TransportData(*ends, self.description, self.comm)
+    def posings(self, stretched: bool) -> Iterator[Posing]:
+        """Yield the ways to solve it, in the order to try.
 
-    @property
-    def directions(self) -> list[bool]:
-        """Whether to solve the reverse problem, in the order to try.
-
-        Newton's method takes any source, but only a smooth and positive target.
+        Newton's method takes any source, but only a smooth and positive target. Yet on
+        `stretched` meshes a jump costs less to blur than the kink of the reverse map to invert.
         """
+        ends = [(self.source, self.domain), (self.target, self.onto)]
+        if self.target.has_tails:
+            ends = [cropped(*end) for end in ends]
+        (source, domain), (target, onto) = ends
+        forward = replace(self, source=source, domain=domain, target=target, onto=onto)
+        reverse = replace(self, source=target, domain=onto, target=source, onto=domain)
+        ways = [Posing(self, forward, False), Posing(self, reverse, True)]
+        # Of two pictures neither is smoother, and inverting a map costs accuracy.
+        are_pictures = source.image and target.image
         if not self.source.is_positive:
-            return [False]
-        if self.source.image and self.target.image:
-            return [False, True]  # neither is smoother, and inverting a map costs accuracy
-        is_better = self.target.roughness > max(self.source.roughness, 1)
-        return [is_better, not is_better]
+            ways.pop()
+        elif stretched and not self.has_pictures and target.jumps:
+            pass
+        elif not are_pictures and target.roughness > max(source.roughness, 1):
+            ways.reverse()
+        yield from ways
+
+    def is_judged(self, points: Array, *images: Array) -> Array:
+        """Tell at which points the largest error is taken, given the images that maps give them.
+
+        Where the target has tails, the map is nearly infinitely steep and moves hardly any mass.
+        """
+        if not self.target.has_tails:
+            return np.full(len(points), True)
+        ends_in_a_tail = np.all([*map(self.target.is_in_a_tail, images)], axis=0)
+        return ~(self.source.is_in_a_tail(points) | ends_in_a_tail)
+
+    @property
+    def has_pictures(self) -> bool:
+        return bool(self.source.image or self.target.image)
 
     @property
     def vertices_for_images(self) -> int:
         images = self.source.image, self.target.image
         pixels = max((image.pixels.size for image in images if image), default=0)
         return min(pixels // _PIXELS_A_VERTEX, _MOST_VERTICES_FOR_AN_IMAGE)
+
+
+@dataclass(frozen=True)
+class Posing:
+    """It holds the user's `problem`, and the one that is solved: cut to its mass, or reversed."""
+
+    problem: TransportData
+    posed: TransportData
+    is_reversed: bool
+
+    @property
+    def is_direct(self) -> bool:
+        """Tell whether the mesh that is solved on is one of the user's source."""
+        return not self.is_reversed and self.posed.domain is self.problem.domain
+
+    @property
+    def boundaries(self) -> tuple[Boundary, Boundary]:
+        """Return those of the solved domains: where the user's map starts, and where it ends."""
+        first, second = self.posed.domain.boundary, self.posed.onto.boundary
+        return (second, first) if self.is_reversed else (first, second)
 
 
 def make_transport(
@@ -63,9 +109,12 @@ def make_transport(
         )
     source = Density("source", source, domain.boundary)
     target = Density("target", target, onto.boundary, share)
-    target.require_positive(
-        "it must be positive, so raise it by a floor: --floor 0.05, or in Python floor=0.05"
-    )
+    if not target.is_positive:
+        least = f"{target.harmless_floor:g}"
+        target.require_positive(
+            f"it must be positive, so raise it by a floor: --floor {least}, or in Python "
+            f"floor={least}. A higher floor is easier to solve for, but changes the answer"
+        )
     description = {
         "domain": domain.description,
         "onto": onto.description,

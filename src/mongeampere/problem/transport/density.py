@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from mongeampere.base.arrays import Array
+from mongeampere.base.arrays import FORMULA_ROUNDING, Array
 from mongeampere.base.errors import InputError, format_point, located
 from mongeampere.geometry.boundary import Boundary
 from mongeampere.problem.checks import density as checks
@@ -12,24 +12,22 @@ from mongeampere.problem.checks.sampling import require_finite
 from mongeampere.problem.features.spots import NO_SPOTS, find_spots
 from mongeampere.problem.fields import Field, Formula
 from mongeampere.problem.transport.given import density_field
-from mongeampere.problem.transport.images import Image, bounding_box
+from mongeampere.problem.transport.images import Image, bounding_box, spans
 
-_SAMPLES, _SAMPLES_IF_SLOW = 300_000, 40_000
-_SAMPLES_A_WIDTH = 2  # of a spot, to get its mass
 _OUTLINE_POINTS = 512
 _REACH = 1e-2  # in diameters; a curved cell may bulge past the boundary
-_ROUNDING = 1e-13
-_VANISHING = 1e-8  # of the mean
+TAIL_SHARE = 1e-3  # of the mass
+_UNDERFLOW = 1e-100  # of the mean; only a decay, and no root, comes so near to 0
+_NEARBY = 1e-4  # of the diameter; at a root the value is less than this share of those nearby
 # From one of so many points across the domain to the next, log(density) is smooth if it changes
 # and bends by less than this.
 _ACROSS, _SMOOTH_CHANGE, _SMOOTH_BEND = 192, 0.1, 0.02
-_ROUGHNESS_OF_A_JUMP = 15  # by a third
 
 
 class Density:
-    """`floor` is a share of its largest value, which it is raised to where it is smaller.
+    """It is raised to the `floor`, a share of its largest value, wherever it is smaller.
 
-    Of its `spots`, some may be `hidden` between the samples, so that `mass` cannot be trusted.
+    Some spots may be `hidden` between the samples, so that `mass` cannot be trusted.
     """
 
     def __init__(
@@ -41,7 +39,7 @@ class Density:
             outline = boundary.sample(_OUTLINE_POINTS)
             self.field.require_known(boundary, np.vstack([outline, boundary.scatter(len(outline))]))
         self.mass, self.floor = 1.0, -np.inf
-        self.spots = self.hidden = NO_SPOTS
+        self.hidden, self.floor_share = NO_SPOTS, floor
         self.image = self.field if isinstance(self.field, Image) else None
         self.is_uniform, self.is_raised, self.is_searched = False, False, search
         if self.image:
@@ -54,7 +52,7 @@ class Density:
         self.is_raised |= self._least[1] <= self.floor / self.mass
 
     def _weigh_pixels(self, image: Image, floor: float) -> Array:
-        """Returns a point where it is least."""
+        """Find the picture's mass, and return a point where it is least."""
         points = image.extremes()
         self.require_valid(image.values(points), points)
         self.is_raised = bool(image.pixels.min() < floor)
@@ -63,25 +61,20 @@ class Density:
         return points[:1]
 
     def _weigh_samples(self, floor: float, search: bool) -> Array:
-        """Returns the least of them."""
-        points, weights = self.boundary.quadrature(self.samples)
+        """Find the mass from samples, and return the point of the least one."""
+        points, weights = self.boundary.quadrature(self.field.samples)
         values = self.values(points)
         self.require_valid(values, points)
         self.floor = floor * values.max() if floor else -np.inf
         self.mass = float(weights @ values.clip(self.floor))
-        self.spots = find_spots(self.field, self.boundary) if search else NO_SPOTS
-        reach = _SAMPLES_A_WIDTH * np.sqrt(self.area / len(points))
-        self.hidden = self.spots[self.spots.widths < reach]
+        spots = find_spots(self.field, self.boundary) if search else NO_SPOTS
+        self.hidden = spots.hidden_from(len(points), self.boundary)
         if self.hidden:
-            rest = weights @ self.hidden.without(points, values, 4 * reach).clip(self.floor)
+            reach = 8 * np.sqrt(self.area / len(points))
+            rest = weights @ self.hidden.without(points, values, reach).clip(self.floor)
             self.mass = float(rest + self.hidden.masses.clip(0).sum())
-        self.is_uniform = isinstance(self.field, Formula) and not (np.ptp(values) or self.spots)
+        self.is_uniform = isinstance(self.field, Formula) and not (np.ptp(values) or spots)
         return points[values.argmin()]
-
-    @property
-    def samples(self) -> int:
-        """How many points it takes to see all of it, unless it is an image."""
-        return _SAMPLES if self.field.is_quick else _SAMPLES_IF_SLOW
 
     def values(self, points: Array) -> Array:
         return np.maximum(self.field.limits(points, self.boundary, _REACH), self.floor) / self.mass
@@ -92,7 +85,7 @@ class Density:
 
     def require_valid(self, values: Array, points: Array) -> None:
         require_finite(f"the {self.name}", values, points)
-        if len(values) and values.min() < -_ROUNDING * np.abs(values).max():
+        if len(values) and values.min() < -FORMULA_ROUNDING * np.abs(values).max():
             raise InputError(
                 f"the {self.name} is negative at {format_point(points[values.argmin()])}; "
                 "give it a floor, such as max(…, 0.01)"
@@ -107,41 +100,86 @@ class Density:
 
     @property
     def least_share(self) -> float:
-        """Its least value over its mean."""
+        """Return its least value over its mean."""
         return self._least[1] * self.area
 
     @property
+    def has_tails(self) -> bool:
+        """Tell whether it is somewhere so small that the mass there hardly matters."""
+        return self.least_share < TAIL_SHARE
+
+    def level_with(self, share: float) -> float:
+        """Return a value below which it has at most this share of its mass."""
+        points, weights = self.boundary.quadrature(self.field.samples)
+        values = self.values(points)
+        order = np.argsort(values)
+        masses = (values * weights)[order].cumsum()
+        return float(values[order[np.searchsorted(masses, share * masses[-1])]])
+
+    @cached_property
+    def _tail_level(self) -> float:
+        return self.level_with(TAIL_SHARE)
+
+    def is_in_a_tail(self, points: Array) -> Array:
+        """Tell which points lie where it is thinnest, and has only the `TAIL_SHARE` of its mass."""
+        if not self.has_tails:
+            return np.full(len(points), False)
+        return self.values(self.boundary.clip(points)) < self._tail_level
+
+    @cached_property
     def is_positive(self) -> bool:
-        return self.least_share > _VANISHING
+        """Tell a zero from a value that is merely small, or too small for a float."""
+        place, least = self._least
+        if not self.has_tails or self.image:
+            return least > 0
+        if least < _UNDERFLOW / self.area:
+            values = self.raster(_ACROSS) * self.area
+            return bool(((values > 0) & (values < _UNDERFLOW)).any())
+        around = place + _NEARBY * self.boundary.diameter * np.r_[np.eye(2), -np.eye(2)]
+        return least > _NEARBY * np.nanmax(self.values(self.boundary.clip(around)))
+
+    @property
+    def harmless_floor(self) -> float:
+        """Return a power of ten that, as a floor, adds less mass than a default solve can tell."""
+        return 10 ** np.floor(np.log10(TAIL_SHARE / 100 / (self.raster(_ACROSS).max() * self.area)))
 
     def require_positive(self, cure: str) -> None:
         if not self.is_positive:
             raise InputError(f"the {self.name} vanishes at {format_point(self._least[0])}; {cure}")
 
     def raster(self, count: int) -> Array:
-        """At count² points of the bounding box, as [x, y]; continued outward along rays."""
-        return self.values(self.boundary.clip(self.raster_points(count))).reshape(count, count)
+        """Evaluate at the centres of count² pixels of the bounding box, as [x, y].
 
-    def raster_points(self, count: int) -> Array:
-        origin, size = bounding_box(self.boundary)
-        return origin + size * (np.indices((count, count)).reshape(2, -1).T + 0.5) / count
+        Those outside the domain get the value at the nearer end of their row.
+        """
+        (origin, size), shares = bounding_box(self.boundary), (np.arange(count) + 0.5) / count
+        x = origin[0] + size[0] * shares[:, None].clip(*spans(self.boundary, shares))
+        y = np.tile(origin[1] + size[1] * shares, count)
+        return self.values(np.array([x.ravel(), y]).T).reshape(count, count)
+
+    @cached_property
+    def _logs(self) -> Array:
+        shares = (np.arange(_ACROSS)[:, None] + 0.5) / _ACROSS
+        is_inside = shares == shares.clip(*spans(self.boundary, shares[:, 0]))
+        logs = np.log(self.raster(_ACROSS).clip(0) + TAIL_SHARE**2 / self.area)
+        return np.where(is_inside, logs, np.nan)
+
+    def _largest_difference(self, order: int, stride: int = 1) -> float:
+        logs = self._logs[::stride, ::stride]
+        return max(np.nan_to_num(np.abs(np.diff(logs, order, axis))).max() for axis in (0, 1))
 
     @cached_property
     def roughness(self) -> float:
-        """Above 1 it is sharp or jumps, and Newton's method cannot follow it as a target."""
+        """Measure how hard it is as a target. Above 1 it is steep, or it jumps."""
         if self.is_uniform:
             return 0
-        is_inside = self.boundary.contains(self.raster_points(_ACROSS)).reshape(_ACROSS, -1)
-        logs = np.log(self.raster(_ACROSS).clip(0) + _VANISHING / self.area)
-        logs[~is_inside] = np.nan
-        found = [
-            np.nan_to_num(np.abs(np.diff(logs, order, axis))).max() / smooth
-            for order, smooth in ((1, _SMOOTH_CHANGE), (2, _SMOOTH_BEND))
-            for axis in (0, 1)
-        ]
-        return float(max(found) + bool(self.image) + 2 * bool(self.hidden))
+        change, bend = self._largest_difference(1), self._largest_difference(2)
+        found = max(change / _SMOOTH_CHANGE, bend / _SMOOTH_BEND)
+        return float(found + bool(self.image) + 2 * bool(self.hidden))
 
-    def sharpness(self, spacing: float) -> float:
-        """1 for a jump. For a smooth peak it falls with the mesh's spacing."""
-        steps = max(spacing * _ACROSS / np.sqrt(self.area), 1)
-        return float(min(self.roughness * steps / _ROUGHNESS_OF_A_JUMP, 1))
+    @cached_property
+    def jumps(self) -> bool:
+        """Tell whether it has an edge. If smooth, it bends four times as much at twice the step."""
+        bend = self._largest_difference(2)
+        is_edge = bend > _SMOOTH_BEND and self._largest_difference(2, stride=2) < 2.5 * bend
+        return bool(is_edge or self.hidden)

@@ -1,7 +1,7 @@
 """A density given by pixels."""
 
 import math
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -21,13 +21,26 @@ _STRIPS, _PIXELS_FOR_THE_MASS = 8192, 1024
 
 
 def bounding_box(boundary: Boundary) -> tuple[Array, Array]:
-    """The lower left corner and the size."""
+    """Return the lower left corner and the size."""
     outline = boundary.sample(_OUTLINE_POINTS)
     return outline.min(axis=0), np.ptp(outline, axis=0)
 
 
+def spans(boundary: Boundary, heights: Array) -> Array:
+    """Return where the domain begins and ends at these heights, all as shares of its box."""
+    origin, size = bounding_box(boundary)
+    x, y = ((boundary.sample(_OUTLINE_POINTS) - origin) / size).T
+    climbs = np.roll(y, -1) - y
+    found = []
+    for is_on_side in (climbs < -1e-12, climbs > 1e-12):  # the outline is anticlockwise
+        side = np.flatnonzero(is_on_side | np.roll(is_on_side, 1))
+        side = side[np.argsort(y[side])]
+        found.append(np.interp(heights, y[side], x[side]))
+    return np.array(found)
+
+
 class Image(Field):
-    """Stretched over the domain's bounding box.
+    """A picture is stretched over the domain's bounding box.
 
     `pixels` has the bottom row first, and the largest value 1. Those outside the domain repeat
     one inside, so that whatever stood there reaches no mean along the boundary.
@@ -38,7 +51,7 @@ class Image(Field):
     def __init__(self, raster: Raster, boundary: Boundary, description: str) -> None:
         self.description, self.warnings = description, list(raster.warnings)
         self.origin, self.size = bounding_box(boundary)
-        self._outline = (boundary.sample(_OUTLINE_POINTS) - self.origin) / self.size
+        self._spans = partial(spans, boundary)
         pixels = _table(raster.values)
         self.reading = _facts(pixels, raster.notes)
         pixels = self._continued_outward(pixels[::-1])
@@ -57,7 +70,7 @@ class Image(Field):
         return self.pixels[tuple(places.clip(0, counts - 1).T[::-1])].astype(float)
 
     def extremes(self) -> Array:
-        """A point in its least pixel, and one in its largest."""
+        """Return a point in its least pixel, and one in its largest."""
         found = [self.pixels.argmin(), self.pixels.argmax()]
         places = np.column_stack(np.unravel_index(found, self.pixels.shape)[::-1]) + 0.5
         return self.origin + self.size * places / self.pixels.shape[::-1]
@@ -67,7 +80,7 @@ class Image(Field):
         self._reduced.clear()
 
     def reduced(self, side: float, power: int = 1) -> Array:
-        """The means of a power over blocks, of which a side has `side` or up to twice as many."""
+        """Average a power over blocks, of which a side has `side` or up to twice as many."""
         most = 2 ** int(np.ceil(np.log2(np.clip(side, 1, _FINEST))))
         shape = [min(count, most) for count in self.pixels.shape]
         if (key := (*shape, power)) not in self._reduced:
@@ -83,13 +96,13 @@ class Image(Field):
 
     @cached_property
     def steepness(self) -> float:
-        """The ratio across its edges, apart from the very steepest."""
+        """Return the ratio across its edges, apart from the very steepest."""
         pixels = with_at_least(_PIXELS_FOR_EDGES, self.reduced(_PIXELS_FOR_EDGES))
         low, high = scipy.ndimage.minimum_filter(pixels, 3), scipy.ndimage.maximum_filter(pixels, 3)
         return float(np.quantile(high / low, _MOST_EDGES))
 
     def mass(self) -> float:
-        """Inside the domain, from thin strips across it."""
+        """Integrate it over the domain, in thin strips across that."""
         pixels = self.reduced(_PIXELS_FOR_THE_MASS)
         rows, columns = pixels.shape
         each = -(-_STRIPS // rows)
@@ -97,17 +110,6 @@ class Image(Field):
         row, column = np.arange(each * rows) // each, ends.astype(int).clip(0, columns - 1)
         up_to = pixels.cumsum(axis=1)[row, column] - pixels[row, column] * (column + 1 - ends)
         return float((up_to[1] - up_to[0]).mean() / columns * self.size.prod())
-
-    def _spans(self, heights: Array) -> Array:
-        """Where the domain begins and ends at these heights, in the unit square."""
-        x, y = self._outline.T
-        climbs = np.roll(y, -1) - y
-        found = []
-        for is_on_side in (climbs < -1e-12, climbs > 1e-12):  # the outline is anticlockwise
-            side = np.flatnonzero(is_on_side | np.roll(is_on_side, 1))
-            side = side[np.argsort(y[side])]
-            found.append(np.interp(heights, y[side], x[side]))
-        return np.array(found)
 
     def _continued_outward(self, pixels: Array) -> Array:
         rows, columns = pixels.shape
@@ -122,14 +124,14 @@ class Image(Field):
 
 
 def with_at_least(side: float, pixels: Array) -> Array:
-    """So many pixels on a side, by repeating them."""
+    """Repeat the pixels until there are so many on a side."""
     for axis, count in enumerate(pixels.shape):
         pixels = pixels.repeat(math.ceil(side / count), axis)
     return pixels
 
 
 def _table(values: Any) -> Array:
-    """A copy in floats, with nan where it is masked."""
+    """Return a copy in floats, with nan where it is masked."""
     data = np.asarray(np.ma.getdata(values))
     if data.ndim != 2 or not data.size:
         raise InputError(
@@ -161,7 +163,7 @@ def _facts(pixels: Array, notes: list[str]) -> dict[str, Any]:
 
 
 def _averaging(few: int, many: int) -> Any:
-    """The matrix from values on many equal parts of an interval to the means on few."""
+    """Return the matrix from values on many equal parts of an interval to the means on few."""
     ends = np.union1d(np.arange(few + 1) * many, np.arange(many + 1) * few)
     places = ends[:-1] // many, ends[:-1] // few
     return scipy.sparse.csr_array((np.diff(ends) / many, places), shape=(few, many))

@@ -8,12 +8,13 @@ import scipy
 from mongeampere.base.arrays import Array
 from mongeampere.problem.fields import Formula, Sampled
 from mongeampere.problem.transport.density import Density
-from mongeampere.problem.transport.images import bounding_box
+from mongeampere.problem.transport.files.raster import Raster
+from mongeampere.problem.transport.images import Image, bounding_box
 
-_BLUR = 5  # the standard deviation, in spacings; under 3, mass slips between the quadrature points
-_KNOTS_FOR_EACH_BLUR = 2
-_POINTS_FOR_THE_MASS, _SAMPLES_A_VERTEX = 300_000, 4
-_JUMP, _MOST_PARTS = 0.01, 16  # the share of a pixel's value, and samples along its side
+MOST_PIXELS = 3000  # on a side
+_JUMP = 0.01  # of a pixel's value
+# Places in a pixel, of which no two share a row or a column.
+_IN_A_PIXEL = (np.outer(np.arange(55), [1, 34]) % 55 + 0.5) / 55
 _JUST_INSIDE = 1 - 1e-5  # so that differences stay in the domain
 
 
@@ -23,20 +24,19 @@ class Profile(Protocol):
     def gradient(self, points: Array) -> Array: ...
 
 
-def profile_of(target: Density, spacing: float) -> Profile:
-    """A sharp density is blurred over the `spacing` of the mesh, which could not follow it."""
+def profile_of(target: Density, spacing: float, blur: float) -> Profile:
+    """Return the target for a mesh. The `spacing` and the `blur` are shares of its size."""
     # Samples that stayed the same on all meshes would leave an error that no level removes.
-    samples = max(target.samples, int(_SAMPLES_A_VERTEX * target.area / spacing**2))
-    if target.roughness > 1:
-        return _Spline(target, _BLUR * spacing * target.sharpness(spacing), samples)
-    is_exact = isinstance(target.field, Formula | Sampled) and target.field.is_quick
-    return _Exact(target, samples) if is_exact else _Spline(target, 0, samples)
+    count = int(np.clip(1 / (blur or spacing / 2), np.sqrt(target.field.samples), MOST_PIXELS))
+    if not blur and isinstance(target.field, Formula | Sampled) and target.field.is_quick:
+        return _Exact(target, min(count, MOST_PIXELS // 3) ** 2)
+    return _Spline(target, count, blur)
 
 
 class _Exact:
     def __init__(self, density: Density, samples: int) -> None:
         self._density, self._mass = density, 1.0
-        if samples > density.samples and not density.hidden:
+        if samples > density.field.samples and not density.hidden:
             points, weights = density.boundary.quadrature(samples)
             self._mass = float(weights @ density.values(points))
 
@@ -52,44 +52,34 @@ class _Exact:
 
 
 class _Spline:
-    """Of its logarithm, which keeps it positive."""
+    """Cubic B-splines with the means of count² pixels as weights keep the mass and the sign."""
 
-    def __init__(self, density: Density, blur: float, samples: int) -> None:
-        count = int(np.sqrt(samples))
+    def __init__(self, density: Density, count: int, blur: float) -> None:
         origin, size = bounding_box(density.boundary)
-        # By the bounding box, since a thin domain's mesh is stretched like it.
-        pixels = blur / np.sqrt(size.prod()) * count
-        raster = np.nan_to_num(density.raster(count), posinf=0).clip(1e-12 / density.area)
+        self._box = origin, origin + size
+        pixels = np.nan_to_num(density.raster(count), posinf=0).clip(0)
         if blur:
-            raster = scipy.ndimage.gaussian_filter(_with_means_at_jumps(raster, density), pixels)
-        kept = np.linspace(0, count - 1, int(count / max(pixels / _KNOTS_FOR_EACH_BLUR, 1)) + 4)
-        kept = np.unique(kept.round().astype(int))
-        xs, ys = (origin + size * (kept[:, None] + 0.5) / count).T
-        box = [origin[0], origin[0] + size[0], origin[1], origin[1] + size[1]]
-        self._spline = scipy.interpolate.RectBivariateSpline(
-            xs, ys, np.log(raster[np.ix_(kept, kept)]), box
-        )
-        self._mass = 1.0
-        points, weights = density.boundary.quadrature(max(samples, _POINTS_FOR_THE_MASS) // 3)
-        self._mass = float(weights @ self.values(points))
+            # The spline itself adds a variance of a third of a pixel.
+            width = np.sqrt(max((blur * count) ** 2 * density.area / size.prod() - 1 / 3, 0))
+            pixels = scipy.ndimage.gaussian_filter(_with_means_at_jumps(pixels, density), width)
+        pixels /= pixels.max() * Image(Raster(pixels.T[::-1]), density.boundary, "").mass()
+        knots = origin + size * (np.arange(-4, count + 4)[:, None] + 0.5) / count
+        self._spline = scipy.interpolate.NdBSpline(tuple(knots.T), np.pad(pixels, 2, "edge"), 3)
 
     def values(self, points: Array) -> Array:
-        return np.exp(self._spline.ev(*points.T)) / self._mass
+        return self._spline(points.clip(*self._box))
 
     def gradient(self, points: Array) -> Array:
-        slopes = [self._spline.ev(*points.T, dx, 1 - dx) for dx in (1, 0)]
-        return self.values(points)[:, None] * np.column_stack(slopes)
+        inside = points.clip(*self._box)
+        return np.column_stack([self._spline(inside, nu=order) for order in ((1, 0), (0, 1))])
 
 
-def _with_means_at_jumps(raster: Array, density: Density) -> Array:
+def _with_means_at_jumps(pixels: Array, density: Density) -> Array:
     """Replace the values beside a jump by their pixels' means, or it would lie between pixels."""
-    bends = np.abs(scipy.ndimage.laplace(raster, mode="nearest"))
-    rough = np.flatnonzero(bends > _JUMP * np.maximum(raster, 1 / density.area))
-    parts = min(int(np.sqrt(2 * raster.size / max(len(rough), 1))), _MOST_PARTS)
-    offsets = (np.indices((parts, parts)).reshape(2, -1).T + 0.5) / parts - 0.5
-    offsets *= bounding_box(density.boundary)[1] / len(raster)
-    points = density.raster_points(len(raster))[rough, None] + offsets
+    bends = np.abs(scipy.ndimage.laplace(pixels, mode="nearest"))
+    rough = np.argwhere(bends > _JUMP * np.maximum(pixels, 1 / density.area))
+    origin, size = bounding_box(density.boundary)
+    points = origin + size * (rough[:, None] + _IN_A_PIXEL) / len(pixels)
     values = density.values(density.boundary.clip(points.reshape(-1, 2)))
-    means = np.nan_to_num(values, posinf=0).reshape(-1, parts**2).mean(axis=1)
-    raster.flat[rough] = means.clip(raster.min())
-    return raster
+    pixels[tuple(rough.T)] = np.nan_to_num(values, posinf=0).reshape(points.shape[:2]).mean(axis=1)
+    return pixels

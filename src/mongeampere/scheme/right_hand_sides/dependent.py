@@ -3,14 +3,13 @@
 import numpy as np
 
 from mongeampere.base import parallel
-from mongeampere.base.arrays import Array
+from mongeampere.base.arrays import FORMULA_ROUNDING, Array
 from mongeampere.base.errors import SolveError, format_point
 from mongeampere.mesh.grid import Grid
 from mongeampere.problem.dependent import Dependent, Jet
 from mongeampere.scheme.equation import RightHandSide, Slopes
 from mongeampere.scheme.iterate import Iterate
 
-_ROUNDING = 1e-13
 _NEARLY_ZERO = 1e-10  # of the largest f; √f has no slope at 0
 _NEARBY = 1e-3  # of the range of u
 
@@ -40,7 +39,7 @@ class DependentDensity(RightHandSide):
     def warnings(self, solution: Iterate) -> list[str]:
         jet, comm = self._jet(solution), self._grid.comm
         values = self._f.values(jet)
-        floor = -_ROUNDING * parallel.maximum(comm, np.abs(values))
+        floor = -FORMULA_ROUNDING * parallel.maximum(comm, np.abs(values))
         if place := self._where(~(values >= floor)):
             raise SolveError(
                 f"f is negative at {place} for the u that was found, so it is no solution; "

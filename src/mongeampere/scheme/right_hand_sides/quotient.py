@@ -4,15 +4,19 @@ import math
 
 import numpy as np
 
-from mongeampere.base.arrays import Array
+from mongeampere.base import parallel
+from mongeampere.base.arrays import Array, length
 from mongeampere.mesh.grid import Grid
 from mongeampere.mesh.transfer.pixel_means import PixelMeans
 from mongeampere.problem.transport.density import Density
-from mongeampere.problem.transport.profile import profile_of
+from mongeampere.problem.transport.profile import MOST_PIXELS, profile_of
 from mongeampere.scheme.equation import RightHandSide, Slopes
 from mongeampere.scheme.iterate import Iterate
 from mongeampere.scheme.right_hand_sides.masses import with_true_masses
 
+# In distances between nodes. Under 3, mass slips between the quadrature points of a uniform mesh;
+# a stretched one makes up for that, and Newton's method fails there under 1.
+_BLUR, _BLUR_IF_STRETCHED = 5, 1.3
 _STEEPEST = 4  # the ratio of a target's values across an edge
 _BLENDING_POWER = 3  # the last of the uniform density to go matters most
 
@@ -20,16 +24,28 @@ _BLENDING_POWER = 3  # the last of the uniform density to go matters most
 class Quotient(RightHandSide):
     """A subclass says what τ is at the quadrature points; here it is uniform."""
 
-    def __init__(self, source: Density, target: Density, grid: Grid, rho: Array) -> None:
-        self._source, self._target, self._grid, self.rho = source, target, grid, rho
-        self.root_f, self._uniform_share = grid.rule.function(), 0.0
+    #: The width over which the target is blurred, as a share of its size.
+    blur = 0.0
+
+    def __init__(self, source: Density, target: Density, grid: Grid) -> None:
+        self._target, self._grid, self.root_f = target, grid, grid.rule.function()
+        self.set_source(source)
+        self.blend(1)
 
     def set_source(self, source: Density) -> None:
-        self._source, self.rho = source, with_true_masses(source, self._grid)
+        self._source = source
+        self.rho = with_true_masses(source, self._grid, _blurred_share(self._target))
 
     def blend(self, share: float) -> None:
-        """Each density is mixed with the uniform one, which keeps its mass."""
-        self._uniform_share = (1 - share) ** _BLENDING_POWER
+        """Mix each density with the uniform one, which keeps its mass.
+
+        Tails keep a little of that, or f would be too large for any mesh. It falls with the mesh
+        faster than the error does, so the estimate takes it in.
+        """
+        if self._target.has_tails:
+            self._uniform_share = self._grid.vertices ** (-1.5 * share)
+        else:
+            self._uniform_share = (1 - share) ** _BLENDING_POWER
 
     def _blended(self, values: Array, density: Density) -> Array:
         return values + self._uniform_share * (1 / density.area - values)
@@ -37,6 +53,12 @@ class Quotient(RightHandSide):
     def update(self, iterate: Iterate) -> None:
         self._tau = self._blended(self._target_at(iterate), self._target)
         self.root_f.dat.data_wo[:] = np.sqrt(self._blended(self.rho, self._source) / self._tau)
+
+    def is_plausible(self, solution: Iterate) -> bool:
+        """Refuse images far outside the target, where τ was only continued."""
+        boundary, images = self._target.boundary, solution.w.dat.data_ro
+        reach = length(boundary.sample(64) - boundary.centre).max()
+        return parallel.maximum(self._grid.comm, length(images)) < 1.5 * reach
 
     def _target_at(self, iterate: Iterate) -> Array:
         return np.array(1 / self._target.area)
@@ -46,9 +68,13 @@ class Quotient(RightHandSide):
 
 
 class _AtPoints(Quotient):
-    def __init__(self, source: Density, target: Density, grid: Grid, rho: Array) -> None:
-        super().__init__(source, target, grid, rho)
-        self._profile = profile_of(target, math.sqrt(target.area / grid.vertices))
+    def __init__(self, source: Density, target: Density, grid: Grid) -> None:
+        super().__init__(source, target, grid)
+        spacing = grid.spacing / math.sqrt(source.area)
+        if target.jumps:
+            nodes = _BLUR_IF_STRETCHED if grid.is_stretched else _BLUR
+            self.blur = max(nodes / grid.degree * spacing, 0.6 / MOST_PIXELS)
+        self._profile = profile_of(target, spacing, self.blur)
 
     def _target_at(self, iterate: Iterate) -> Array:
         return self._profile.values(iterate.gradient)
@@ -60,10 +86,11 @@ class _AtPoints(Quotient):
 class _OverCells(Quotient):
     """τ is a picture's mean over the image of each cell, which so gets the cell's mass exactly."""
 
-    def __init__(self, source: Density, target: Density, grid: Grid, rho: Array) -> None:
+    def __init__(self, source: Density, target: Density, grid: Grid) -> None:
         assert target.image is not None
-        means = rho[grid.rule.nodes] @ grid.rule.weights  # as τ, or they would not cancel
-        super().__init__(source, target, grid, grid.rule.from_cells(means))
+        super().__init__(source, target, grid)
+        # Constant on each cell like τ, or they would not cancel.
+        self.rho = grid.rule.from_cells(self.rho[grid.rule.nodes] @ grid.rule.weights)
         self._means = PixelMeans(target.image, grid, blurred=_blurred_share(target))
         corners = np.array([each[grid.cell_vertices.T] for each in grid.affine_nodes.T])
         self._arms = corners - corners.mean(axis=1, keepdims=True)  # shape (2, 3, cells)
@@ -74,7 +101,7 @@ class _OverCells(Quotient):
         return self._grid.rule.from_cells(means / self._target.mass)
 
     def slopes(self, iterate: Iterate) -> Slopes:
-        """A corner's image is w + Dw·arm, if w is affine on the cell."""
+        """Differentiate √f. A corner's image is w + Dw·arm, if w is affine on the cell."""
         (gx, gy), (ax, ay) = self._in_corners.T.copy(), self._arms
         terms = gx, gy, gx * ax, (gx * ay + gy * ax) / 2, gy * ay
         found = self._grid.rule.from_cells(np.column_stack([sum(term) for term in terms]))
@@ -84,11 +111,11 @@ class _OverCells(Quotient):
 
 def quotient(source: Density, target: Density, grid: Grid) -> Quotient:
     kind = Quotient if target.is_uniform else _OverCells if target.image else _AtPoints
-    return kind(source, target, grid, with_true_masses(source, grid, _blurred_share(target)))
+    return kind(source, target, grid)
 
 
 def _blurred_share(target: Density) -> float:
-    """So much of a picture is blurred that its edges become no steeper than Newton can follow.
+    """Return how much of a picture to blur, so that Newton's method can follow its edges.
 
     A source picture is treated alike, so that the two errors cancel where the map is small.
     """

@@ -8,8 +8,8 @@ from pathlib import Path
 from firedrake.petsc import PETSc
 
 from mongeampere.base import files
+from mongeampere.base.causes import true_cause
 from mongeampere.base.errors import LoneError, SolveError
-from mongeampere.base.interruption import true_cause
 from mongeampere.base.parallel import Comm, together
 
 

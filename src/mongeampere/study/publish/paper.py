@@ -5,7 +5,6 @@ import math
 import numpy as np
 import pandas as pd
 
-TABLE_NUMBERS = {"ex3": 1, "ex4": 2}
 LEVELS = (9, 10)
 EPS = (0.1, 0.01, 0.001)
 SLOPE_GUIDES: dict[str, dict[str, float]] = {

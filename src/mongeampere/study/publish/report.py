@@ -9,6 +9,7 @@ from typing import Any
 import jinja2
 import pandas as pd
 
+from mongeampere.problem.examples import TABLE_NUMBERS
 from mongeampere.study import store
 from mongeampere.study.grid import Study, Subject
 from mongeampere.study.publish import errata, frames, notation, paper, verdicts
@@ -75,11 +76,11 @@ def _compare(study: Study, rates: pd.DataFrame) -> dict[str, Any]:
     """The paper's tables and claims beside ours, and their verdicts counted by topic."""
     examples = study.config.examples
     tables = {
-        name: verdicts.compare_table(rates, name) for name in ("ex3", "ex4") if name in examples
+        name: verdicts.compare_table(rates, name) for name in TABLE_NUMBERS if name in examples
     }
     claims = [claim for claim in verdicts.claims(rates) if claim.example in examples]
     tallies = {
-        f"Table {paper.TABLE_NUMBERS[name]}, the error of {name} against ε": Counter(
+        f"Table {TABLE_NUMBERS[name]}, the error of {name} against ε": Counter(
             entry.verdict for row in table.values() for entry in row
         )
         for name, table in tables.items()
@@ -117,7 +118,7 @@ def report(study: Study) -> str:
     return environment.get_template("report.html.j2").render(
         config=study.config,
         verdicts=verdicts,
-        table_numbers=paper.TABLE_NUMBERS,
+        table_numbers=TABLE_NUMBERS,
         **_compare(study, rates),
         misprint=errata.ex4_misprint(),
         bounds=_bounds(rates),

@@ -6,9 +6,10 @@ import traceback
 
 from mongeampere.backend import startup
 from mongeampere.base import files, records, runtime
+from mongeampere.base.causes import true_cause
+from mongeampere.base.ending import run_command
 from mongeampere.base.errors import BrokenProgram, InputError, SolveError
-from mongeampere.base.interruption import true_cause
-from mongeampere.base.messages import OUT_OF_MEMORY, guarded, show_progress
+from mongeampere.base.messages import OUT_OF_MEMORY, show_progress
 from mongeampere.study import batches, store
 from mongeampere.study.fingerprints import fingerprint
 from mongeampere.study.grid import Study
@@ -72,4 +73,4 @@ def run(plan: str, name: str, ranks: str = "1") -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(guarded(lambda: run(*sys.argv[1:]), supervise=True))
+    sys.exit(run_command(lambda: run(*sys.argv[1:]), owns_process=True, supervised=True))

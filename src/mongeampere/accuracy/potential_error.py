@@ -1,0 +1,81 @@
+"""The largest error of u, for a Dirichlet problem."""
+
+import numpy as np
+
+from mongeampere.accuracy.features import (
+    boundary_defects,
+    error_from_lost_mass,
+    error_from_spots,
+    unresolved,
+)
+from mongeampere.accuracy.indicators import local_errors, mean_control
+from mongeampere.accuracy.quantity import ALL_NODES, SAFETY, Nodes, Quantity
+from mongeampere.accuracy.wanted import metric_for
+from mongeampere.base import parallel
+from mongeampere.base.arrays import ROUNDING, Array
+from mongeampere.base.timing import phase
+from mongeampere.geometry.metric import Metric, stretch_of
+from mongeampere.mesh.transfer.locate import Locator
+from mongeampere.newton.state import State
+from mongeampere.problem.data import ProblemData
+from mongeampere.problem.dependent import Dependent, Frozen
+from mongeampere.problem.features.boundary import find_witnesses
+from mongeampere.problem.features.spots import find_spots
+
+_AT_A_CORNER, _AT_A_KINK = 30, 5  # weights: an error there spreads over the whole domain
+_ANY_SLOPE = np.array([0.6, 0.7])
+
+
+class ErrorOfU(Quantity):
+    """Its one norm is the maximum over the domain."""
+
+    @phase("data")
+    def __init__(self, problem: ProblemData) -> None:
+        f, boundary = problem.f, problem.domain.boundary
+        self._has_true_masses = not isinstance(f, Dependent)
+        if isinstance(f, Dependent):
+            f = Frozen(f, np.nanmin(problem.g.values(boundary.sample(64))) - 0.1, _ANY_SLOPE)
+        self._all_spots, self._witnesses = (
+            find_spots(f, boundary),
+            find_witnesses(problem.g, boundary),
+        )
+        self.spots = self._all_spots
+        if self._has_true_masses:
+            self.spots = self._all_spots.hidden_from(f.samples, boundary)
+
+    def sizes(self, state: State) -> Array:
+        return np.array([state.spread])
+
+    def distances(self, first: State, second: State, nodes: Nodes = ALL_NODES) -> Array:
+        differences = second.system.carried(first.u, first.grid).dat.data_ro - second.u.dat.data_ro
+        return np.array([parallel.maximum(second.grid.comm, np.abs(differences[nodes]))])
+
+    def local_errors(self, state: State) -> Array:
+        return np.array([parallel.maximum(state.grid.comm, state.remembered(local_errors))])
+
+    def of_result(self, state: State, from_mesh: Array) -> Array:
+        if state.grid.is_stretched:
+            from_mesh = np.hypot(from_mesh, SAFETY * error_from_lost_mass(state))
+        return from_mesh + ROUNDING * parallel.maximum(state.u.comm, np.abs(state.u.dat.data_ro))
+
+    def from_features(self, state: State, from_mesh: Array) -> Array:
+        has_true_masses = state.grid.is_stretched and self._has_true_masses
+        spots = unresolved(
+            self.spots if has_true_masses else self._all_spots, state.grid, has_true_masses
+        )
+        from_g = boundary_defects(self._witnesses, state).max(initial=0)
+        return error_from_spots(spots, state) + SAFETY * from_g * (from_g > from_mesh)
+
+    def wanted_metric(self, state: State) -> Metric:
+        grid, witnesses = state.grid, self._witnesses
+        corners, errors = (
+            parallel.gather(grid.comm, a) for a in (grid.corners, state.remembered(local_errors))
+        )
+        locator = Locator(corners, is_convex=True)
+        np.maximum.at(
+            errors, locator.cells_at(witnesses.points), boundary_defects(witnesses, state)
+        )
+        errors[locator.cells_at(witnesses.kinks)] *= _AT_A_KINK
+        first = sum(grid.comm.allgather(grid.cells)[: grid.comm.rank])
+        own = errors[first : first + grid.cells] * np.where(grid.touches_corner(), _AT_A_CORNER, 1)
+        return metric_for(grid, own, -stretch_of(*state.remembered(mean_control)))

@@ -1,0 +1,138 @@
+"""The one loop that refines: for as long as the meshes last, or until a tolerance is met.
+
+The meshes and ε do not depend on the tolerance. It says only where to stop, so a tighter one goes
+further along the same way.
+"""
+
+import logging
+import math
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+from mongeampere.accuracy.adaptation import UniformMeshes
+from mongeampere.accuracy.estimate import SMALLEST_EPS, Estimator
+from mongeampere.accuracy.indicators import edge_share, indicators
+from mongeampere.accuracy.quantity import Estimate
+from mongeampere.base.errors import SolveError
+from mongeampere.newton.state import State
+
+log = logging.getLogger(__name__)
+
+FIRST_EPS = 2**-8
+# What ε may cause on the next mesh, as a share of the local error; and where D²u is degenerate.
+_EPS_SHARE, _DEGENERATE_SHARE = 0.03, 0.15
+_STEEPEST_FALL = 8
+_HOPED_SHARE = 0.4  # of the local error, for the estimate after one refinement
+
+
+class Checked(NamedTuple):
+    state: State
+    estimate: Estimate
+
+
+class Refinement:
+    """It solves on one mesh after another: at a given ε, or with None at one that falls in step."""
+
+    def __init__(self, meshes: UniformMeshes, estimator: Estimator, eps: float | None) -> None:
+        self._meshes, self._estimator, self._eps = meshes, estimator, eps
+        #: For the record: an entry for each solve that was checked, or with no tolerance for all.
+        self.history: list[dict[str, Any]] = []
+        #: Why the meshes have ended before their budget, if they have.
+        self.obstacles: tuple[str, ...] = ()
+
+    def states(self) -> Iterator[State]:
+        """Yield solutions until the budget is spent, or no further mesh can be solved on."""
+        following: State | None = self._meshes.first(self._eps or FIRST_EPS)
+        while state := following:
+            log.info("ε = %.3g, %d vertices", state.eps, state.grid.vertices)
+            yield state
+            try:
+                following = self._meshes.after(state, self._eps or self._next_eps(state))
+            except SolveError as error:
+                reason = f"no mesh follows that of {state.grid.vertices} vertices: {error}"
+                self.obstacles, following = (reason,), None
+
+    def to_the_budget(self) -> State:
+        """Return the solution on the last mesh."""
+        for state in self.states():
+            self.history.append(_summary(state))
+        return state
+
+    def to_tolerance(self, tol: Callable[[State], float]) -> tuple[State, dict[str, Any]]:
+        """Return the first refined solution within `tol` or else the best, and its keys."""
+        state, found = self._search(tol)
+        keys = {"tol": tol(state), "tol_reached": bool(found.total <= tol(state))}
+        return state, {**keys, **self._estimator.quantity.keys(found), "history": self.history}
+
+    def _search(self, tol: Callable[[State], float]) -> Checked:
+        """Check each promising mesh, and at the end the last one, whether promising or not."""
+        best: Checked | None = None
+        for state in self.states():
+            unchecked: State | None = state
+            if self._hoped_error(state) > tol(state) or not (latest := self._checked(state)):
+                continue
+            if latest.estimate.total <= tol(latest.state):
+                return latest
+            is_stuck = best and _is_stuck(best.estimate, latest.estimate, tol(latest.state))
+            best, unchecked = _better(best, latest), None
+            if is_stuck:
+                break
+        if unchecked:
+            best = _better(best, self._checked(unchecked, must=not best))
+        assert best
+        return best
+
+    def _eps_error(self, state: State) -> float:
+        return 0 if self._eps else self._estimator.eps_errors(state)[0]
+
+    def _next_eps(self, state: State) -> float:
+        """Make ε small enough not to matter, and no smaller: a kink as thin as √ε needs cells."""
+        share = _EPS_SHARE + _DEGENERATE_SHARE * edge_share(state)
+        allowed, found = (
+            share * self._estimator.quantity.local_errors(state)[0],
+            self._eps_error(state),
+        )
+        fall = min((found / allowed) ** 2, _STEEPEST_FALL) if allowed else _STEEPEST_FALL
+        return max(state.eps / max(fall, 1), SMALLEST_EPS)
+
+    def _hoped_error(self, state: State) -> float:
+        """Guess from below at the estimate that refining this state would give."""
+        local = self._estimator.quantity.local_errors(state)[0]
+        spreading = 1 + 2 * edge_share(state)  # errors reach further where D²u is degenerate
+        return math.hypot(_HOPED_SHARE * spreading * local, self._eps_error(state))
+
+    def _checked(self, coarse: State, must: bool = False) -> Checked | None:
+        """Refine once and estimate the error there. If that solve fails, the loop can go on."""
+        try:
+            fine = self._meshes.refined(coarse, coarse.eps)
+        except SolveError as error:
+            if must:
+                raise
+            log.info("%s; going on", str(error).partition(";")[0])
+            return None
+        found = self._estimator.of_pair(coarse, fine, counts_eps=not self._eps)
+        keys = self._estimator.quantity.keys(found)
+        self.history.append({**_summary(fine), **keys})
+        log.info(
+            "ε = %.3g, %d vertices: about %.1e from the mesh and %.1e from ε",
+            *(fine.eps, fine.grid.vertices, keys["mesh_error"], keys["eps_error"]),
+        )
+        return Checked(fine, found)
+
+
+def _is_stuck(before: Estimate, now: Estimate, tol: float) -> bool:
+    """Tell whether a feature that the meshes do not resolve keeps the tolerance out of reach."""
+    return bool(now.from_features[0] >= max(before.from_features[0] / 2, tol))
+
+
+def _better(first: Checked | None, second: Checked | None) -> Checked:
+    return min(filter(None, (second, first)), key=lambda checked: checked.estimate.total)
+
+
+def _summary(state: State) -> dict[str, Any]:
+    return {
+        "eps": state.eps,
+        "vertices": state.grid.vertices,
+        "newton_steps": state.newton.steps,
+        "estimator": indicators(state).estimator,
+    }

@@ -1,0 +1,79 @@
+"""Dirichlet problems with oscillating or singular data, against exact solutions."""
+
+import numpy as np
+import pytest
+from scipy.integrate import cumulative_trapezoid
+
+from mongeampere import InputError, Problem, SolveError, solve
+from mongeampere.accuracy import estimate
+
+RADII = np.sin(np.linspace(0, np.pi / 2, 20_001)) ** 2
+POINTS = RADII[:, None] * np.c_[np.cos(np.arange(len(RADII))), np.sin(np.arange(len(RADII)))]
+
+
+def error_of(solution, slopes):
+    """On the unit disc, where u′(r)² is the mass inside r over π."""
+    u = cumulative_trapezoid(slopes, RADII, initial=0)
+    return abs(solution.probe(POINTS) - u + u[-1]).max()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("f", "slope"),
+    [
+        (
+            "1 + 0.95 cos(150 (x^2 + y^2))",
+            lambda r: np.sqrt(r**2 + 0.95 * np.sin(150 * r**2) / 150),
+        ),
+        ("0.9 (1 + ux^2 + uy^2)^2", lambda r: r / np.sqrt(1 / 0.9 - r**2)),
+        ("1/sqrt(1 - x^2 - y^2)", lambda r: np.sqrt(2 - 2 * np.sqrt(1 - r**2))),
+        ("1/hypot(x, y)", lambda r: np.sqrt(2 * r)),
+        (
+            "1 + if(abs(hypot(x, y) - 0.5) < 0.002, 250, 0)",
+            lambda r: np.sqrt(r**2 + 250 * (r.clip(0.498, 0.502) ** 2 - 0.498**2)),
+        ),
+    ],
+)
+def test_the_tolerance_is_met_and_the_estimate_holds(f, slope):
+    solution = solve(Problem(f=f, g=0, domain="disc"), tol="0.1%")
+    assert error_of(solution, slope(RADII)) < solution.record["estimated_error"]
+
+
+def test_a_pole_of_finite_mass_converges():
+    problem = Problem(f="1/hypot(x, y)", g=0, domain="disc")
+    solutions = [solve(problem, level=level, estimate=level > 3) for level in (3, 5)]
+    coarse, fine = (error_of(solution, np.sqrt(2 * RADII)) for solution in solutions)
+    assert fine < coarse / 4 and fine < solutions[1].record["estimated_error"]
+
+
+def test_a_quadrature_point_may_lie_on_a_pole():
+    solution = solve(Problem(f="1/sqrt(abs(x - 1/8))", g=0), level=2, estimate=False)
+    assert -1 < solution.record["umin"] < 0
+
+
+@pytest.mark.parametrize(
+    "f", ["1/abs(x - 0.3)", "1/abs(hypot(x, y) - 0.5)^1.5", "hypot(x - 0.2, y)^-2"]
+)
+def test_a_pole_of_infinite_mass_is_refused(f):
+    with pytest.raises(InputError, match="infinite mass"):
+        Problem(f=f, g=0, domain="disc")
+
+
+@pytest.mark.slow
+def test_the_estimate_holds_where_eps_has_taken_nearly_all_of_u():
+    """A map of determinant 1 keeps u, so it goes with the triangle's area."""
+    needle = solve(Problem(f=1, g=0, domain={"polygon": [[0, 0], [1, 0], [0.6, 0.002]]})).record
+    plain = solve(
+        Problem(f=1, g=0, domain={"polygon": [[0, 0], [1, 0], [0.6, 1]]}), tol="1%"
+    ).record
+    error = needle["umin"] - 0.002 * plain["umin"]
+    assert -needle["umin"] < error < needle["estimated_error"] < 4 * error
+
+
+def test_a_failed_solve_at_another_eps_is_no_error_of_zero(monkeypatch):
+    def fail(*_):
+        raise SolveError("Newton did not converge")
+
+    monkeypatch.setattr(estimate, "solve", fail)
+    record = solve(Problem(f=0, g="abs(x - 1/2)"), level=5).record
+    assert record["eps_error"] == pytest.approx(record["umax"] - record["umin"], rel=0.1)
