@@ -64,7 +64,7 @@ def judged(known: drawn.Drawn, percent: float) -> dict[str, Any]:
     """Solve by default and to a tolerance. With no exact u, a far finer solve is the judge."""
     problem, values = Problem(**known.given), known.values
     default = solve(problem)
-    accurate = to_tolerance(problem, f"{max(percent, values is None)}%")
+    accurate = to_tolerance(problem, f"{max(percent, 1) if values is None else percent}%")
     record = accurate.record
     if values is None:
         values = to_tolerance(problem, record["estimated_error"] / 10).probe(known.points)

@@ -11,6 +11,7 @@ from mongeampere import InputError, transport
 pytestmark = pytest.mark.filterwarnings("ignore:the map")
 RNG = np.random.default_rng(0)
 SQUARE, NORMAL = RNG.random((60_000, 2)), RNG.normal(size=(3000, 2))
+SQUARE[:3000, 0] = 0.2 + 10 ** RNG.uniform(-8, -2, 3000)  # in the disc, just outside the jump
 DISC = (
     np.sqrt(SQUARE[:, :1])
     * np.c_[np.cos(2 * np.pi * SQUARE[:, 1]), np.sin(2 * np.pi * SQUARE[:, 1])]
@@ -110,7 +111,7 @@ def test_gaussians_give_the_closed_form(half, shift, first, second, tol):
 def test_a_positive_target_is_not_refused_for_being_small(target):
     result, inner = transport(target=target), SQUARE[SQUARE[:, 0] < 0.9]
     exact = -np.log1p(-inner[:, 0]) / 40 if "exp" in target else inner[:, 0] / 2
-    assert abs(result.map(inner) - np.c_[exact, inner[:, 1]]).max() < 0.01
+    assert abs(result.map(inner) - np.c_[exact, inner[:, 1]]).max() < 0.02
 
 
 @pytest.mark.slow

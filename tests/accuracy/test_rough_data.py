@@ -39,6 +39,13 @@ def test_the_tolerance_is_met_and_the_estimate_holds(f, slope):
     assert error_of(solution, slope(RADII)) < solution.record["estimated_error"]
 
 
+@pytest.mark.slow
+def test_a_curvature_that_coarse_meshes_cannot_bear():
+    solution = solve(Problem(f="0.94 (1 + ux^2 + uy^2)^2", g=0, domain="disc"))
+    error = error_of(solution, RADII / np.sqrt(1 / 0.94 - RADII**2))
+    assert error < solution.record["estimated_error"] < 0.1
+
+
 def test_a_pole_of_finite_mass_converges():
     problem = Problem(f="1/hypot(x, y)", g=0, domain="disc")
     solutions = [solve(problem, level=level, estimate=level > 3) for level in (3, 5)]

@@ -46,7 +46,7 @@ OF_TRANSPORT = [
     ("onto", LEVEL, "disc"),
     ("floor", LEVEL, 0.7),
     ("floor", LEVEL, 0.01),
-    ("adapt", {"tol": "9%"}, True),
+    ("adapt", {"tol": "9%", "source": [[1, 2]]}, True),
     ("title", LEVEL, "mine"),
 ]
 SLOW = {"degree", "adapt", "tol"}

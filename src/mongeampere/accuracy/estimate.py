@@ -23,7 +23,7 @@ log = logging.getLogger(__name__)
 _BETWEEN_NODES = 1.2  # the largest difference in a cell, over the largest at its nodes
 SMALLEST_EPS = 1e-11
 _SLOWEST_RATIO = 0.8
-_LOCAL_SHARE, _VERTEX_SHARE = 0.9, 0.7
+_LOCAL_SHARE, _VERTEX_SHARE = 0.7, 0.8
 _EPS_STEPS = (16, 2, 1 / 4)  # by which to divide ε, each easier to solve for than the last
 
 
@@ -75,9 +75,9 @@ class Estimator:
                 solver = self._solver(state, made_on_first_rank(grid.comm, self._domain.coarsened))
                 return solver.state(state.eps, 0), state
         solver = self._solver(state, self._domain)
-        fine = solver.state(state.eps, solver.hierarchy.base + 1)
-        assert fine.coarser
-        return fine.coarser, fine
+        level = max(solver.hierarchy.base, self._domain.level_with(grid.vertices))
+        (_, coarse), (_, fine) = solver.states(state.eps, [level, level + 1])
+        return coarse, fine
 
     def _solver(self, state: State, domain: Domain) -> NestedSolver:
         levels = Hierarchy(domain, state.grid.degree, state.grid.comm)
@@ -96,7 +96,8 @@ class Estimator:
         # Here the errors are even: the local one inside each cell, on top of that at its vertices.
         is_shared = np.isin(grid.nodes @ [1, 1j], coarse.grid.corners @ [1, 1j])
         at_vertices = quantity.distances(coarse, fine, is_shared)
-        return np.maximum(rest, np.hypot(_LOCAL_SHARE * local, _VERTEX_SHARE * at_vertices))
+        even = np.hypot(_LOCAL_SHARE * local, _VERTEX_SHARE * at_vertices)
+        return np.maximum(even, quantity.share_of_the_rest * rest)
 
     def _eps_errors_of_pair(self, coarse: State, fine: State) -> Array:
         """Take the coarse mesh's, at a quarter of the cost, if ε limits the control there too."""

@@ -24,17 +24,18 @@ def unresolved(spots: Spots, grid: Grid, has_true_masses: bool) -> Spots:
 
     A cell's area decides, since a long one can follow a ridge.
     """
-    if not len(spots):
-        return spots
+    areas = _at_spots(spots, grid, grid.areas())
+    return spots[areas > spots.widths**2 * (2 if has_true_masses else 1 / 4)]
+
+
+def _at_spots(spots: Spots, grid: Grid, of_cells: Array) -> Array:
+    """Return for each spot the value of its cell, on whichever rank that is."""
     found = np.zeros(len(spots))
-    if grid.cells:
+    if grid.cells and spots:
         locator = Locator(grid.corners, grid.comm.size == 1)
         cells = locator.cells_at(spots.points)
-        found = np.where(locator.depths(cells, spots.points) > -0.5, grid.areas()[cells], 0)
-    return spots[
-        np.max(grid.comm.allgather(found), axis=0)
-        > spots.widths**2 * (2 if has_true_masses else 1 / 4)
-    ]
+        found = np.where(locator.depths(cells, spots.points) > -0.5, of_cells[cells], 0)
+    return np.max(grid.comm.allgather(found), axis=0)
 
 
 def error_from_spots(missed: Spots, state: State) -> float:
@@ -48,8 +49,7 @@ def error_from_spots(missed: Spots, state: State) -> float:
         return 0
     boundary, points = grid.boundary, grid.quadrature_points
     f = state.system.residual.right_hand_side.root_f.dat.data_ro**2
-    diameters = np.outer(grid.diameters(), np.ones_like(grid.rule.weights))
-    seen = missed.without(points, f, grid.rule.in_storage_order(diameters))
+    seen = missed.without(points, f, _at_spots(missed, grid, grid.diameters()).max())
     is_near = seen < f
 
     def weighted(masses: Array, places: Array) -> Array:

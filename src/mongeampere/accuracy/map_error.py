@@ -9,7 +9,7 @@ import numpy as np
 from mongeampere.accuracy.features import unresolved
 from mongeampere.accuracy.map_indicators import MapIndicators
 from mongeampere.accuracy.maps import SolvedMap
-from mongeampere.accuracy.quantity import ALL_NODES, Estimate, Nodes, Quantity
+from mongeampere.accuracy.quantity import ALL_NODES, SAFETY, Estimate, Nodes, Quantity
 from mongeampere.base import parallel
 from mongeampere.base.arrays import FORMULA_ROUNDING, Array, length
 from mongeampere.geometry.metric import Metric
@@ -24,6 +24,8 @@ _OF_THE_COST = 0.4  # of its change with and without signs; each alone is about 
 
 class ErrorOfMap(Quantity):
     """Its norms are the largest error, the root mean square, the cost's error, and each probe's."""
+
+    share_of_the_rest = SAFETY  # a map is of first order at every kink
 
     def __init__(
         self, posing: Posing, probes: Array, grid_for: Callable[[SolvedMap], Grid]

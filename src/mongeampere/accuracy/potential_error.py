@@ -23,11 +23,14 @@ from mongeampere.problem.features.boundary import find_witnesses
 from mongeampere.problem.features.spots import find_spots
 
 _AT_A_CORNER, _AT_A_KINK = 30, 5  # weights: an error there spreads over the whole domain
+_AT_AN_INFINITE_SLOPE = 3  # local errors; for a square root the error is up to 2.3 of them
 _ANY_SLOPE = np.array([0.6, 0.7])
 
 
 class ErrorOfU(Quantity):
     """Its one norm is the maximum over the domain."""
+
+    share_of_the_rest = 0.6  # it overrates the error, except where ∇u is infinite
 
     @phase("data")
     def __init__(self, problem: ProblemData) -> None:
@@ -54,9 +57,12 @@ class ErrorOfU(Quantity):
         return np.array([parallel.maximum(state.grid.comm, state.remembered(local_errors))])
 
     def of_result(self, state: State, from_mesh: Array) -> Array:
+        comm = state.grid.comm
         if state.grid.is_stretched:
+            at_corners = state.remembered(local_errors) * state.grid.touches_corner()
+            from_mesh = from_mesh.clip(_AT_AN_INFINITE_SLOPE * parallel.maximum(comm, at_corners))
             from_mesh = np.hypot(from_mesh, SAFETY * error_from_lost_mass(state))
-        return from_mesh + ROUNDING * parallel.maximum(state.u.comm, np.abs(state.u.dat.data_ro))
+        return from_mesh + ROUNDING * parallel.maximum(comm, np.abs(state.u.dat.data_ro))
 
     def from_features(self, state: State, from_mesh: Array) -> Array:
         has_true_masses = state.grid.is_stretched and self._has_true_masses

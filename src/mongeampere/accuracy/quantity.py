@@ -37,6 +37,8 @@ class Quantity(ABC):
 
     #: Narrow features of the data, which an adaptive mesh resolves before any solve.
     spots: Spots
+    #: What the rest of the series counts for on stretched meshes, where it sees slow convergence.
+    share_of_the_rest: float
 
     @abstractmethod
     def sizes(self, state: State) -> Array:

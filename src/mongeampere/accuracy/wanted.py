@@ -8,6 +8,7 @@ from mongeampere.geometry.metric import Metric
 from mongeampere.mesh.grid import Grid
 
 _FEWEST = 0.25  # cells at most double their lengths in one step, or errors would move about
+_NEGLIGIBLE = 1e-4
 _SHORTEST = 1e5  # times the rounding of a point; below it quotients of g are noise
 
 
@@ -17,6 +18,6 @@ def metric_for(grid: Grid, errors: Array, stretch: Array) -> Metric:
         parallel.gather(grid.comm, each) for each in (grid.corners, errors, stretch)
     )
     # With 2 for the 3, errors like h^(degree + 1) would come out equal. In layers they fall slower.
-    counts = (errors / errors.max() if errors.any() else errors + 1) ** (3 / (grid.degree + 1))
+    counts = (errors / (errors.max() or 1) + _NEGLIGIBLE) ** (3 / (grid.degree + 1))
     metric = Metric.from_cells(corners, np.maximum(counts / counts.mean(), _FEWEST), stretch)
     return metric.within(_SHORTEST * grid.boundary.rounding, grid.boundary.diameter)

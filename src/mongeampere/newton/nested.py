@@ -51,9 +51,11 @@ class NestedSolver:
             try:
                 state = solve(self.system(level), eps, tolerance, self.user, previous)
             except SolveError:
-                if level >= 0:
+                # A coarse mesh was only to give a start, and may have no solution of its own.
+                is_coarse = self.equation.has_slopes and level <= self.hierarchy.base + 1
+                if level in levels or not (level < 0 or is_coarse):
                     raise
-                state = None  # this mesh is none of the user's, and was only to give a start
+                state = None
                 continue
             steps = state.newton.steps
             self._say("level %d: %d vertices; Newton steps: %d", level, state.grid.vertices, steps)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -31,8 +31,8 @@ class TransportData:
     comm: Any = None  # of the user's meshes, if it has any
     warnings: tuple[str, ...] = ()
 
-    def posings(self, stretched: bool) -> Iterator[Posing]:
-        """Yield the ways to solve it, in the order to try.
+    def posings(self, stretched: bool) -> list[Posing]:
+        """List the ways to solve it, in the order to try.
 
         Newton's method takes any source, but only a smooth and positive target. Yet on
         `stretched` meshes a jump costs less to blur than the kink of the reverse map to invert.
@@ -44,15 +44,16 @@ class TransportData:
         forward = replace(self, source=source, domain=domain, target=target, onto=onto)
         reverse = replace(self, source=target, domain=onto, target=source, onto=domain)
         ways = [Posing(self, forward, False), Posing(self, reverse, True)]
-        # Of two pictures neither is smoother, and inverting a map costs accuracy.
-        are_pictures = source.image and target.image
         if not self.source.is_positive:
-            ways.pop()
-        elif stretched and not self.has_pictures and target.jumps:
-            pass
-        elif not are_pictures and target.roughness > max(source.roughness, 1):
-            ways.reverse()
-        yield from ways
+            return ways[:1]
+        if self.target.has_tails and not self.source.has_tails:
+            return ways[::-1]
+        # Of two pictures neither is smoother, and inverting a map costs accuracy.
+        if (source.image and target.image) or (
+            stretched and not self.has_pictures and target.jumps
+        ):
+            return ways
+        return ways[::-1] if target.roughness > max(source.roughness, 1) else ways
 
     def is_judged(self, points: Array, *images: Array) -> Array:
         """Tell at which points the largest error is taken, given the images that maps give them.

@@ -22,6 +22,7 @@ _NEARBY = 1e-4  # of the diameter; at a root the value is less than this share o
 # From one of so many points across the domain to the next, log(density) is smooth if it changes
 # and bends by less than this.
 _ACROSS, _SMOOTH_CHANGE, _SMOOTH_BEND = 192, 0.1, 0.02
+_ROUGHNESS_OF_A_JUMP = 15  # by a third
 
 
 class Density:
@@ -135,8 +136,9 @@ class Density:
         if least < _UNDERFLOW / self.area:
             values = self.raster(_ACROSS) * self.area
             return bool(((values > 0) & (values < _UNDERFLOW)).any())
-        around = place + _NEARBY * self.boundary.diameter * np.r_[np.eye(2), -np.eye(2)]
-        return least > _NEARBY * np.nanmax(self.values(self.boundary.clip(around)))
+        angles = np.arange(1, 9)  # none along an axis, where a line of roots may lie
+        around = place + _NEARBY * self.boundary.diameter * np.c_[np.cos(angles), np.sin(angles)]
+        return least > _NEARBY * np.nanmin(self.values(self.boundary.clip(around)))
 
     @property
     def harmless_floor(self) -> float:
@@ -176,6 +178,11 @@ class Density:
         change, bend = self._largest_difference(1), self._largest_difference(2)
         found = max(change / _SMOOTH_CHANGE, bend / _SMOOTH_BEND)
         return float(found + bool(self.image) + 2 * bool(self.hidden))
+
+    def sharpness(self, spacing: float) -> float:
+        """Return 1 for a jump. For a smooth peak it falls with the spacing, a share of the size."""
+        steps = max(spacing * _ACROSS, 1)
+        return min(self.roughness * steps / _ROUGHNESS_OF_A_JUMP, 1) * (self.roughness > 1)
 
     @cached_property
     def jumps(self) -> bool:

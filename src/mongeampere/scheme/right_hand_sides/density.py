@@ -32,10 +32,10 @@ class FixedDensity(RightHandSide):
     def _checked_values(self, points: Array) -> Array:
         """Evaluate f. A point on a pole, up to rounding, moves aside by a part of a cell."""
         f, boundary = self._f, self._grid.boundary
+        hair, part = CANCELLATION * boundary.diameter, self._grid.spacing / 5
         values = f.limits(points, boundary)
         high = np.flatnonzero(values > _FAR_ABOVE * np.median(np.r_[values[::16], 0]))
         if f.anywhere(len(high) > 0):
-            hair, part = CANCELLATION * boundary.diameter, self._grid.spacing / 5
             high = high[values[high] > 10 * f.values(points[high] + hair * _ASIDE)]
             values[high] = f.values(boundary.clip(points[high] + part * _ASIDE))
         with parallel.together(self._grid.comm):
