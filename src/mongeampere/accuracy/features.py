@@ -1,5 +1,7 @@
 """The error from narrow features of the data. Meshes that all miss one agree with each other."""
 
+from functools import partial
+
 import numpy as np
 
 from mongeampere.backend import numbering
@@ -12,6 +14,8 @@ from mongeampere.mesh.transfer.locate import Locator
 from mongeampere.newton.state import State
 from mongeampere.problem.features.boundary import Witnesses
 from mongeampere.problem.features.spots import Spots
+from mongeampere.problem.fields import Field
+from mongeampere.scheme.right_hand_sides.sampling import CellSamples
 
 # A mass m makes a cone of depth √(4 m |Ω| / 27) at most, by Mahler's inequality. In a disc it is
 # √(m |Ω|) / π.
@@ -70,21 +74,21 @@ def error_from_spots(missed: Spots, state: State) -> float:
     return float(_DEEPEST_CONE * max(errors))
 
 
-def error_from_lost_mass(state: State) -> float:
-    """Compare det Dw with f where f is rough; u goes with the root of the mass.
+def error_from_lost_mass(f: Field, state: State) -> float:
+    """Compare the mass of det Dw with that of f; u goes with its root.
 
-    A ridge that is about one cell wide loses the same share of its mass on the next mesh too.
+    At a jump or a thin ridge, two meshes can lose about the same share of it.
     """
-    grid, right_hand_side = state.grid, state.system.residual.right_hand_side
+    grid = state.grid
+    samples = CellSamples(partial(f.limits, boundary=grid.boundary), grid, f.samples // 4)
     images, points = state.gradient.dat.data_ro_with_halos.T, grid.rule.points
     (a, b, _), (c, d, _) = (grid.slopes(each, slice(None), points) for each in images)
-    f = right_hand_side.root_f.dat.data_ro[grid.rule.nodes] ** 2
+    found = (a * d - b * c) @ grid.rule.weights
+    lost = np.nan_to_num(samples.moments.sum(axis=1) - found, posinf=0)
+    lost *= ~grid.touches_boundary()  # f may be singular there
     weights = grid.areas() * (1 - grid.boundary.gauge(grid.corners.mean(axis=1)))
-    lost = (f - (a * d - b * c)) @ grid.rule.weights * (right_hand_side.errors > 0)
-    lost, mass = (
-        parallel.total(grid.comm, weights * each) for each in (lost, f @ grid.rule.weights)
-    )
-    return state.spread * abs(lost) / (2 * mass) if mass else 0
+    lost, mass = (parallel.total(grid.comm, weights * each) for each in (lost, np.abs(found)))
+    return state.spread * abs(lost) / (2 * mass or 1)
 
 
 def boundary_defects(witnesses: Witnesses, state: State) -> Array:

@@ -21,6 +21,7 @@ from mongeampere.problem.data import ProblemData
 from mongeampere.problem.dependent import Dependent, Frozen
 from mongeampere.problem.features.boundary import find_witnesses
 from mongeampere.problem.features.spots import find_spots
+from mongeampere.problem.fields import Field
 
 _AT_A_CORNER, _AT_A_KINK = 30, 5  # weights: an error there spreads over the whole domain
 _AT_AN_INFINITE_SLOPE = 3  # local errors; for a square root the error is up to 2.3 of them
@@ -35,7 +36,7 @@ class ErrorOfU(Quantity):
     @phase("data")
     def __init__(self, problem: ProblemData) -> None:
         f, boundary = problem.f, problem.domain.boundary
-        self._has_true_masses = not isinstance(f, Dependent)
+        self._f, self._has_true_masses = f, isinstance(f, Field)
         if isinstance(f, Dependent):
             f = Frozen(f, np.nanmin(problem.g.values(boundary.sample(64))) - 0.1, _ANY_SLOPE)
         self._all_spots, self._witnesses = (
@@ -61,7 +62,8 @@ class ErrorOfU(Quantity):
         if state.grid.is_stretched:
             at_corners = state.remembered(local_errors) * state.grid.touches_corner()
             from_mesh = from_mesh.clip(_AT_AN_INFINITE_SLOPE * parallel.maximum(comm, at_corners))
-            from_mesh = np.hypot(from_mesh, SAFETY * error_from_lost_mass(state))
+        if isinstance(self._f, Field) and (self._f.is_quick or state.grid.is_stretched):
+            from_mesh = np.hypot(from_mesh, SAFETY * error_from_lost_mass(self._f, state))
         return from_mesh + ROUNDING * parallel.maximum(comm, np.abs(state.u.dat.data_ro))
 
     def from_features(self, state: State, from_mesh: Array) -> Array:

@@ -213,6 +213,10 @@ class Grid:
         """Tell for each cell whether it has a corner of the domain for a vertex."""
         return self.boundary.is_at_corner(self.corners.reshape(-1, 2)).reshape(-1, 3).max(axis=1)
 
+    def touches_boundary(self) -> Array:
+        """Tell for each cell whether it has a vertex on the boundary. All ranks call this."""
+        return self.sums_at_vertices(np.isin(self.cell_vertices, self.boundary_nodes)).any(axis=1)
+
     def areas(self) -> Array:
         """Return the cells' areas. Curved cells count as straight."""
         return np.abs(signed_areas(self.affine_nodes, self.cell_vertices))

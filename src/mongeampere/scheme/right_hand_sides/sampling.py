@@ -60,12 +60,9 @@ class CellSamples:
         Next to the boundary, where f may be singular, it stays.
         """
         grid, areas = self._grid, self._grid.areas()[:, None]
-        is_outer = np.isin(grid.cell_vertices, grid.boundary_nodes)
-        is_at_boundary = grid.sums_at_vertices(is_outer).max(axis=1, keepdims=True)
-        is_spread = grid.sums_at_vertices(self.is_rough[:, None]) > 0
-        is_spread &= grid.sums_at_vertices(is_at_boundary) == 0
         means = grid.sums_at_vertices(self.moments * areas) / grid.sums_at_vertices(areas / 3)
-        is_spread &= np.isfinite(means)
+        is_spread = (grid.sums_at_vertices(self.is_rough[:, None]) > 0) & np.isfinite(means)
+        is_spread &= grid.sums_at_vertices(grid.touches_boundary()[:, None]) == 0
         hats = barycentric(grid.rule.points).T
         return (values * (1 - is_spread @ hats) + np.where(is_spread, means, 0) @ hats).clip(0)
 
