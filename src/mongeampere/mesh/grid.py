@@ -215,7 +215,8 @@ class Grid:
 
     def touches_boundary(self) -> Array:
         """Tell for each cell whether it has a vertex on the boundary. All ranks call this."""
-        return self.sums_at_vertices(np.isin(self.cell_vertices, self.boundary_nodes)).any(axis=1)
+        is_outer = np.isin(self.cell_vertices, self.boundary_nodes)
+        return self.sums_at_vertices(is_outer).sum(axis=1) > 0
 
     def areas(self) -> Array:
         """Return the cells' areas. Curved cells count as straight."""

@@ -22,6 +22,7 @@ _NEARBY = 1e-4  # of the diameter; at a root the value is less than this share o
 # From one of so many points across the domain to the next, log(density) is smooth if it changes
 # and bends by less than this.
 _ACROSS, _SMOOTH_CHANGE, _SMOOTH_BEND = 192, 0.1, 0.02
+_UNRESOLVED_BEND = 2  # of the logarithm, from one vertex to the next
 _ROUGHNESS_OF_A_JUMP = 15  # by a third
 
 
@@ -180,9 +181,11 @@ class Density:
         return float(found + bool(self.image) + 2 * bool(self.hidden))
 
     def sharpness(self, spacing: float) -> float:
-        """Return 1 for a jump. For a smooth peak it falls with the spacing, a share of the size."""
+        """Return up to 1 for a jump, or for bends that this spacing misses."""
         steps = max(spacing * _ACROSS, 1)
-        return min(self.roughness * steps / _ROUGHNESS_OF_A_JUMP, 1) * (self.roughness > 1)
+        if self.jumps:
+            return min(self.roughness * steps / _ROUGHNESS_OF_A_JUMP, 1)
+        return float(np.clip(self._largest_difference(2) * steps**2 / _UNRESOLVED_BEND - 1, 0, 1))
 
     @cached_property
     def jumps(self) -> bool:

@@ -24,7 +24,7 @@ _BLENDING_POWER = 3  # the last of the uniform density to go matters most
 class Quotient(RightHandSide):
     """A subclass says what τ is at the quadrature points; here it is uniform."""
 
-    #: The width over which jumps of the target are blurred, as a share of its size.
+    #: The width over which the target is blurred, as a share of its size.
     blur = 0.0
 
     def __init__(self, source: Density, target: Density, grid: Grid) -> None:
@@ -71,13 +71,12 @@ class _AtPoints(Quotient):
     def __init__(self, source: Density, target: Density, grid: Grid) -> None:
         super().__init__(source, target, grid)
         spacing = grid.spacing / math.sqrt(source.area)
-        blur = 0.0
-        # A stretched mesh follows a smooth peak, and Gaussians would not stay Gaussians.
+        # A stretched mesh follows a smooth peak, and in a tail no mass is at stake.
         if target.jumps or not (grid.is_stretched or target.has_tails):
             nodes = _BLUR_IF_STRETCHED if grid.is_stretched else _BLUR
             blur = nodes / grid.degree * spacing * target.sharpness(spacing)
-        self.blur = max(blur, 0.6 / MOST_PIXELS) * target.jumps
-        self._profile = profile_of(target, spacing, blur)
+            self.blur = max(blur, 0.6 / MOST_PIXELS) if blur else 0
+        self._profile = profile_of(target, spacing, self.blur)
 
     def _target_at(self, iterate: Iterate) -> Array:
         return self._profile.values(iterate.gradient)
