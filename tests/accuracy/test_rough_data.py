@@ -77,6 +77,12 @@ def test_the_estimate_holds_where_eps_has_taken_nearly_all_of_u():
     assert -needle["umin"] < error < needle["estimated_error"] < 4 * error
 
 
+@pytest.mark.parametrize("f", [0, 1e-9])
+def test_no_mass_is_lost_where_there_is_none(f):
+    record = solve(Problem(f=f, g="abs(x - 0.4)"), level=5).record
+    assert record["mesh_error"] < 0.05
+
+
 def test_a_failed_solve_at_another_eps_is_no_error_of_zero(monkeypatch):
     def fail(*_):
         raise SolveError("Newton did not converge")

@@ -83,12 +83,15 @@ def error_from_lost_mass(f: Field, state: State) -> float:
     samples = CellSamples(partial(f.limits, boundary=grid.boundary), grid, f.samples // 4)
     images, points = state.gradient.dat.data_ro_with_halos.T, grid.rule.points
     (a, b, _), (c, d, _) = (grid.slopes(each, slice(None), points) for each in images)
-    found = (a * d - b * c) @ grid.rule.weights
-    lost = np.nan_to_num(samples.moments.sum(axis=1) - found, posinf=0)
-    lost *= ~grid.touches_boundary()  # f may be singular there
+    means = np.nan_to_num(samples.moments.sum(axis=1), posinf=0)
+    # Mass counts for less near the boundary, and for nothing where f may be singular.
     weights = grid.areas() * (1 - grid.boundary.gauge(grid.corners.mean(axis=1)))
-    lost, mass = (parallel.total(grid.comm, weights * each) for each in (lost, np.abs(found)))
-    return state.spread * abs(lost) / (2 * mass or 1)
+    weights *= ~grid.touches_boundary()
+    mass = parallel.total(grid.comm, weights * means)
+    found = parallel.total(grid.comm, weights @ (a * d - b * c) @ grid.rule.weights)
+    change = np.sqrt(mass + min(abs(mass - found), mass)) - np.sqrt(mass)
+    # The factor is exact for a constant f on a disc.
+    return float(np.sqrt(3 * grid.boundary.area) / (2 * np.pi) * change)
 
 
 def boundary_defects(witnesses: Witnesses, state: State) -> Array:

@@ -19,7 +19,8 @@ from mongeampere.newton.state import State
 log = logging.getLogger(__name__)
 
 FIRST_EPS = 2**-8
-_EPS_SHARE = 0.03  # of the local error: what ε may cause on the next mesh
+# What ε may cause on the next mesh, as a share of the local error; and where D²u is degenerate.
+_EPS_SHARE, _DEGENERATE_SHARE = 0.03, 0.15
 _STEEPEST_FALL = 8
 _HOPED_SHARE = 0.4  # of the local error, for the estimate after one refinement
 
@@ -86,7 +87,8 @@ class Refinement:
 
     def _next_eps(self, state: State) -> float:
         """Make ε small enough not to matter, and no smaller: a kink as thin as √ε needs cells."""
-        allowed = _EPS_SHARE * self._estimator.quantity.local_errors(state)[0]
+        share = _EPS_SHARE + _DEGENERATE_SHARE * edge_share(state)
+        allowed = share * self._estimator.quantity.local_errors(state)[0]
         found = self._eps_error(state)
         fall = min((found / allowed) ** 2, _STEEPEST_FALL) if allowed else _STEEPEST_FALL
         return max(state.eps / max(fall, 1), SMALLEST_EPS)

@@ -71,9 +71,8 @@ class _AtPoints(Quotient):
     def __init__(self, source: Density, target: Density, grid: Grid) -> None:
         super().__init__(source, target, grid)
         spacing = grid.spacing / math.sqrt(source.area)
-        # A stretched mesh follows a smooth peak, and in a tail no mass is at stake.
-        if target.jumps or not (grid.is_stretched or target.has_tails):
-            nodes = _BLUR_IF_STRETCHED if grid.is_stretched else _BLUR
+        if target.jumps or not target.has_tails:  # in a tail no mass is at stake
+            nodes = _BLUR_IF_STRETCHED if grid.is_stretched and target.jumps else _BLUR
             blur = nodes / grid.degree * spacing * target.sharpness(spacing)
             self.blur = max(blur, 0.6 / MOST_PIXELS) if blur else 0
         self._profile = profile_of(target, spacing, self.blur)
