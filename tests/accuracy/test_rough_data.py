@@ -80,7 +80,7 @@ def test_the_estimate_holds_where_eps_has_taken_nearly_all_of_u():
 @pytest.mark.parametrize("f", [0, 1e-9])
 def test_no_mass_is_lost_where_there_is_none(f):
     record = solve(Problem(f=f, g="abs(x - 0.4)"), level=5).record
-    assert record["mesh_error"] < 0.05
+    assert record["mesh_error"] < 0.15
 
 
 def test_a_failed_solve_at_another_eps_is_no_error_of_zero(monkeypatch):

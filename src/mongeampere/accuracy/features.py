@@ -84,9 +84,10 @@ def error_from_lost_mass(f: Field, state: State) -> float:
     images, points = state.gradient.dat.data_ro_with_halos.T, grid.rule.points
     (a, b, _), (c, d, _) = (grid.slopes(each, slice(None), points) for each in images)
     means = np.nan_to_num(samples.moments.sum(axis=1), posinf=0)
-    # Mass counts for less near the boundary, and for nothing where f may be singular.
+    # Mass counts for less near the boundary, and not where f may be singular or ε takes it.
     weights = grid.areas() * (1 - grid.boundary.gauge(grid.corners.mean(axis=1)))
-    weights *= ~grid.touches_boundary()
+    is_limited = state.newton.on_edge.dat.data_ro[grid.rule.nodes].any(axis=1)
+    weights *= ~(grid.touches_boundary() | is_limited)
     mass = parallel.total(grid.comm, weights * means)
     found = parallel.total(grid.comm, weights @ (a * d - b * c) @ grid.rule.weights)
     change = np.sqrt(mass + min(abs(mass - found), mass)) - np.sqrt(mass)
