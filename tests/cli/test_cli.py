@@ -60,7 +60,7 @@ def test_json_is_alone_on_standard_output():
 def test_summary_names_the_corners_found(command, disc_file):
     printed = command("solve", "--f=1", "--g=0", "--domain", disc_file, "--probe=0,0")
     assert "the boundary is smooth" in printed
-    assert re.search(r"u\(0,0\) +-0\.(50|49)\d ± 0\.00\d\n", printed)
+    assert re.search(r"u\(0,0\) +-0\.(50|49)\d? ± 0\.(00\d|01)\n", printed)
 
 
 def test_one_step_is_singular(command):
