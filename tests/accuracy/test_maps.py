@@ -39,6 +39,7 @@ CIRCLE = "if(x^2 + y^2 < 0.2, {}, 1)"
         ({"source": CIRCLE.format(12)}, outward([0, 0.2, 1], [0, 0.75, 1]), "0.1%"),
         ({"source": CIRCLE.format(0)}, outward([0, 0.2, 1], [0, 0, 1]), "0.5%"),
         ({"source": "1.2 + sin(40x)"}, sideways((ALL, WAVES / WAVES[-1]), STAYS), "0.1%"),
+        ({"source": "1.2 + sin(40x)"}, sideways((ALL, WAVES / WAVES[-1]), STAYS), "1%"),
         ({"target": "if(y < 0.4, 6, 1)"}, sideways(STAYS, ([0, 0.8, 1], [0, 0.4, 1])), "0.1%"),
         (
             {"source": "if(x < 0.4, 6, 1)", "target": "if(y < 0.4, 6, 1)"},
@@ -130,3 +131,27 @@ def test_the_inverse_finds_cells_whose_images_bend():
     result = transport(source="3 + 2 tanh(90 (hypot(x, y) - 0.5))", domain="disc", tol="0.1%")
     points = DISC[abs(SQUARE[:, 0] - 0.25) < 0.03]
     np.testing.assert_allclose(result.inverse(result.map(points)), points, atol=1e-7)
+
+
+@pytest.mark.slow
+def test_the_default_estimates_see_mass_that_slips_between_the_samples():
+    """Cells' images are as long as the target's waves, and two levels agree on a wrong map."""
+    factors = [
+        (np.maximum(abs(ALL - 0.671) - 0.077, 0), 1.3 + np.sin(39.5 * ALL + 0.49)),
+        (np.maximum(abs(ALL - 0.65) - 0.026, 0), 1.3 + np.sin(21 * ALL + 0.64)),
+    ]
+    result = transport(
+        source="max(|x - 0.671| - 0.077, 0) max(|y - 0.65| - 0.026, 0)",
+        target="(1.3 + sin(39.5x + 0.49)) (1.3 + sin(21y + 0.64))",
+    )
+    sums = [[each.cumsum() / each.sum() for each in pair] for pair in factors]
+    exact = sideways(*((ALL, np.interp(source, target, ALL)) for source, target in sums))
+    masses = np.prod([np.interp(z, ALL, f[0]) for z, f in zip(SQUARE.T, factors, strict=True)], 0)
+    errors, record = np.hypot(*(result.map(SQUARE) - exact).T), result.record
+    cost = sum(
+        np.average((np.interp(*pair, ALL) - ALL) ** 2, weights=source)
+        for pair, (source, _) in zip(sums, factors, strict=True)
+    )
+    assert errors[masses > 0].max() < record["estimated_error"]
+    assert np.average(errors**2, weights=masses) ** 0.5 < record["rms_error"]
+    assert 1 < record["cost_error"] / abs(record["cost"] - cost) < 3

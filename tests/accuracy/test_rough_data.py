@@ -1,5 +1,8 @@
 """Dirichlet problems with oscillating or singular data, against exact solutions."""
 
+from importlib import import_module
+from pathlib import Path
+
 import numpy as np
 import pytest
 from scipy.integrate import cumulative_trapezoid
@@ -44,6 +47,14 @@ def test_a_curvature_that_coarse_meshes_cannot_bear():
     solution = solve(Problem(f="0.94 (1 + ux^2 + uy^2)^2", g=0, domain="disc"))
     error = error_of(solution, RADII / np.sqrt(1 / 0.94 - RADII**2))
     assert error < solution.record["estimated_error"] < 0.1
+
+
+@pytest.mark.slow
+def test_the_default_estimate_holds_where_eps_hides_a_slow_rate(monkeypatch):
+    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "benchmarks")
+    thin = import_module("drawn").draw(6673, 39)  # a 20-gon of aspect 12
+    solution = solve(Problem(**thin.given))
+    assert abs(solution.probe(thin.points) - thin.values).max() < solution.record["estimated_error"]
 
 
 def test_a_pole_of_finite_mass_converges():

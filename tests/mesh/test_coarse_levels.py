@@ -12,7 +12,7 @@ from mongeampere import Problem, SolveError, solve, transport
 from mongeampere.geometry.domain import make_domain
 from mongeampere.mesh import hierarchy
 from mongeampere.mesh.transfer.averages import Average
-from mongeampere.mesh.transfer.interpolation import prolong
+from mongeampere.mesh.transfer.interpolation import interpolation
 from mongeampere.newton import nested
 
 NORMS = ("Linferr", "L2err", "H1err")
@@ -40,7 +40,7 @@ def test_transfers_keep_affine_functions(file, degree):
     coarse, fine = levels[-1], levels[0]
     assert 3 < fine.vertices / coarse.vertices < 5
     position = fd.Function(coarse.W).interpolate(fd.SpatialCoordinate(coarse.mesh))
-    found = prolong(position, coarse, fine).dat.data_ro
+    found = interpolation(coarse, fine)(position).dat.data_ro
     np.testing.assert_allclose(found, fine.nodes, atol=1e-10)
 
     x = fine.rule.function(2).interpolate(fd.SpatialCoordinate(fine.mesh))

@@ -60,15 +60,12 @@ class StretchedMeshes(UniformMeshes):
 
     def first(self, eps: float) -> State:
         """Solve on the first mesh; where that is too coarse for Newton's method, on a finer one."""
-        level, last = (
-            self._level,
-            min(self._domain.level_with(self._budget + 1), self._level + _TRIES),
-        )
+        level, affordable = self._level, self._domain.level_with(self._budget + 1)
         while True:
             try:
                 state = self._solved(self._around_spots(self._solver.system(level)), eps, None)
             except SolveError as error:
-                if (level := level + 1) >= last:
+                if (level := level + 1) >= min(affordable, self._level + _TRIES):
                     raise
                 log.info("%s; trying a finer mesh", str(error).partition(";")[0])
                 continue
@@ -94,9 +91,8 @@ class StretchedMeshes(UniformMeshes):
         PETSc.garbage_cleanup(state.grid.comm)
         for power in _STRETCHES:
             try:
-                grid = stretched_grid(
-                    self._domain, metric.rounder(power), state.grid, self._budget, self._spots
-                )
+                shaped = metric.rounder(power)
+                grid = stretched_grid(self._domain, shaped, state.grid, self._budget, self._spots)
                 return self._solved(System(state.system.equation, grid), eps, state)
             except SolveError as error:
                 log.info("%s; trying a safer mesh", str(error).partition(";")[0])
@@ -115,14 +111,10 @@ class StretchedMeshes(UniformMeshes):
         spots, density = spots[np.arange(0, len(spots), 2)], 2 * grid.vertices / grid.boundary.area
         with suppress(RemeshingFailed):
             while spots and grid.vertices < self._budget / 2:
-                corners, areas = (
-                    parallel.gather(grid.comm, a) for a in (grid.corners, grid.areas())
-                )
+                areas, before = parallel.gather(grid.comm, grid.areas()), grid
+                corners = parallel.gather(grid.comm, grid.corners)
                 uniform = Metric.from_cells(corners, density * areas, np.zeros((len(areas), 2)))
-                before, grid = (
-                    grid,
-                    stretched_grid(self._domain, uniform, grid, self._budget, spots),
-                )
+                grid = stretched_grid(self._domain, uniform, grid, self._budget, spots)
                 if before is not first.grid and grid.vertices < 1.02 * before.vertices:
                     self._spots = spots
                     return System(first.equation, grid)

@@ -8,7 +8,7 @@ import numpy as np
 from mongeampere.base import parallel
 from mongeampere.mesh.hierarchy import Hierarchy
 from mongeampere.mesh.transfer.cellwise import Cellwise
-from mongeampere.mesh.transfer.interpolation import prolong
+from mongeampere.mesh.transfer.interpolation import interpolation
 
 
 def against_finest(
@@ -27,7 +27,7 @@ def against_finest(
             level_above = min(hierarchy.base, finest)
             u = fd.Function(hierarchy[level_above].V).interpolate(u)
         for finer in range(max(level, hierarchy.base) + 1, finest + 1):
-            u = prolong(u, hierarchy[finer - 1], hierarchy[finer])
+            u = interpolation(hierarchy[finer - 1], hierarchy[finer])(u)
         dx = fd.dx(degree=2 * top.degree)
         errors[level] = {
             "Linferr": parallel.maximum(grid.comm, np.abs(at_vertices)),

@@ -64,9 +64,8 @@ class Estimator:
             return state.coarser, state
         grid = state.grid
         if grid.is_stretched:
-            meshes = StretchedMeshes(
-                self._solver(state, self._domain), 0, grid.vertices // 3, self.quantity
-            )
+            solver = self._solver(state, self._domain)
+            meshes = StretchedMeshes(solver, 0, grid.vertices // 3, self.quantity)
             if grid.vertices < 4 * BASE_VERTICES or self.quantity.spots:
                 return state, meshes.refined(state, state.eps)
             return meshes.resized(state, state.eps, grid.vertices / 4), state
@@ -92,7 +91,8 @@ class Estimator:
         rest = difference * ratio / (1 - ratio)
         if not grid.is_stretched or grid.parents is None:
             # An error of first order, as from a jump, can hide behind one that falls faster.
-            return np.max([SAFETY * rest, difference, _LOCAL_SHARE * local], axis=0)
+            # One in a layer that is thinner than the cells lies between the nodes of both meshes.
+            return np.max([SAFETY * rest, difference, _BETWEEN_NODES * local], axis=0)
         # Here the errors are even: the local one inside each cell, on top of that at its vertices.
         is_shared = np.isin(grid.nodes @ [1, 1j], coarse.grid.corners @ [1, 1j])
         at_vertices = quantity.distances(coarse, fine, is_shared)

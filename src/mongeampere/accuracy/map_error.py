@@ -9,6 +9,7 @@ import numpy as np
 from mongeampere.accuracy.features import unresolved
 from mongeampere.accuracy.map_indicators import MapIndicators
 from mongeampere.accuracy.maps import SolvedMap
+from mongeampere.accuracy.misplaced import errors_from_misplaced_mass
 from mongeampere.accuracy.quantity import ALL_NODES, SAFETY, Estimate, Nodes, Quantity
 from mongeampere.base import parallel
 from mongeampere.base.arrays import FORMULA_ROUNDING, Array, length
@@ -18,7 +19,7 @@ from mongeampere.mesh.transfer.cellwise import Cellwise
 from mongeampere.newton.state import State
 from mongeampere.problem.transport.data import Posing
 
-_BLUR_IN_THE_MEAN = 0.15  # of its width, which is about its largest error
+_PEAK = 4  # the largest error over the mean one, where mass is misplaced
 _OF_THE_COST = 0.4  # of its change with and without signs; each alone is about three errors
 
 
@@ -26,6 +27,7 @@ class ErrorOfMap(Quantity):
     """Its norms are the largest error, the root mean square, the cost's error, and each probe's."""
 
     share_of_the_rest = SAFETY  # a map is of first order at every kink
+    fewest_vertices = 300  # unlike u, it does not smooth out waves that fewer cannot follow
 
     def __init__(
         self, posing: Posing, probes: Array, grid_for: Callable[[SolvedMap], Grid]
@@ -81,9 +83,8 @@ class ErrorOfMap(Quantity):
         return np.array([largest, np.sqrt(self._mean(errors**2, masses))])
 
     def _mean(self, values: Array, masses: Array) -> float:
-        return parallel.total(self._comm, values * masses) / (
-            parallel.total(self._comm, masses) or 1
-        )
+        mass = parallel.total(self._comm, masses)
+        return parallel.total(self._comm, values * masses) / (mass or 1)
 
     @property
     def _comm(self) -> parallel.Comm:
@@ -97,13 +98,11 @@ class ErrorOfMap(Quantity):
         largest, rms = self._over_cells(state, cells.errors)
         # The scheme solves the blurred problem, so no indicator can see what the blur changes.
         blur = solved.quotient.blur * self.sizes(state)[0]
-        rms, cost = max(rms, _BLUR_IN_THE_MEAN * blur), _BLUR_IN_THE_MEAN * blur * solved.cost**0.5
-        return np.r_[max(largest, blur), rms, cost + rms**2, np.full(len(self._probes), rms)]
+        return np.r_[max(largest, blur), rms, rms**2, np.full(len(self._probes), rms)]
 
     def _over_cells(self, state: State, errors: Array) -> tuple[float, float]:
-        largest = parallel.maximum(
-            self._comm, errors * state.remembered(self._indicators).is_judged
-        )
+        """Return the largest of the cells' errors where it is judged, and the mean one."""
+        largest = state.remembered(self._indicators).largest(errors)
         return largest, np.sqrt(self._mean(errors**2, self.solved(state).cell_masses))
 
     def of_result(self, state: State, from_mesh: Array) -> Array:
@@ -111,6 +110,8 @@ class ErrorOfMap(Quantity):
         if self._posing.posed.source.image:
             largest, rms = self._over_cells(state, solved.room_in_cells())
             from_mesh = np.maximum(from_mesh, self._in_each_norm(state, largest, rms / 3))
+        if not self._posing.problem.has_pictures:
+            from_mesh = np.maximum(from_mesh, SAFETY * self._from_misplaced_mass(state))
         if not self._posing.is_direct:
             result = Cellwise.of(self.result(state)[1])
             norms = self._norms(*solved.graph, result(solved.graph[0]))
@@ -118,13 +119,15 @@ class ErrorOfMap(Quantity):
         rounding = FORMULA_ROUNDING * parallel.maximum(self._comm, np.abs(solved.graph[1]))
         return from_mesh + self._in_each_norm(state, rounding, rounding)
 
+    def _from_misplaced_mass(self, state: State) -> Array:
+        rms, cost = errors_from_misplaced_mass(self.solved(state))
+        return np.r_[_PEAK * rms, rms, cost, np.full(len(self._probes), rms)]
+
     def from_features(self, state: State, from_mesh: Array) -> Array:
         """Allow for mass between the samples: a share μ takes up √μ of the target's size."""
         source, target = self._posing.posed.source, self._posing.posed.target
-        share = (
-            np.abs(unresolved(source.hidden, state.grid, has_true_masses=True).masses).sum()
-            / source.mass
-        )
+        missed = unresolved(source.hidden, state.grid, has_true_masses=True)
+        share = np.abs(missed.masses).sum() / source.mass
         share += np.abs(target.hidden.masses).sum() / target.mass
         thinnest = max(self._posing.problem.target.least_share, share, 1e-300)
         size = self.sizes(state)[0] * np.sqrt(share / thinnest)
@@ -135,9 +138,6 @@ class ErrorOfMap(Quantity):
 
     def keys(self, estimate: Estimate) -> dict[str, Any]:
         _, rms, cost, *at_probes = map(float, estimate.totals)
-        more = {
-            "rms_error": rms,
-            "cost_error": cost,
-            "probe_errors": [max(e, rms) for e in at_probes],
-        }
+        at_probes = [max(error, rms) for error in at_probes]
+        more = {"rms_error": rms, "cost_error": cost, "probe_errors": at_probes}
         return {**super().keys(estimate), **more}

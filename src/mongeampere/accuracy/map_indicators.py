@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+import firedrake as fd
 import numpy as np
 
 from mongeampere.accuracy.maps import SolvedMap
@@ -28,9 +29,8 @@ class MapIndicators:
     @classmethod
     def of_solve(cls, solved: SolvedMap) -> "MapIndicators":
         """Take the grid that was solved on. A reverse map's errors are those of its inverse."""
-        state, grid = solved.state, solved.state.grid
-        images = state.gradient.dat.data_ro_with_halos
-        (derivatives, jumps), ends = _derivatives(grid, images), _middles(grid, images)
+        grid, ends = solved.state.grid, solved.middles
+        derivatives, jumps = _derivatives(grid, solved.state.gradient)
         if solved.posing.is_reversed:
             (a, b), (c, d) = derivatives.mean(axis=1).transpose(1, 2, 0)
             # At a kink the flatter side decides how far the inverse is off.
@@ -43,9 +43,9 @@ class MapIndicators:
     @classmethod
     def of_result(cls, solved: SolvedMap, grid: Grid) -> "MapIndicators":
         """Take the user's map as this grid of the source interpolates it."""
-        images = solved.gradient_on(grid).dat.data_ro_with_halos
-        is_judged = solved.posing.problem.is_judged(*_middles(grid, images))
-        return cls(grid, _derivatives(grid, images)[1], is_judged)
+        gradient = solved.gradient_on(grid)
+        is_judged = solved.posing.problem.is_judged(*grid.middles_with_images(gradient))
+        return cls(grid, _derivatives(grid, gradient)[1], is_judged)
 
     @cached_property
     def errors(self) -> Array:
@@ -54,29 +54,24 @@ class MapIndicators:
         images = edges[:, None] @ self.jumps.swapaxes(-1, -2)
         return _SHARE_OF_THE_JUMP * length(images).max(axis=(1, 2), initial=0)
 
-    @property
-    def largest(self) -> float:
-        return parallel.maximum(self.grid.comm, self.errors * self.is_judged)
+    def largest(self, errors: Array) -> float:
+        """Return the largest of these errors on the cells that are judged."""
+        return parallel.maximum(self.grid.comm, errors * self.is_judged)
 
     @property
     def metric(self) -> Metric:
         """Return cells that lie along the kinks. Those that are not judged count for less."""
-        errors = np.where(self.is_judged, self.errors, np.minimum(self.errors / 3, self.largest))
-        (xx, xy), (_, yy) = (
-            (self.jumps.swapaxes(-1, -2) @ self.jumps).sum(axis=1).transpose(1, 2, 0)
-        )
+        lesser = np.minimum(self.errors / 3, self.largest(self.errors))
+        errors = parallel.gather(self.grid.comm, np.where(self.is_judged, self.errors, lesser))
+        (xx, xy), (_, yy) = np.einsum("nvki,nvkj->ijn", self.jumps, self.jumps)
         least = (xx + yy) / 50**2 + 1e-200
         return metric_for(self.grid, errors, _LONGER * stretch_of(xx + least, xy, yy + least))
 
 
-def _middles(grid: Grid, images: Array) -> tuple[Array, Array]:
-    return grid.corners.mean(axis=1), images[grid.cell_vertices].mean(axis=1)
-
-
-def _derivatives(grid: Grid, images: Array) -> tuple[Array, Array]:
+def _derivatives(grid: Grid, gradient: fd.Function) -> tuple[Array, Array]:
     """Return them at each cell's vertices, and also less their mean over the cells there."""
     areas, (found, jumps) = grid.areas()[:, None], np.empty((2, grid.cells, 3, 2, 2))
-    around = grid.sums_at_vertices(areas)
+    around, images = grid.sums_at_vertices(areas), gradient.dat.data_ro_with_halos
     for i in (0, 1):
         for j, slopes in enumerate(grid.slopes(images[:, i], slice(None), _VERTICES)[:2]):
             found[..., i, j] = slopes

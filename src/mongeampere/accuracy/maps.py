@@ -4,10 +4,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import firedrake as fd
-import numpy as np
 
 from mongeampere.base import parallel
-from mongeampere.base.arrays import FORMULA_ROUNDING, Array, length
+from mongeampere.base.arrays import FORMULA_ROUNDING, Array, length, longest_edges
 from mongeampere.mesh.grid import Grid
 from mongeampere.mesh.transfer.cellwise import Cellwise
 from mongeampere.mesh.transfer.pixel_means import PixelMeans
@@ -55,6 +54,11 @@ class SolvedMap:
             return self.posing.boundaries[0].clip(images), grid.nodes, masses
         return grid.nodes, images, masses
 
+    @cached_property
+    def middles(self) -> tuple[Array, Array]:
+        """Return the middles of the cells that were solved on, and their images."""
+        return self.state.grid.middles_with_images(self.state.gradient)
+
     def room_in_cells(self) -> Array:
         """Return for each cell the error from not knowing where in it a picture has its mass.
 
@@ -66,8 +70,7 @@ class SolvedMap:
         mean, mean_square = (PixelMeans(image, grid, power).on_cells() for power in (1, 2))
         gradient = self.state.gradient.dat.data_ro_with_halos
         corners = grid.corners if self.posing.is_reversed else gradient[grid.cell_vertices]
-        sizes = length(corners - np.roll(corners, 1, axis=1)).max(axis=1)
-        return (1 - mean**2 / (mean_square + 1e-300)).clip(0, 1) * sizes
+        return (1 - mean**2 / (mean_square + 1e-300)).clip(0, 1) * longest_edges(corners)
 
     @cached_property
     def cost(self) -> float:
@@ -106,9 +109,8 @@ class SolvedMap:
         if self.posing.is_direct:
             u.assign(self.state.u)
         elif self.posing.is_reversed:
-            u.dat.data_wo[:] = (nodes * images).sum(axis=1) - Cellwise.of(self.state.u)(images)[
-                :, 0
-            ]
+            conjugate = Cellwise.of(self.state.u)(images)[:, 0]
+            u.dat.data_wo[:] = (nodes * images).sum(axis=1) - conjugate
         else:
             inside = self.posing.boundaries[0].clip(nodes)
             beyond = ((nodes - inside) * images).sum(axis=1)

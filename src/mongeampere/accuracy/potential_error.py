@@ -36,15 +36,12 @@ class ErrorOfU(Quantity):
     @phase("data")
     def __init__(self, problem: ProblemData) -> None:
         f, boundary = problem.f, problem.domain.boundary
-        self._f, self._has_true_masses = f, isinstance(f, Field)
+        self._f = f
         if isinstance(f, Dependent):
             f = Frozen(f, np.nanmin(problem.g.values(boundary.sample(64))) - 0.1, _ANY_SLOPE)
-        self._all_spots, self._witnesses = (
-            find_spots(f, boundary),
-            find_witnesses(problem.g, boundary),
-        )
-        self.spots = self._all_spots
-        if self._has_true_masses:
+        self._witnesses = find_witnesses(problem.g, boundary)
+        self.spots = self._all_spots = find_spots(f, boundary)
+        if isinstance(self._f, Field):  # stretched meshes then take each cell's true mass
             self.spots = self._all_spots.hidden_from(f.samples, boundary)
 
     def sizes(self, state: State) -> Array:
@@ -67,23 +64,18 @@ class ErrorOfU(Quantity):
         return from_mesh + ROUNDING * parallel.maximum(comm, np.abs(state.u.dat.data_ro))
 
     def from_features(self, state: State, from_mesh: Array) -> Array:
-        has_true_masses = state.grid.is_stretched and self._has_true_masses
-        spots = unresolved(
-            self.spots if has_true_masses else self._all_spots, state.grid, has_true_masses
-        )
+        has_true_masses = state.grid.is_stretched and isinstance(self._f, Field)
+        spots = self.spots if has_true_masses else self._all_spots
+        spots = unresolved(spots, state.grid, has_true_masses)
         from_g = boundary_defects(self._witnesses, state).max(initial=0)
         return error_from_spots(spots, state) + SAFETY * from_g * (from_g > from_mesh)
 
     def wanted_metric(self, state: State) -> Metric:
         grid, witnesses = state.grid, self._witnesses
-        corners, errors = (
-            parallel.gather(grid.comm, a) for a in (grid.corners, state.remembered(local_errors))
-        )
-        locator = Locator(corners, is_convex=True)
-        np.maximum.at(
-            errors, locator.cells_at(witnesses.points), boundary_defects(witnesses, state)
-        )
+        errors = parallel.gather(grid.comm, state.remembered(local_errors))
+        locator = Locator(parallel.gather(grid.comm, grid.corners), is_convex=True)
+        defects = boundary_defects(witnesses, state)
+        np.maximum.at(errors, locator.cells_at(witnesses.points), defects)
         errors[locator.cells_at(witnesses.kinks)] *= _AT_A_KINK
-        first = sum(grid.comm.allgather(grid.cells)[: grid.comm.rank])
-        own = errors[first : first + grid.cells] * np.where(grid.touches_corner(), _AT_A_CORNER, 1)
-        return metric_for(grid, own, -stretch_of(*state.remembered(mean_control)))
+        errors[parallel.gather(grid.comm, grid.touches_corner())] *= _AT_A_CORNER
+        return metric_for(grid, errors, -stretch_of(*state.remembered(mean_control)))

@@ -39,6 +39,8 @@ class Quantity(ABC):
     spots: Spots
     #: What the rest of the series counts for on stretched meshes, where it sees slow convergence.
     share_of_the_rest: float
+    #: A tolerance is not judged from a coarser mesh than this, unless it is the last.
+    fewest_vertices = 0
 
     @abstractmethod
     def sizes(self, state: State) -> Array:

@@ -22,6 +22,7 @@ FIRST_EPS = 2**-8
 # What ε may cause on the next mesh, as a share of the local error; and where D²u is degenerate.
 _EPS_SHARE, _DEGENERATE_SHARE = 0.03, 0.15
 _STEEPEST_FALL = 8
+_MOST_FAILURES = 2  # of refined meshes in a row; each takes longer than the last
 _HOPED_SHARE = 0.4  # of the local error, for the estimate after one refinement
 
 
@@ -67,19 +68,30 @@ class Refinement:
     def _search(self, tol: Callable[[State], float]) -> Checked:
         """Check each promising mesh, and at the end the last one, whether promising or not."""
         best: Checked | None = None
+        failures = 0
         for state in self.states():
-            unchecked: State | None = state
-            if self._hoped_error(state) > tol(state) or not (latest := self._checked(state)):
+            is_fine = state.grid.vertices >= self._estimator.quantity.fewest_vertices
+            if not (is_promising := is_fine and self._hoped_error(state) <= tol(state)):
+                continue
+            try:
+                latest = self._checked(state)
+            except SolveError as error:
+                log.info("%s; going on", str(error).partition(";")[0])
+                failure, failures = error, failures + 1
+                if failures == _MOST_FAILURES:
+                    self.obstacles = (f"finer meshes fail: {error}",)
+                    break
                 continue
             if latest.estimate.total <= tol(latest.state):
                 return latest
-            is_stuck = best and _is_stuck(best.estimate, latest.estimate, tol(latest.state))
-            best, unchecked = _better(best, latest), None
-            if is_stuck:
-                break
-        if unchecked:
-            best = _better(best, self._checked(unchecked, must=not best))
-        assert best
+            best, failures = _better(best, latest), 0
+        if not is_promising:
+            try:
+                best = _better(best, self._checked(state))
+            except SolveError as error:
+                failure = error
+        if best is None:
+            raise failure
         return best
 
     def _eps_error(self, state: State) -> float:
@@ -99,15 +111,9 @@ class Refinement:
         spreading = 1 + 2 * edge_share(state)  # errors reach further where D²u is degenerate
         return math.hypot(_HOPED_SHARE * spreading * local, self._eps_error(state))
 
-    def _checked(self, coarse: State, must: bool = False) -> Checked | None:
-        """Refine once and estimate the error there. If that solve fails, the loop can go on."""
-        try:
-            fine = self._meshes.refined(coarse, coarse.eps)
-        except SolveError as error:
-            if must:
-                raise
-            log.info("%s; going on", str(error).partition(";")[0])
-            return None
+    def _checked(self, coarse: State) -> Checked:
+        """Refine once and estimate the error there."""
+        fine = self._meshes.refined(coarse, coarse.eps)
         found = self._estimator.of_pair(coarse, fine, counts_eps=not self._eps)
         keys = self._estimator.quantity.keys(found)
         self.history.append({**_summary(fine), **keys})
@@ -118,13 +124,8 @@ class Refinement:
         return Checked(fine, found)
 
 
-def _is_stuck(before: Estimate, now: Estimate, tol: float) -> bool:
-    """Tell whether a feature that the meshes do not resolve keeps the tolerance out of reach."""
-    return bool(now.from_features[0] >= max(before.from_features[0] / 2, tol))
-
-
-def _better(first: Checked | None, second: Checked | None) -> Checked:
-    return min(filter(None, (second, first)), key=lambda checked: checked.estimate.total)
+def _better(earlier: Checked | None, later: Checked) -> Checked:
+    return earlier if earlier and earlier.estimate.total < later.estimate.total else later
 
 
 def _summary(state: State) -> dict[str, Any]:

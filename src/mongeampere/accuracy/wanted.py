@@ -13,10 +13,8 @@ _SHORTEST = 1e5  # times the rounding of a point; below it quotients of g are no
 
 
 def metric_for(grid: Grid, errors: Array, stretch: Array) -> Metric:
-    """Return the same metric on all ranks, from the errors and the wanted shapes of their cells."""
-    corners, errors, stretch = (
-        parallel.gather(grid.comm, each) for each in (grid.corners, errors, stretch)
-    )
+    """Return the same metric on all ranks, from all cells' errors and the own cells' shapes."""
+    corners, stretch = parallel.gather(grid.comm, grid.corners), parallel.gather(grid.comm, stretch)
     # With 2 for the 3, errors like h^(degree + 1) would come out equal. In layers they fall slower.
     counts = (errors / (errors.max() or 1) + _NEGLIGIBLE) ** (3 / (grid.degree + 1))
     metric = Metric.from_cells(corners, np.maximum(counts / counts.mean(), _FEWEST), stretch)

@@ -23,6 +23,12 @@ def length(vectors: Array) -> Array:
     return np.hypot(vectors[..., 0], vectors[..., 1])
 
 
+def longest_edges(corners: Array) -> Array:
+    """Return the diameters of triangles whose corners have the shape (triangles, 3, 2)."""
+    a, b, c = corners.swapaxes(0, 1)
+    return np.maximum(np.maximum(length(a - b), length(b - c)), length(c - a))
+
+
 def outer(a: Array, b: Array) -> Array:
     """Return the outer product of each pair of rows."""
     return a[:, :, None] * b[:, None, :]

@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 
 from mongeampere.base import parallel
-from mongeampere.base.arrays import Array, length
+from mongeampere.base.arrays import Array, longest_edges
 from mongeampere.base.errors import SolveError
 from mongeampere.drivers.garbage import collect_if_due
 from mongeampere.geometry import meshing
@@ -79,8 +79,7 @@ class Movement:
 
 
 def _has_thin_cells(domain: Domain) -> bool:
-    corners = domain.vertices[domain.triangles]
-    longest = length(corners - np.roll(corners, 1, axis=1)).max(axis=1)
+    longest = longest_edges(domain.vertices[domain.triangles])
     areas = np.abs(signed_areas(domain.vertices, domain.triangles))
     return bool((longest**2 > 2 * _THIN * areas).any())
 

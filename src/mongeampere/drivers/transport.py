@@ -58,7 +58,7 @@ class _Transport:
             partial(Onto, posed.onto.boundary),
             uses_gradient=not posed.target.is_uniform,
             is_oblique=True,
-            has_edges=bool(posed.target.image),
+            has_edges=bool(posed.target.image) or (settings.adapt and posed.target.jumps),
         )
         self._levels = Hierarchy(problem.domain, settings.degree, problem.comm or COMM_WORLD)
         levels, self._level = self._levels, settings.level
@@ -121,7 +121,8 @@ class _Transport:
         vertices = float(grid.vertices)
         with suppress(RemeshingFailed):
             while vertices < min(2 * own.vertices, budget):
-                if (cells := MapIndicators.of_result(solved, grid)).largest <= wanted:
+                cells = MapIndicators.of_result(solved, grid)
+                if cells.largest(cells.errors) <= wanted:
                     break
                 vertices = min(GROWTH * vertices, budget)
                 metric = cells.metric

@@ -15,7 +15,7 @@ DAMPED_NEWTON: Options = {**NEWTON, "snes_linesearch_damping": 0.5, "snes_max_it
 # Where f or the boundary conditions depend on the solution, full steps converge soon or never.
 BRIEF_NEWTON: Options = {**NEWTON, "snes_max_it": 25}
 
-# Where a picture is the target, full steps carry cells across its edges and back for ever.
+# Where the target has edges, full steps carry cells across them and back for ever.
 BACKTRACKING_NEWTON: Options = {**NEWTON, "snes_linesearch_type": "bt", "snes_max_it": 50}
 
 # Deuflhard's damping, which asks the next step to be shorter and not the residual to be smaller.

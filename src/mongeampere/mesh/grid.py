@@ -6,7 +6,6 @@ import copy
 import math
 from collections.abc import Iterator
 from functools import cached_property, reduce
-from itertools import permutations
 from typing import Any, NamedTuple
 
 import firedrake as fd
@@ -14,7 +13,7 @@ import numpy as np
 
 from mongeampere.backend import elements, numbering, topology
 from mongeampere.base import parallel
-from mongeampere.base.arrays import Array, length
+from mongeampere.base.arrays import Array, longest_edges
 from mongeampere.geometry.boundary import Boundary
 from mongeampere.geometry.frame import Frame
 from mongeampere.geometry.metric import signed_areas
@@ -178,36 +177,18 @@ class Grid:
         """Enlarge a set of nodes by one layer of cells, on whichever rank they are."""
         return self.sums_at_nodes(self.cell_nodes[self.cells_with(is_member)]) > 0
 
-    def row_lengths(self) -> tuple[Array, Array] | None:
-        """Count the entries in each row of a matrix, in this rank's columns and in the others.
-
-        At degree 1: a vertex, and one neighbour for each of its cells; one more on the boundary.
-        """
-        if self.degree > 1:
-            return None
-        lengths = self.sums_at_nodes(self.cell_nodes).astype(int) + 1
-        lengths[self.boundary_nodes] += 1
-        foreign = self._foreign_neighbours()
-        return lengths - foreign, foreign
-
-    def _foreign_neighbours(self) -> Array:
-        """Count for each own vertex the neighbours that belong to other ranks."""
-        starts = np.cumsum([0, *self.comm.allgather(self.owned)])
-        at_border = self.cell_nodes[np.flatnonzero(self.cell_nodes >= self.owned) // 3]
-        pairs = numbering.global_numbers(self.V)[at_border[:, [*permutations(range(3), 2)]]]
-        first, second = np.moveaxis(np.searchsorted(starts, pairs, side="right") - 1, -1, 0)
-        sent = [pairs[(first == rank) & (second != rank)] for rank in range(self.comm.size)]
-        own = np.unique(np.concatenate(self.comm.alltoall(sent)), axis=0)[:, 0]
-        return np.bincount(own - starts[self.comm.rank], minlength=self.owned)
-
     def diameters(self) -> Array:
-        a, b, c = (self.affine_nodes[nodes] for nodes in self.cell_vertices.T)
-        return np.maximum(np.maximum(length(a - b), length(b - c)), length(c - a))
+        return longest_edges(self.corners)
 
     @property
     def corners(self) -> Array:
         """Return the positions of each cell's vertices; shape (cells, 3, 2)."""
         return self.affine_nodes[self.cell_vertices]
+
+    def middles_with_images(self, mapping: fd.Function) -> tuple[Array, Array]:
+        """Return for each cell the mean of its vertices, and that of their images."""
+        images = mapping.dat.data_ro_with_halos[self.cell_vertices]
+        return self.corners.mean(axis=1), images.mean(axis=1)
 
     def touches_corner(self) -> Array:
         """Tell for each cell whether it has a corner of the domain for a vertex."""

@@ -15,6 +15,7 @@ from mongeampere.scheme.system import System
 log = logging.getLogger(__name__)
 
 _CONTINUATION_FACTOR = 8
+_MOST_VERTICES = 2000  # of a stretched mesh on which to follow the data
 _FIRST_STRIDE, _SHORTEST_STRIDE = 1 / 4, 1 / 100
 
 
@@ -51,11 +52,14 @@ def _quick_try(newton: Newton, eps: float, start: fd.Function | None, tolerance:
 
 def _last_try(newton: Newton, eps: float, start: fd.Function | None, tolerance: float) -> bool:
     """Go on to continuation: in the data if the boundary conditions have a guess, or else in ε."""
+    guess = newton.system.conditions.guess()
     if start is not None:
         if _converges(newton, eps, start, tolerance):
             return True
+        grid = newton.system.grid
+        if guess is not None and grid.is_stretched and grid.vertices > _MOST_VERTICES:
+            return False  # it would take minutes there, and the loop has other meshes to try
         log.info("Newton did not converge from its start; trying continuation")
-    guess = newton.system.conditions.guess()
     if guess is None:
         return _follow_eps(newton, eps, tolerance, damped=True)
     return _follow_data(newton, eps, guess, tolerance)

@@ -17,6 +17,7 @@ from mongeampere.base.timing import phase
 from mongeampere.geometry.nearest import Nearest
 from mongeampere.linear.constraints import Constraint
 from mongeampere.mesh.grid import Grid
+from mongeampere.mesh.sparsity import row_lengths
 from mongeampere.mesh.transfer.averages import Average
 from mongeampere.mesh.transfer.interpolation import Interpolation
 from mongeampere.scheme import corners, forms
@@ -40,7 +41,7 @@ class Operator:
         self._mat_type = "baij" if self.constraint.block > 1 else "aij"
         with phase("sparsity"):
             self._assemble = self.assembler(form)
-            self._tensor = assembly.allocate(form, self._mat_type, grid.row_lengths())
+            self._tensor = assembly.allocate(form, self._mat_type, row_lengths(grid))
         self.matrix: PETSc.Mat = self._tensor.petscmat
 
     def assembler(self, form: Any) -> Callable[..., Any]:

@@ -8,7 +8,7 @@ import firedrake as fd
 
 from mongeampere.base.timing import phase
 from mongeampere.mesh.grid import Grid
-from mongeampere.mesh.transfer.interpolation import Interpolation, interpolation, prolong
+from mongeampere.mesh.transfer.interpolation import Interpolation, interpolation
 from mongeampere.scheme.equation import BoundaryConditions, Equation
 from mongeampere.scheme.operators import Jacobian, Laplacian
 from mongeampere.scheme.potential import Potential
@@ -40,7 +40,7 @@ class System:
             return function
         if grid is self.grid.coarser:
             return self._from_below(function)
-        return prolong(function, grid, self.grid)
+        return interpolation(grid, self.grid)(function)
 
     @cached_property
     def _linear(self) -> System:

@@ -62,8 +62,7 @@ def _folded_cells(gradient: fd.Function, grid: Grid, problem: TransportData) -> 
     least = determinants.dat.data_ro[grid.rule.nodes].min(axis=1, initial=np.inf)
     folded = fd.Function(fd.FunctionSpace(grid.mesh, "DG", 0), name="folded")
     is_folded = least < -CANCELLATION * problem.target.area / problem.source.area
-    images = gradient.dat.data_ro_with_halos[grid.cell_vertices]
-    is_folded &= problem.is_judged(grid.corners.mean(axis=1), images.mean(axis=1))
+    is_folded &= problem.is_judged(*grid.middles_with_images(gradient))
     folded.dat.data[numbering.cell_nodes(folded)[:, 0]] = is_folded
     return folded
 

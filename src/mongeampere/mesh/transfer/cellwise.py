@@ -91,10 +91,8 @@ class Cellwise:
         result = np.full((len(points), replies[0][1].shape[1]), np.nan)
         for numbers, (depths, found) in zip(asked, replies, strict=True):
             is_deeper = depths > best[numbers]
-            best[numbers[is_deeper]], result[numbers[is_deeper]] = (
-                depths[is_deeper],
-                found[is_deeper],
-            )
+            best[numbers[is_deeper]] = depths[is_deeper]
+            result[numbers[is_deeper]] = found[is_deeper]
         return result
 
     def _reply(self, points: Array, rows: Rows, only_near: bool) -> tuple[Array, Array]:
@@ -130,10 +128,8 @@ class Cellwise:
             left, found = left[found != cells[left]], found[found != cells[left]]
             if not len(left):
                 break
-            cells[left], basis[left] = (
-                found,
-                basis_in(self.space, self.positions, found, points[left]),
-            )
+            cells[left] = found
+            basis[left] = basis_in(self.space, self.positions, found, points[left])
         return depths
 
     @cached_property
@@ -180,7 +176,8 @@ def _basis(space: Any, nodes: Array) -> Array:
         least[taken] = length(miss[is_nearer])
         if not len(left := left[length(step[left]) > _SETTLED]):
             break
-    step[left] *= nodes.shape[1] == 3
+    if nodes.shape[1] > 3:  # in an affine cell the one step is exact
+        step[left] = 0
     return elements.tabulate(space, _near_the_cell(reference - step))
 
 

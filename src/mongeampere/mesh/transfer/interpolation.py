@@ -87,10 +87,6 @@ def interpolation(coarse: Grid, fine: Grid) -> Interpolation:
     return Interpolation(coarse, fine, matrix)
 
 
-def prolong(function: fd.Function, coarse: Grid, fine: Grid) -> fd.Function:
-    return interpolation(coarse, fine)(function)
-
-
 def _sparse(weights: Array, columns: Array, width: int) -> scipy.sparse.csr_array:
     kept = np.abs(weights) >= 10 * FORMULA_ROUNDING
     starts = np.r_[0, kept.sum(axis=1).cumsum()].astype(columns.dtype)
@@ -102,10 +98,7 @@ def _basis_in_parents(coarse: Grid, parents: Array, fine: Grid) -> Array:
     if coarse.mesh is not coarse.affine_mesh:
         return basis_in(coarse.V, by_cell(coarse.mesh.coordinates), parents, fine.nodes)
     origin, first, second = coarse.affine_nodes[coarse.cell_vertices[parents].T]
-    first, second, offset = (
-        first - origin,
-        second - origin,
-        fine.affine_nodes[: fine.owned] - origin,
-    )
+    first, second = first - origin, second - origin
+    offset = fine.affine_nodes[: fine.owned] - origin
     reference = np.column_stack([cross(offset, second), cross(first, offset)])
     return tabulate(coarse.V, reference / cross(first, second)[:, None])
