@@ -4,31 +4,38 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from mongeampere.api.enclose import enclose
     from mongeampere.api.load import load
     from mongeampere.api.mover import Mover, move_mesh
     from mongeampere.api.problem import Problem
     from mongeampere.api.solve import solve
     from mongeampere.api.transport import transport
+    from mongeampere.api.verify import verify
     from mongeampere.base.errors import InputError, SolveError
+    from mongeampere.solution.enclosure import Enclosure
     from mongeampere.solution.solution import Solution, ToleranceNotReached
 
 __all__ = [
+    "Enclosure",
     "InputError",
     "Mover",
     "Problem",
     "Solution",
     "SolveError",
     "ToleranceNotReached",
+    "enclose",
     "load",
     "move_mesh",
     "solve",
     "transport",
+    "verify",
 ]
 
 # Each name is imported when it is first used, so that `--help` and the study's jobs start at once.
 _MODULES = {
     "Problem": "api.problem",
-    **{name: f"api.{name}" for name in ("load", "solve", "transport")},
+    **{name: f"api.{name}" for name in ("enclose", "load", "solve", "transport", "verify")},
+    "Enclosure": "solution.enclosure",
     **dict.fromkeys(("Mover", "move_mesh"), "api.mover"),
     **dict.fromkeys(("InputError", "SolveError"), "base.errors"),
     **dict.fromkeys(("Solution", "ToleranceNotReached"), "solution.solution"),

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from mongeampere import InputError, Problem, solve
-from mongeampere.mesh.transfer.locate import Locator
+from mongeampere.geometry.locate import Locator
 
 
 @pytest.mark.slow

@@ -12,7 +12,7 @@ from mongeampere.base.errors import SolveError
 from mongeampere.base.timing import phase
 from mongeampere.geometry.domain import Domain, made_on_first_rank
 from mongeampere.geometry.metric import Metric
-from mongeampere.geometry.remeshing import RemeshingFailed, remeshed
+from mongeampere.geometry.remeshing import RemeshingFailed, remeshed_within
 from mongeampere.mesh import hierarchy
 from mongeampere.mesh.grid import Grid
 from mongeampere.newton.nested import NestedSolver
@@ -25,7 +25,7 @@ log = logging.getLogger(__name__)
 GROWTH = 1.7  # in vertices, from one mesh to the next
 _FULL = 0.8  # of the budget
 _STRETCHES = (1, 0.5, 0)  # powers of the wanted aspect, each safer than the last
-_TRIES = 4  # to meet the budget, or to find a first mesh on which Newton's method converges
+_TRIES = 4  # to find a first mesh on which Newton's method converges
 
 
 class UniformMeshes:
@@ -131,12 +131,7 @@ def stretched_grid(
         metric = metric.subdivided()  # Mmg loses a thin layer that only a few vertices tell of
         if spots:
             metric = metric.within(1e-100, spots.longest_cells(metric.vertices))
-        for _ in range(_TRIES):
-            made = remeshed(domain, metric)
-            if len(made.vertices) <= budget:
-                return made
-            metric = metric.scaled((1 + _FULL) / 2 * budget / len(made.vertices))
-        raise RemeshingFailed("Mmg found no mesh within the budget")
+        return remeshed_within(domain, metric, budget)
 
     made = made_on_first_rank(old.comm, lambda: within_budget(metric))
     return hierarchy.stretched(made, old.degree, old.comm)

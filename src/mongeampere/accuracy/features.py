@@ -8,9 +8,9 @@ from mongeampere.backend import numbering
 from mongeampere.base import parallel
 from mongeampere.base.arrays import Array, length
 from mongeampere.geometry.frame import Frame
+from mongeampere.geometry.locate import Locator
 from mongeampere.mesh.grid import Grid
 from mongeampere.mesh.transfer.cellwise import Cellwise
-from mongeampere.mesh.transfer.locate import Locator
 from mongeampere.newton.state import State
 from mongeampere.problem.features.boundary import Witnesses
 from mongeampere.problem.features.spots import Spots

@@ -14,8 +14,8 @@ from mongeampere.accuracy.wanted import metric_for
 from mongeampere.base import parallel
 from mongeampere.base.arrays import ROUNDING, Array
 from mongeampere.base.timing import phase
+from mongeampere.geometry.locate import Locator
 from mongeampere.geometry.metric import Metric, stretch_of
-from mongeampere.mesh.transfer.locate import Locator
 from mongeampere.newton.state import State
 from mongeampere.problem.data import ProblemData
 from mongeampere.problem.dependent import Dependent, Frozen

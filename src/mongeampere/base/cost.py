@@ -28,6 +28,7 @@ _MB_PER_NODE: dict[Solver, float] = {"gcr": 2.95e-3, "fgmres": 3.8e-3, "lu": 8e-
 #: Smoothers overlap on the levels where a rank's strip of the mesh has fewer nodes across it.
 OVERLAPPING_WIDTH = 64
 _MPI_FACTOR, _OVERLAP_MB_PER_NODE = 1.2, 2.2e-3  # benchmarks/ranks.py measures these
+_MB_PER_ENCLOSED_VERTEX = 0.06
 _START_SECONDS, _MESH_SECONDS_PER_NODE, _SOLVE_SECONDS_PER_NODE = 5, 2e-5, 4.5e-5
 # Against degree 1, for each node: the matrices have more entries in a row.
 _DEGREE_FACTOR = {1: 1.0, 2: 1.15, 3: 1.3}
@@ -51,6 +52,11 @@ def memory_mb(vertices: int, degree: int, ranks: int, solver: Solver) -> float:
         overlapping = min(work, (OVERLAPPING_WIDTH * ranks) ** 2)
         beyond_start = _MPI_FACTOR * beyond_start + _OVERLAP_MB_PER_NODE * overlapping
     return _START_MB * ranks + beyond_start
+
+
+def enclosure_memory_mb(vertices: int) -> float:
+    """Predict the peak of memory of `enclose`."""
+    return _START_MB + _MB_PER_ENCLOSED_VERTEX * vertices
 
 
 def setup_seconds(vertices: int, degree: int) -> float:

@@ -1,26 +1,23 @@
-"""`mongeampere`, which hands over to one of its three commands."""
+"""`mongeampere`, which hands over to one of its commands."""
 
 import gc
 import io
 import sys
 from collections.abc import Sequence
+from importlib import import_module
 
 from mongeampere.base.ending import run_command
 from mongeampere.cli import flags
 
 
 def _run(arguments: list[str]) -> int:
-    """Run one of the three commands, and load only what it needs."""
+    """Run one of the commands, and load only what it needs."""
     if arguments[:1] == ["reproduce"]:
         from mongeampere.cli.reproduce import reproduce
 
         return reproduce(arguments[1:])
     args = flags.parse(arguments)
-    if args.command == "solve":
-        from mongeampere.cli.solve import run
-    else:
-        from mongeampere.cli.transport import run
-    return run(args)
+    return import_module(f"mongeampere.cli.{args.command}").run(args)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

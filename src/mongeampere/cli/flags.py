@@ -9,6 +9,7 @@ from mongeampere.base.messages import Parser
 _DENSITY = (
     "a formula in x and y, or a file: a picture (white is dense), an array or a table; default: 1"
 )
+_REPEATABLE: dict[str, Any] = {"action": "append", "default": []}
 _MAY_START_WITH_MINUS = (
     *("--f", "--g", "--u", "--source", "--target", "--floor"),
     *("--probe", "--eps", "--tol", "--solver-option"),
@@ -27,29 +28,48 @@ def parse(arguments: list[str]) -> argparse.Namespace:
     parser = Parser(prog="mongeampere", description="Solve det D²u = f on a convex plane domain.")
     parser.add_argument("--version", action=_ShowVersion, nargs=0, help="show the version and exit")
     commands = parser.add_subparsers(dest="command", required=True)
-    _add_solve(commands.add_parser("solve", help="solve one problem", allow_abbrev=False))
-    _add_transport(
-        commands.add_parser("transport", help="map one density to another", allow_abbrev=False)
-    )
+    for name, add_flags, purpose in (
+        ("solve", _add_solve, "solve one problem"),
+        ("enclose", _add_enclose, "prove bounds on its solution"),
+        ("verify", _add_verify, "check a saved proof"),
+        ("transport", _add_transport, "map one density to another"),
+    ):
+        add_flags(commands.add_parser(name, help=purpose, allow_abbrev=False))
     commands.add_parser("reproduce", help="run the paper's study, or your own")
     return parser.parse_args(_attach_values(arguments))
 
 
-def _add_solve(parser: argparse.ArgumentParser) -> None:
+def _add_problem(parser: argparse.ArgumentParser, of_f: str, domains: str) -> Any:
     add = parser.add_argument_group("the problem").add_argument
     add("file", nargs="?", type=Path, help="a problem file; the flags below override its keys")
     add("--example", metavar="NAME", help="one of the paper's: ex1, ex2, ex3, ex4")
-    add(
-        "--f",
-        metavar="FORMULA",
-        help="the right-hand side, such as '1 + x^2'; it may use u, ux, uy",
-    )
+    add("--f", metavar="FORMULA", help=f"the right-hand side, such as '1 + x^2'{of_f}")
     add("--g", metavar="FORMULA", help="the boundary values")
     add("--u", metavar="FORMULA", help="the exact solution; a missing f or g is derived from it")
-    add("--domain", help="square (the default), disc, a mesh file, or YAML such as '{polygon: …}'")
+    add("--domain", help=f"square (the default), {domains} or YAML such as '{{polygon: …}}'")
     add("--title", help="for plots and records")
+    return add
+
+
+def _add_solve(parser: argparse.ArgumentParser) -> None:
+    add = _add_problem(parser, "; it may use u, ux, uy", "disc, a mesh file,")
     add("--convexify", action="store_true", help="return the lower convex envelope")
     _add_shared(parser, "u")
+
+
+def _add_enclose(parser: argparse.ArgumentParser) -> None:
+    _add_problem(parser, "", "disc,")
+    add = parser.add_argument_group("the method").add_argument
+    add("--tol", metavar="T", help="half of the bounds' width, or T%% of u's range (default: 1%%)")
+    add("--max-vertices", metavar="N", help="the budget (default: 30000)")
+    _add_results(parser, "the bounds", "the proof, as .npz")
+
+
+def _add_verify(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("file", type=Path, help="a .npz file from enclose")
+    add("--probe", metavar="X,Y", help="report the bounds there; repeatable", **_REPEATABLE)
+    add("--json", action="store_true", help="print the record instead of a summary")
 
 
 def _add_transport(parser: argparse.ArgumentParser) -> None:
@@ -73,13 +93,16 @@ def _add_shared(parser: argparse.ArgumentParser, probed: str) -> None:
     add("--max-vertices", metavar="N", help="the budget (default: 20000, or 75000 with --tol)")
     add("--no-estimate", action="store_true", help="save the solves that estimate the error")
     add("--newton-tol", metavar="T", help="where Newton stops (default: 1e-4; adaptive: 0.03)")
-    repeatable: dict[str, Any] = {"action": "append", "default": []}
-    add("--solver-option", metavar="KEY=VALUE", help="for PETSc; repeatable", **repeatable)
+    add("--solver-option", metavar="KEY=VALUE", help="for PETSc; repeatable", **_REPEATABLE)
 
+    _add_results(parser, probed, ".pvd, .csv or .h5")
+
+
+def _add_results(parser: argparse.ArgumentParser, probed: str, outputs: str) -> None:
     add = parser.add_argument_group("the results").add_argument
-    add("--probe", metavar="X,Y", help=f"report {probed} there; repeatable", **repeatable)
-    add("--output", metavar="FILE", type=Path, help=".pvd, .csv or .h5; repeatable", **repeatable)
-    add("--plot", metavar="FILE", type=Path, help=".png, .pdf or .svg; repeatable", **repeatable)
+    add("--probe", metavar="X,Y", help=f"report {probed} there; repeatable", **_REPEATABLE)
+    add("--output", metavar="FILE", type=Path, help=f"{outputs}; repeatable", **_REPEATABLE)
+    add("--plot", metavar="FILE", type=Path, help=".png, .pdf or .svg; repeatable", **_REPEATABLE)
     add("--json", action="store_true", help="print the record instead of a summary")
     add("--quiet", action="store_true", help="print no progress")
 

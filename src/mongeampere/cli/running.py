@@ -1,10 +1,11 @@
-"""What `solve` and `transport` share: the way from a solve to the screen."""
+"""What `solve`, `transport` and `enclose` share: the way from a solve to the screen."""
 
 import argparse
 import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 from mongeampere.backend import startup
@@ -12,11 +13,12 @@ from mongeampere.base import records, runtime
 from mongeampere.base.errors import LoneError, SolveError
 from mongeampere.base.messages import show_progress
 from mongeampere.solution.files.formats import check_output, check_plot
-from mongeampere.solution.solution import Solution, ToleranceNotReached
+from mongeampere.solution.solution import ToleranceNotReached
 from mongeampere.solution.summary import summarise
 
 
-def _method(args: argparse.Namespace) -> dict[str, Any]:
+def method(args: argparse.Namespace) -> dict[str, Any]:
+    """Return the options that `solve` and `transport` have in common."""
     names = ("eps", "level", "degree", "adapt", "tol", "max_vertices", "newton_tol")
     options = (option.partition("=") for option in args.solver_option)
     return {
@@ -41,8 +43,13 @@ def _stdout_to_stderr() -> Iterator[None]:
         os.close(saved)
 
 
-def run(args: argparse.Namespace, solve: Callable[..., Solution]) -> int:
-    """`solve` gets the method's options."""
+def run(
+    args: argparse.Namespace,
+    solve: Callable[[], Any],
+    check_output: Callable[[Path], Path] = check_output,
+    summarise: Callable[[records.Record, list[str]], str] = summarise,
+) -> int:
+    """Compute a Solution or an Enclosure, write its files and print its record."""
     show_progress(args.quiet)
     outputs, plots = [*map(check_output, args.output)], [*map(check_plot, args.plot)]
     if runtime.is_launched() and startup.has_firedrake():
@@ -50,7 +57,7 @@ def run(args: argparse.Namespace, solve: Callable[..., Solution]) -> int:
     failures: list[SolveError] = []
     with _stdout_to_stderr():
         try:
-            solution = solve(**_method(args))
+            solution = solve()
         except ToleranceNotReached as error:
             solution = error.solution
             failures.append(error)
@@ -62,7 +69,7 @@ def run(args: argparse.Namespace, solve: Callable[..., Solution]) -> int:
                 raise
             except SolveError as error:
                 failures.append(error)
-    if solution.u.comm.rank == 0:
+    if runtime.start_mpi().rank == 0:
         record = solution.record
         print(records.dumps(record) if args.json else summarise(record, args.probe), flush=True)
     if failures:

@@ -1,31 +1,12 @@
 """`mongeampere solve`."""
 
 import argparse
-from contextlib import nullcontext
 
-from mongeampere.api.problem import Problem
 from mongeampere.api.solve import solve
-from mongeampere.base.errors import InputError, located
 from mongeampere.cli import running
-from mongeampere.problem.data import read_problem_keys
-
-
-def _problem(args: argparse.Namespace) -> Problem:
-    flags = {key: getattr(args, key) for key in ("f", "g", "u", "domain", "title")}
-    flags = {key: value for key, value in flags.items() if value is not None}
-    if args.example is not None:
-        if args.file or flags:
-            raise InputError(
-                "--example is a whole problem; give no file, formula or domain with it"
-            )
-        return Problem.example(args.example)
-    if not args.file and not flags:
-        raise InputError("no problem given; name a problem file, or use --example, or --f and --g")
-    with located(args.file) if args.file else nullcontext():
-        return Problem(**{**(read_problem_keys(args.file) if args.file else {}), **flags})
+from mongeampere.cli.problem import problem_of
 
 
 def run(args: argparse.Namespace) -> int:
-    return running.run(
-        args, lambda **method: solve(_problem(args), convexify=args.convexify, **method)
-    )
+    options = {**running.method(args), "convexify": args.convexify}
+    return running.run(args, lambda: solve(problem_of(args), **options))

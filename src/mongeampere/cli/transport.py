@@ -1,7 +1,6 @@
 """`mongeampere transport`."""
 
 import argparse
-from functools import partial
 
 from mongeampere.api.transport import transport
 from mongeampere.cli import running
@@ -9,4 +8,5 @@ from mongeampere.cli import running
 
 def run(args: argparse.Namespace) -> int:
     names = ("source", "target", "domain", "onto", "floor", "title")
-    return running.run(args, partial(transport, **{name: getattr(args, name) for name in names}))
+    problem = {name: getattr(args, name) for name in names}
+    return running.run(args, lambda: transport(**problem, **running.method(args)))

@@ -26,7 +26,7 @@ from mongeampere.newton.stopping import ROUGH
 from mongeampere.problem import round_position
 from mongeampere.problem.data import ProblemData
 from mongeampere.problem.dependent import Dependent
-from mongeampere.problem.settings import Settings
+from mongeampere.problem.settings import Settings, Tolerance
 from mongeampere.scheme.boundary_conditions.dirichlet import Dirichlet
 from mongeampere.scheme.equation import Equation
 from mongeampere.scheme.right_hand_sides.density import FixedDensity
@@ -78,7 +78,7 @@ class Solver:
         """Solve on one level, up to a budget or to a tolerance, as the settings say."""
         settings = self.settings
         if settings.tol is not None:
-            return self._to_tolerance()
+            return self._to_tolerance(settings.tol)
         if not settings.adapt:
             (solution,) = self.uniform(settings.eps, [settings.level])
             return solution
@@ -108,11 +108,11 @@ class Solver:
             more |= self.estimator.quantity.keys(self.estimator.of(state))
         return make_solution(state, self.problem, settings, started, **more)
 
-    def _to_tolerance(self) -> Solution:
+    def _to_tolerance(self, tol: Tolerance) -> Solution:
         settings, frame = self.settings, round_position.frame_for(self.problem.domain)
         solver = self if frame is None else self._in_round_position(frame)
         refinement = solver.refinement(settings.budget // 4, None)  # the last mesh is refined
-        state, keys = refinement.to_tolerance(lambda state: settings.absolute_tol(_range_of(state)))
+        state, keys = refinement.to_tolerance(lambda state: tol.of(_range_of(state)))
         keys["round_position"] = frame is not None
         solution = make_solution(state, self.problem, settings, self._started, frame, **keys)
         ToleranceNotReached.check(solution, settings.budget, refinement.obstacles)

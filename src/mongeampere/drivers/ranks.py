@@ -19,7 +19,8 @@ def require_one_problem(
 ) -> None:
     if comm.size == 1:
         return
-    method = [settings.eps, settings.level, settings.degree, settings.tol or 0, settings.adapt]
+    tol = settings.tol.value if settings.tol else 0
+    method = [settings.eps, settings.level, settings.degree, tol, settings.adapt]
     samples = [np.array(method)]
     for field, boundary in data:
         points = comm.bcast(np.vstack([boundary.scatter(_SAMPLES), boundary.sample(_SAMPLES)]))

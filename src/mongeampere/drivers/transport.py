@@ -23,7 +23,7 @@ from mongeampere.mesh.grid import Grid
 from mongeampere.mesh.hierarchy import Hierarchy
 from mongeampere.newton.nested import NestedSolver
 from mongeampere.newton.state import State
-from mongeampere.problem.settings import Settings
+from mongeampere.problem.settings import Settings, Tolerance
 from mongeampere.problem.transport.data import Posing, TransportData
 from mongeampere.scheme.boundary_conditions.onto import Onto
 from mongeampere.scheme.equation import Equation
@@ -74,7 +74,7 @@ class _Transport:
     def solve(self) -> TransportSolution:
         settings, more = self._settings, {}
         if settings.tol is not None:
-            return self._to_tolerance()
+            return self._to_tolerance(settings.tol)
         if settings.adapt:
             meshes = StretchedMeshes(self._nested, self._level, settings.budget, self._quantity)
             refinement = Refinement(meshes, self._estimator, settings.eps)
@@ -86,7 +86,7 @@ class _Transport:
             more |= self._quantity.keys(self._estimator.of(state))
         return self._result(state, settings, more)
 
-    def _to_tolerance(self) -> TransportSolution:
+    def _to_tolerance(self, tol: Tolerance) -> TransportSolution:
         settings, problem, nested = self._settings, self._posing.problem, self._nested
         budget = settings.budget // 4  # the last mesh is refined
         meshes: UniformMeshes = StretchedMeshes(nested, self._level, budget, self._quantity)
@@ -95,8 +95,8 @@ class _Transport:
             level = min(max(self._level - 1, nested.hierarchy.base), affordable)
             meshes = UniformMeshes(nested, level, budget)
         refinement = Refinement(meshes, self._estimator, None)
-        tol = settings.absolute_tol(problem.onto.boundary.width)
-        state, keys = refinement.to_tolerance(lambda _: tol)
+        allowed = tol.of(problem.onto.boundary.width)
+        state, keys = refinement.to_tolerance(lambda _: allowed)
         if problem.has_pictures:
             level = problem.domain.level_with(self._quantity.result(state)[0].vertices)
             settings = replace(settings, level=level, adapt=False)

@@ -38,7 +38,7 @@ def parse(text: str, more_names: Mapping[str, sympy.Expr] | None = None) -> symp
     if len(text) > MAX_LENGTH:
         raise InputError(f"the formula has {len(text)} characters; shorten it to {MAX_LENGTH}")
     try:
-        parser = _Parser(text, {**NAMES, **(more_names or {})})
+        parser = Parser(text, {**NAMES, **(more_names or {})})
         expression = parser.choice()
         parser.expect("", "an operator")
         if isinstance(expression, Truth) and parser.tokens[0].text != "(":
@@ -53,7 +53,9 @@ def parse(text: str, more_names: Mapping[str, sympy.Expr] | None = None) -> symp
     return expression
 
 
-class _Parser:
+class Parser:
+    """It has a method for each rule of the grammar, and works out constants as doubles."""
+
     def __init__(self, text: str, names: Mapping[str, sympy.Expr]) -> None:
         self.text, self.names = text, names
         self.tokens = words(text)
@@ -201,7 +203,7 @@ class _Parser:
         if not (caret := self.accept("^")):
             return base
         exponent = self.signed()
-        constant = base.is_number and base != NAMES["pi"]
+        constant = base.is_number and base != self.names["pi"]
         touching = not self.text[self.next.column - 2].isspace()
         if (
             constant
@@ -232,7 +234,7 @@ class _Parser:
         token = self.next
         if token.kind == "number":
             self.position += 1
-            return self.apply(token, sympy.Float, float(token.text))
+            return self.number(token)
         if self.accept("("):
             return self.enclosed(")")
         if self.accept("|"):
@@ -256,6 +258,9 @@ class _Parser:
                 self.fail(f"write {token.text}(…)^n, or name the inverse function", caret)
             return self.raised(caret, self.call(token), exponent)
         return self.call(token)
+
+    def number(self, token: Token) -> sympy.Expr:
+        return self.apply(token, sympy.Float, float(token.text))
 
     def root(self, sign: Token) -> sympy.Expr:
         """Pasted text has lost the bar that told how far the root reaches."""

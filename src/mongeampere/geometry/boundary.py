@@ -56,6 +56,12 @@ class Boundary:
         tangents = np.cos(start)[:, None] * chords + np.sin(start)[:, None] * outward
         return cls(knots, knots + share[:, None] * tangents, np.cos((start + end) / 2), is_corner)
 
+    @classmethod
+    def of_arcs(cls, arcs: Array) -> Boundary:
+        """Take the arcs' control points as rows (wx, wy, w). Each knot counts as a corner."""
+        points, (first, middle, last) = arcs[..., :2] / arcs[..., 2:], arcs[..., 2].T
+        return cls(points[:, 0], points[:, 1], middle / np.sqrt(first * last), first > 0)
+
     def with_whole_sides(self) -> Boundary:
         """The same curve, without the knots inside its straight sides."""
         is_straight = self.weights == 1

@@ -25,6 +25,7 @@ from mongeampere.geometry.outline import outline_of
 # Lengths are in units of √area. From one cell to the next they may grow threefold.
 _OPTIONS = ("-hgrad", "3", "-hausd", "0.01", "-hmin", "1e-9", "-hmax", "0.5", "-nr", "-v", "0")
 _SECONDS, _SECONDS_A_CELL = 60, 0.01
+_TRIES, _OF_THE_BUDGET = 4, 0.9
 _SAME_POINT = 1e-9
 _MESSAGE_LENGTH = 300
 
@@ -53,6 +54,16 @@ def remeshed(domain: Domain, metric: Metric) -> Domain:
         _require_a_working_program()
         raise
     return domain.with_mesh(_fitted(frame.to_user(vertices), triangles, boundary), triangles)
+
+
+def remeshed_within(domain: Domain, metric: Metric, budget: int) -> Domain:
+    """Ask Mmg for fewer cells until its mesh has at most `budget` vertices."""
+    for _ in range(_TRIES):
+        made = remeshed(domain, metric)
+        if len(made.vertices) <= budget:
+            return made
+        metric = metric.scaled(_OF_THE_BUDGET * budget / len(made.vertices))
+    raise RemeshingFailed("Mmg found no mesh within the budget")
 
 
 def _call(

@@ -125,3 +125,13 @@ def with_smoothing_for_strips(gcr: Options, ranks: int) -> Options:
     """One more smoothing step for each side on which a rank's strip may be cut."""
     steps = int(gcr["mg_levels_ksp_max_it"]) + min(ranks - 1, 2)
     return {**gcr, "mg_levels_ksp_max_it": steps, "mg_levels_ksp_gcr_restart": steps}
+
+
+# For the normal equations of an interior-point method, which rounding may leave indefinite.
+CHOLESKY: Options = {
+    "ksp_type": "preonly",
+    "pc_type": "cholesky",
+    "pc_factor_mat_solver_type": "mumps",
+    "mat_mumps_icntl_7": 2,
+    "mat_mumps_cntl_1": 0.0,  # no pivoting
+}

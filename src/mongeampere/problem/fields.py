@@ -85,6 +85,10 @@ class Formula(Field):
 
         self.description, self._expression = text, Expression(text)
 
+    @property
+    def samples(self) -> int:
+        return super().samples if self._expression.variables else 10_000
+
     def values(self, points: Array) -> Array:
         return self._expression.evaluate([""], *points.T)[0]
 

@@ -31,13 +31,29 @@ _ADAPT_HAS_NO_EFFECT = (
 
 
 @dataclass(frozen=True)
+class Tolerance:
+    value: float
+    is_share: bool
+
+    @classmethod
+    def read(cls, given: object) -> Tolerance:
+        """Read a number, or a percentage such as "0.1%"."""
+        if isinstance(given, str) and given.strip().endswith("%"):
+            return cls(quantities.positive("tol", given.strip()[:-1]) / 100, is_share=True)
+        return cls(quantities.positive("tol", given), is_share=False)
+
+    def of(self, whole: float) -> float:
+        """Return it as a number; `whole` is what a share refers to."""
+        return self.value * whole if self.is_share else self.value
+
+
+@dataclass(frozen=True)
 class Settings:
     eps: float
     level: int
     degree: int = 1
     adapt: bool = False
-    tol: float | None = None
-    tol_is_share: bool = False
+    tol: Tolerance | None = None
     max_vertices: int | None = None
     convexify: bool = False
     estimate: bool = True
@@ -55,11 +71,6 @@ class Settings:
         assert self.max_vertices is not None
         return self.max_vertices
 
-    def absolute_tol(self, whole: float) -> float:
-        """Return the tolerance as a number; `whole` is what a share refers to."""
-        assert self.tol is not None
-        return self.tol * whole if self.tol_is_share else self.tol
-
 
 def check_degree(degree: object) -> int:
     return quantities.whole("degree", degree, 1, 3)
@@ -70,16 +81,6 @@ def check_newton_tol(value: object) -> float:
     if tolerance > 0.1:
         raise InputError(f"newton_tol must be at most 0.1, not {value}")
     return tolerance
-
-
-def _is_percentage(value: object) -> bool:
-    return isinstance(value, str) and value.strip().endswith("%")
-
-
-def _check_tol(value: object) -> float:
-    if _is_percentage(value):
-        return quantities.positive("tol", str(value).strip()[:-1]) / 100
-    return quantities.positive("tol", value)
 
 
 def check_probes(probes: Any, boundary: Boundary) -> Array:
@@ -132,8 +133,7 @@ def check_settings(
         level=_first_level(level, domain, budget, refinements=int(has_tol)),
         degree=order,
         adapt=budget is not None,
-        tol=_check_tol(tol) if has_tol else None,
-        tol_is_share=_is_percentage(tol),
+        tol=Tolerance.read(tol) if has_tol else None,
         max_vertices=budget,
         convexify=bool(convexify),
         estimate=bool(estimate),

@@ -131,8 +131,8 @@ class ToleranceNotReached(SolveError):
     """The accuracy that was asked for needs more vertices than `max_vertices` allows.
 
     Attributes:
-        solution: the last one that was computed, with its estimated error. It cannot be pickled,
-            so it is None in an error that comes from another process.
+        solution: the last one that was computed, with its estimated error; from `enclose`, the
+            wider bounds. It cannot be pickled, so it is None in an error from another process.
 
     Example:
         >>> from mongeampere import Problem, solve
@@ -144,7 +144,7 @@ class ToleranceNotReached(SolveError):
         False
     """
 
-    def __init__(self, message: str, solution: Solution) -> None:
+    def __init__(self, message: str, solution: Any) -> None:
         super().__init__(message)
         self.solution = solution
 

@@ -14,10 +14,10 @@ from matplotlib.tri import Triangulation
 from mongeampere.backend import elements, numbering
 from mongeampere.base import parallel
 from mongeampere.base.arrays import Array, cross
+from mongeampere.geometry.locate import Locator
 from mongeampere.geometry.meshes.given import as_triangles
 from mongeampere.mesh import foreign
 from mongeampere.mesh.expressions import UflField
-from mongeampere.mesh.transfer.locate import Locator
 from mongeampere.problem.fields import Field
 
 _PIECES, _MOST_PARTS = 50_000, 9  # in the whole mesh, and along the side of a cell

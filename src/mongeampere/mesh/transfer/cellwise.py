@@ -15,8 +15,8 @@ import numpy as np
 
 from mongeampere.backend import elements, numbering
 from mongeampere.base.arrays import CANCELLATION, Array, cross, length
+from mongeampere.geometry.locate import Locator
 from mongeampere.mesh.grid import node_positions
-from mongeampere.mesh.transfer.locate import Locator
 
 _NEWTON_STEPS, _SETTLED = 12, 1e-8
 _FURTHEST = 0.5  # a cell's polynomials are continued so far beyond it, in its own coordinates

@@ -19,5 +19,9 @@ def check_output(path: Path) -> Path:
     return _check(path, (".pvd", ".h5", ".csv"))
 
 
+def check_proof(path: Path) -> Path:
+    return _check(path, (".npz",))
+
+
 def check_plot(path: Path) -> Path:
     return _check(path, (".png", ".pdf", ".svg"))

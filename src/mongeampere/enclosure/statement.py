@@ -1,0 +1,86 @@
+"""A user's problem as a proof states it, or the reason why none can."""
+
+from fractions import Fraction
+from typing import Any
+
+from mongeampere.base.errors import InputError, located
+from mongeampere.formula import exact
+from mongeampere.geometry.domain import Domain
+from mongeampere.problem.checks.boundary_values import NO_CONVEX_SOLUTION
+from mongeampere.problem.data import ProblemData
+from mongeampere.problem.dependent import Dependent
+from mongeampere.problem.fields import Determinant, Field, Formula
+from mongeampere.proof.mesh import MOST_CORNERS
+
+Point = tuple[Fraction, Fraction]
+
+
+def statement_of(problem: ProblemData) -> dict[str, Any]:
+    """Return the domain, f and g in exact numbers."""
+    if isinstance(problem.f, Dependent):
+        raise InputError("enclose cannot prove bounds for an f that depends on u; use solve")
+    if isinstance(problem.f, Determinant):
+        with located("u"):
+            f = exact.determinant(_text(problem.u))
+    else:
+        with located("f"):
+            f = exact.formula(_text(problem.f))
+    with located("g"):
+        g = exact.formula(_text(problem.g))
+    for warning in problem.warnings:
+        if NO_CONVEX_SOLUTION in warning:
+            raise InputError(
+                f"{warning.partition(', and the')[0]}, so no bounds can close; correct g"
+            )
+    return {"domain": _domain(problem.domain), "f": f, "g": g}
+
+
+def _text(field: Field | None) -> str:
+    assert field is not None
+    if not isinstance(field, Formula):
+        raise InputError(
+            f"enclose cannot bound a {field.description.strip('<>')} between its samples; "
+            "give a formula"
+        )
+    return field.description
+
+
+def _domain(domain: Domain) -> dict[str, Any]:
+    named: Any = {"square": {}, "disc": {"disc": {"center": [0, 0], "radius": 1}}}
+    given = named[domain.description] if isinstance(domain.description, str) else domain.description
+    if ellipse := given.get("disc") or given.get("ellipse"):
+        axes = ellipse.get("axes") or [ellipse["radius"]] * 2
+        return {"ellipse": [[*map(str, _as_typed(pair))] for pair in (ellipse["center"], axes)]}
+    if domain.from_mesh or domain.boundary.curved:
+        kind = "a mesh" if domain.from_mesh else "a polygon whose sides are curved"
+        raise InputError(
+            f"enclose cannot prove bounds on {kind}; give the domain as a polygon with all its "
+            "corners, a rectangle, a disc or an ellipse"
+        )
+    corners = _hull([*map(_as_typed, given.get("polygon", domain.boundary.knots))])
+    if len(corners) > MOST_CORNERS:
+        raise InputError(f"enclose takes at most {MOST_CORNERS} corners; give fewer, or an ellipse")
+    return {"polygon": [[*map(str, corner)] for corner in corners]}
+
+
+def _as_typed(point: Any) -> Point:
+    """Take each double for the shortest decimal that rounds to it, so that 0.1 is 1/10."""
+    x, y = (Fraction(repr(float(each))) for each in point)
+    return x, y
+
+
+def _hull(points: list[Point]) -> list[Point]:
+    """Return the corners anticlockwise. Qhull would round where three are nearly in a line."""
+
+    def half(ordered: list[Point]) -> list[Point]:
+        kept: list[Point] = []
+        for x, y in ordered:
+            while len(kept) > 1:
+                (ax, ay), (bx, by) = kept[-2:]
+                if (bx - ax) * (y - ay) > (by - ay) * (x - ax):
+                    break
+                kept.pop()
+            kept.append((x, y))
+        return kept[:-1]
+
+    return half(sorted(points)) + half(sorted(points, reverse=True))
