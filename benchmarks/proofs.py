@@ -83,7 +83,7 @@ def draw(seed: int, number: int) -> drawn.Drawn:
 def drawn_rows(args: argparse.Namespace) -> Rows:
     for number in range(*args.numbers):
         known = draw(args.seed, number)
-        bounds = bounds_on(known.given, args.tol or "2%")
+        bounds = bounds_on(known.given, args.tol or "2%", max_vertices=2500)
         lower, upper = bounds.lower(known.points), bounds.upper(known.points)
         outside = np.sum(~((lower <= known.values) & (known.values <= upper)))
         yield facts(known.name, bounds) | {"points": len(lower), "outside": outside}

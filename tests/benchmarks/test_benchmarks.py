@@ -39,6 +39,12 @@ def script(monkeypatch, capsys):
     return call
 
 
+def test_proofs(script):
+    assert "f = 0" in script("proofs", "drawn", "--numbers", 4, 5)
+    assert "12-gon" in script("proofs", "polygons", "--numbers", 4, 5, "--tol", "5%")
+    assert "error / estimate" in script("proofs", "estimates", "--numbers", 1, "--tol", "1%")
+
+
 def rows(markdown):
     """Of the first table."""
     lines = markdown.partition("\n\n")[0].splitlines()

@@ -69,7 +69,7 @@ def numbers_masked(text):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/proofs.md"])
 def test_the_blocks_of_code(page, tmp_path, monkeypatch, capsys):
     """A block of text is what the one before it prints. A YAML block starts with its file name."""
     monkeypatch.chdir(tmp_path)
