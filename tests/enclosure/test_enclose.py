@@ -19,7 +19,9 @@ from mongeampere.proof import file
 from mongeampere.solution.intervals import interval
 
 RNG = np.random.default_rng(0)
-SQUARE = np.vstack([RNG.random((1500, 2)), RNG.random((500, 2)) ** 9, [[0, 0], [1, 1], [0, 1], [0.4, 0]]])
+SQUARE = np.vstack(
+    [RNG.random((1500, 2)), RNG.random((500, 2)) ** 9, [[0, 0], [1, 1], [0, 1], [0.4, 0]]]
+)
 RADII = np.r_[0, np.sqrt(RNG.random(1500)), 1 - 10 ** RNG.uniform(-12, -1, 500)]
 DISC = RADII[:, None] * np.c_[np.cos(np.arange(len(RADII))), np.sin(np.arange(len(RADII)))]
 AT_THE_CENTRE = (

@@ -16,7 +16,8 @@ from mongeampere.geometry.remeshing import RemeshingFailed, remeshed_within
 from mongeampere.mesh import hierarchy
 from mongeampere.mesh.grid import Grid
 from mongeampere.newton.nested import NestedSolver
-from mongeampere.newton.state import State, solve
+from mongeampere.newton.state import State, resumed, solve
+from mongeampere.newton.workspace import Adapted
 from mongeampere.problem.features.spots import NO_SPOTS, Spots
 from mongeampere.scheme.system import System
 
@@ -33,18 +34,36 @@ class UniformMeshes:
 
     def __init__(self, solver: NestedSolver, level: int, budget: int) -> None:
         self._solver, self._level, self._budget = solver, level, budget
+        self._earlier: Adapted | None = None
 
     def first(self, eps: float) -> State:
-        return self._solver.state(eps, self._level)
+        return self._solver.state(eps, self._level, needs_coarser=False)
+
+    def resumed(self, earlier: Adapted, eps: float) -> State | None:
+        """Solve on an earlier equation's last mesh, or return None if that is a poor start."""
+        if earlier.system.grid.vertices > self._budget:
+            return None
+        self._earlier = earlier
+        for system in filter(None, (earlier.system, earlier.refined)):
+            system.pose(self._solver.equation)
+        return resumed(earlier.system, eps, self._solver.tolerance, self._solver.user)
 
     def after(self, state: State, eps: float) -> State | None:
         """Solve on the next mesh, or return None if the budget is spent."""
         return self.refined(state, eps) if 4 * state.grid.vertices <= self._budget else None
 
+    def anew(self, state: State) -> State:
+        """Solve on a mesh that fills the budget, and is made for this state."""
+        return state
+
     def refined(self, state: State, eps: float) -> State:
         """Solve on the state's mesh with each cell cut into four."""
-        grid = hierarchy.refined(state.grid)
-        return self._solved(System(state.system.equation, grid, state.system), eps, state)
+        if self._earlier and self._earlier.refined and self._earlier.system is state.system:
+            return self._solved(self._earlier.refined, eps, state)
+        return self._solved(self._refined(state.system), eps, state)
+
+    def _refined(self, system: System) -> System:
+        return System(system.equation, hierarchy.refined(system.grid), system)
 
     def _solved(self, system: System, eps: float, start: State | None) -> State:
         return solve(system, eps, self._solver.tolerance, self._solver.user, start)
@@ -73,16 +92,22 @@ class StretchedMeshes(UniformMeshes):
             self._vertices = max(self._domain.vertex_count(level), state.grid.vertices / 3)
             return state
 
+    def resumed(self, earlier: Adapted, eps: float) -> State | None:
+        self._vertices = earlier.system.grid.vertices
+        return super().resumed(earlier, eps)
+
     def after(self, state: State, eps: float) -> State | None:
         if max(self._vertices, state.grid.vertices / _FULL) >= self._budget:
             return None
         self._vertices = min(GROWTH * self._vertices, self._budget)
         return self.resized(state, eps, self._vertices)
 
-    def refined(self, state: State, eps: float) -> State:
-        """Solve there by LU, since on stretched cells the smoother of multigrid stalls."""
-        grid = hierarchy.refined(state.grid, multigrid=False)
-        return self._solved(System(state.system.equation, grid), eps, state)
+    def _refined(self, system: System) -> System:
+        """Leave it to LU, since on stretched cells the smoother of multigrid stalls."""
+        return System(system.equation, hierarchy.refined(system.grid, multigrid=False))
+
+    def anew(self, state: State) -> State:
+        return self.resized(state, state.eps, self._budget)
 
     def resized(self, state: State, eps: float, vertices: float) -> State:
         """Solve on about so many vertices. If Mmg or Newton's method fails, cells get rounder."""

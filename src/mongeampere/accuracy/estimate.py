@@ -17,6 +17,7 @@ from mongeampere.mesh.hierarchy import BASE_VERTICES, Hierarchy
 from mongeampere.newton.nested import NestedSolver
 from mongeampere.newton.state import State, solve
 from mongeampere.newton.stopping import ROUGH
+from mongeampere.newton.workspace import Workspace
 
 log = logging.getLogger(__name__)
 
@@ -30,8 +31,8 @@ _EPS_STEPS = (16, 2, 1 / 4)  # by which to divide ε, each easier to solve for t
 class Estimator:
     """It estimates the errors of states on one domain. Its estimates are no bounds."""
 
-    def __init__(self, quantity: Quantity, domain: Domain) -> None:
-        self.quantity, self._domain = quantity, domain
+    def __init__(self, quantity: Quantity, domain: Domain, workspace: Workspace) -> None:
+        self.quantity, self._domain, self.workspace = quantity, domain, workspace
 
     @phase("estimate")
     def of(self, state: State) -> Estimate:
@@ -64,23 +65,29 @@ class Estimator:
             return state.coarser, state
         grid = state.grid
         if grid.is_stretched:
-            solver = self._solver(state, self._domain)
+            solver = self._solver(state, coarsened=False)
             meshes = StretchedMeshes(solver, 0, grid.vertices // 3, self.quantity)
             if grid.vertices < 4 * BASE_VERTICES or self.quantity.spots:
                 return state, meshes.refined(state, state.eps)
             return meshes.resized(state, state.eps, grid.vertices / 4), state
         if grid.vertices == self._domain.vertex_count(0) >= BASE_VERTICES:
             with suppress(InputError):  # the user's cells may be too irregular to coarsen
-                solver = self._solver(state, made_on_first_rank(grid.comm, self._domain.coarsened))
-                return solver.state(state.eps, 0), state
-        solver = self._solver(state, self._domain)
+                return self._solver(state, coarsened=True).state(state.eps, 0, False), state
+        solver = self._solver(state, coarsened=False)
         level = max(solver.hierarchy.base, self._domain.level_with(grid.vertices))
         (_, coarse), (_, fine) = solver.states(state.eps, [level, level + 1])
         return coarse, fine
 
-    def _solver(self, state: State, domain: Domain) -> NestedSolver:
-        levels = Hierarchy(domain, state.grid.degree, state.grid.comm)
-        return NestedSolver(state.system.equation, levels, ROUGH, UserOptions(), quiet=True)
+    def _solver(self, state: State, coarsened: bool) -> NestedSolver:
+        def levels() -> Hierarchy:
+            domain, comm = self._domain, state.grid.comm
+            domain = made_on_first_rank(comm, domain.coarsened) if coarsened else domain
+            return Hierarchy(domain, state.grid.degree, comm)
+
+        role, equation = "coarsened" if coarsened else "estimate", state.system.equation
+        solver = self.workspace.solver(role, levels, equation, ROUGH, UserOptions())
+        solver.is_quiet = True
+        return solver
 
     def _mesh_errors(self, coarse: State, fine: State) -> Array:
         """Sum the rest of the geometric series that starts with the two solutions' difference."""
@@ -92,7 +99,7 @@ class Estimator:
         if not grid.is_stretched or grid.parents is None:
             # An error of first order, as from a jump, can hide behind one that falls faster.
             # One in a layer that is thinner than the cells lies between the nodes of both meshes.
-            return np.max([SAFETY * rest, difference, _BETWEEN_NODES * local], axis=0)
+            return np.max([SAFETY * rest, difference, local], axis=0)
         # Here the errors are even: the local one inside each cell, on top of that at its vertices.
         is_shared = np.isin(grid.nodes @ [1, 1j], coarse.grid.corners @ [1, 1j])
         at_vertices = quantity.distances(coarse, fine, is_shared)

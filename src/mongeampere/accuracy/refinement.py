@@ -6,7 +6,9 @@ further along the same way.
 
 import logging
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from itertools import takewhile
 from typing import Any, NamedTuple
 
 from mongeampere.accuracy.adaptation import UniformMeshes
@@ -15,6 +17,8 @@ from mongeampere.accuracy.indicators import edge_share, indicators
 from mongeampere.accuracy.quantity import Estimate
 from mongeampere.base.errors import SolveError
 from mongeampere.newton.state import State
+from mongeampere.newton.workspace import Adapted
+from mongeampere.scheme.system import System
 
 log = logging.getLogger(__name__)
 
@@ -22,6 +26,7 @@ FIRST_EPS = 2**-8
 # What ε may cause on the next mesh, as a share of the local error; and where D²u is degenerate.
 _EPS_SHARE, _DEGENERATE_SHARE = 0.03, 0.15
 _STEEPEST_FALL = 8
+_MOST_GROWTH = 3.5  # of the vertices from earlier solves, over those of a solve from nothing
 _MOST_FAILURES = 2  # of refined meshes in a row; each takes longer than the last
 _HOPED_SHARE = 0.4  # of the local error, for the estimate after one refinement
 
@@ -29,6 +34,7 @@ _HOPED_SHARE = 0.4  # of the local error, for the estimate after one refinement
 class Checked(NamedTuple):
     state: State
     estimate: Estimate
+    unrefined: System
 
 
 class Refinement:
@@ -36,14 +42,15 @@ class Refinement:
 
     def __init__(self, meshes: UniformMeshes, estimator: Estimator, eps: float | None) -> None:
         self._meshes, self._estimator, self._eps = meshes, estimator, eps
+        self._workspace = estimator.workspace
         #: For the record: an entry for each solve that was checked, or with no tolerance for all.
         self.history: list[dict[str, Any]] = []
         #: Why the meshes have ended before their budget, if they have.
         self.obstacles: tuple[str, ...] = ()
 
-    def states(self) -> Iterator[State]:
+    def states(self, first: State | None = None) -> Iterator[State]:
         """Yield solutions until the budget is spent, or no further mesh can be solved on."""
-        following: State | None = self._meshes.first(self._eps or FIRST_EPS)
+        following: State | None = first or self._meshes.first(self._eps or FIRST_EPS)
         while state := following:
             log.info("ε = %.3g, %d vertices", state.eps, state.grid.vertices)
             yield state
@@ -54,22 +61,54 @@ class Refinement:
                 self.obstacles, following = (reason,), None
 
     def to_the_budget(self) -> State:
-        """Return the solution on the last mesh."""
-        for state in self.states():
+        """Return the solution on the last mesh. After an earlier solve one new mesh is enough."""
+        if not self._estimator.quantity.spots and (earlier := self._resumed()):
+            with suppress(SolveError):
+                return self._ended_on([earlier, self._meshes.anew(earlier)])
+        return self._ended_on(self.states())
+
+    def _ended_on(self, states: Iterable[State]) -> State:
+        for state in states:
             self.history.append(_summary(state))
+        self._workspace.adapted = Adapted(state.system, None, state.eps)
         return state
 
     def to_tolerance(self, tol: Callable[[State], float]) -> tuple[State, dict[str, Any]]:
         """Return the first refined solution within `tol` or else the best, and its keys."""
-        state, found = self._search(tol)
+        best = self._continued(tol)
+        if best is None:
+            self.history, self.obstacles = [], ()
+            best = self._search(self.states(), tol)
+            self._workspace.afresh = tol(best.state), best.unrefined.grid.vertices
+        state, found, unrefined = best
+        self._workspace.adapted = Adapted(unrefined, state.system, state.eps)
         keys = {"tol": tol(state), "tol_reached": bool(found.total <= tol(state))}
         return state, {**keys, **self._estimator.quantity.keys(found), "history": self.history}
 
-    def _search(self, tol: Callable[[State], float]) -> Checked:
+    def _resumed(self) -> State | None:
+        earlier = self._workspace.adapted
+        return earlier and self._meshes.resumed(earlier, self._eps or earlier.eps)
+
+    def _continued(self, tol: Callable[[State], float]) -> Checked | None:
+        """Meet the tolerance from an earlier solve's mesh, or return None.
+
+        Meshes only grow on this way, so it ends where a solve from nothing would be much smaller.
+        """
+        if not (self._workspace.afresh and (first := self._resumed())):
+            return None
+        earlier_tol, vertices = self._workspace.afresh
+        most = _MOST_GROWTH * vertices * max(earlier_tol / tol(first), 1)
+        with suppress(SolveError):
+            states = takewhile(lambda state: state.grid.vertices <= most, self.states(first))
+            best = self._search(states, tol) if first.grid.vertices <= most else None
+            return best if best and best.estimate.total <= tol(best.state) else None
+        return None
+
+    def _search(self, states: Iterable[State], tol: Callable[[State], float]) -> Checked:
         """Check each promising mesh, and at the end the last one, whether promising or not."""
         best: Checked | None = None
         failures = 0
-        for state in self.states():
+        for state in states:
             is_fine = state.grid.vertices >= self._estimator.quantity.fewest_vertices
             if not (is_promising := is_fine and self._hoped_error(state) <= tol(state)):
                 continue
@@ -121,7 +160,7 @@ class Refinement:
             "ε = %.3g, %d vertices: about %.1e from the mesh and %.1e from ε",
             *(fine.eps, fine.grid.vertices, keys["mesh_error"], keys["eps_error"]),
         )
-        return Checked(fine, found)
+        return Checked(fine, found, coarse.system)
 
 
 def _better(earlier: Checked | None, later: Checked) -> Checked:

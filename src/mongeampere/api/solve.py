@@ -9,6 +9,7 @@ from mongeampere.base.causes import for_the_user
 from mongeampere.drivers.memory import require_memory
 from mongeampere.problem.dependent import Dependent
 from mongeampere.problem.settings import check_settings
+from mongeampere.solution.as_start import check_start
 from mongeampere.solution.solution import Solution
 
 
@@ -26,6 +27,7 @@ def solve(
     probes: Iterable[Any] = (),
     newton_tol: float | None = None,
     solver_parameters: Mapping[str, Any] | None = None,
+    start: Solution | None = None,
 ) -> Solution:
     """Solve the Monge–Ampère problem.
 
@@ -46,6 +48,8 @@ def solve(
         newton_tol: Newton stops at a step of this share of the distance from its start; by
             default 1e-4, and 0.03 on adaptive meshes.
         solver_parameters: PETSc options for Newton's method, on top of the defaults.
+        start: an earlier solution on the same domain and of the same degree. For data that have
+            changed little it saves most of the time, and leaves the answer as it is.
 
     Raises:
         InputError: an argument or the data is wrong.
@@ -71,11 +75,14 @@ def solve(
         newton_tol=newton_tol,
         solver_parameters=solver_parameters,
     )
+    check_start(start, settings.degree, data.domain.boundary)
     require_memory(data.domain, settings, data.comm, not isinstance(data.f, Dependent))
     startup.load_firedrake()
     from mongeampere.drivers.dirichlet import Solver
     from mongeampere.drivers.garbage import collect_if_due
+    from mongeampere.drivers.start import Start
 
+    earlier = Start(start, data.comm)
     collect_if_due(data.comm)
     with for_the_user():
-        return Solver(data, settings).solve()
+        return earlier.run(Solver(data, settings, earlier).solve)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from mongeampere.api.arguments import UsersMeshes
@@ -10,7 +11,8 @@ from mongeampere.base.causes import for_the_user
 from mongeampere.drivers.memory import require_memory
 from mongeampere.problem.settings import check_settings
 from mongeampere.problem.transport.data import make_transport
-from mongeampere.solution.solution import TransportSolution
+from mongeampere.solution.as_start import check_start
+from mongeampere.solution.solution import Solution, TransportSolution
 
 
 def transport(
@@ -31,6 +33,7 @@ def transport(
     probes: Iterable[Any] = (),
     newton_tol: float | None = None,
     solver_parameters: Mapping[str, Any] | None = None,
+    start: Solution | None = None,
 ) -> TransportSolution:
     """The optimal map from the density `source` on `domain` to `target` on `onto`.
 
@@ -78,11 +81,14 @@ def transport(
     if level is None and not settings.adapt and not problem.domain.from_mesh:
         for_images = problem.domain.level_with(problem.vertices_for_images)
         settings = replace(settings, level=max(settings.level, for_images))
+    check_start(start, settings.degree, problem.domain.boundary, problem.onto.boundary)
     require_memory(problem.domain, settings, problem.comm, is_policy_iteration=False)
     startup.load_firedrake()
     from mongeampere.drivers.garbage import collect_if_due
+    from mongeampere.drivers.start import Start
     from mongeampere.drivers.transport import solve_transport
 
+    earlier = Start(start, problem.comm)
     collect_if_due(problem.comm)
     with for_the_user():
-        return solve_transport(problem, settings)
+        return earlier.run(partial(solve_transport, problem, settings, earlier))

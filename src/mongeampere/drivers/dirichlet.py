@@ -17,12 +17,14 @@ from mongeampere.accuracy.refinement import Refinement
 from mongeampere.base import parallel
 from mongeampere.base.arrays import ROUNDING
 from mongeampere.drivers.ranks import require_one_problem
+from mongeampere.drivers.start import Start, meshes_of
 from mongeampere.geometry.frame import Frame
 from mongeampere.linear.options import UserOptions
 from mongeampere.mesh.hierarchy import Hierarchy
 from mongeampere.newton.nested import NestedSolver
 from mongeampere.newton.state import State, solve
 from mongeampere.newton.stopping import ROUGH
+from mongeampere.newton.workspace import Workspace
 from mongeampere.problem import round_position
 from mongeampere.problem.data import ProblemData
 from mongeampere.problem.dependent import Dependent
@@ -60,19 +62,30 @@ def _require_solution_at_smaller_eps(state: State) -> None:
 class Solver:
     """It solves one problem by one method. Its solves share their meshes and matrices."""
 
-    def __init__(self, problem: ProblemData, settings: Settings) -> None:
-        self.problem, self.settings = problem, settings
-        self._started = time.perf_counter()
-        own_mesh = problem.domain.firedrake_mesh is not None
-        in_place = own_mesh and settings.level == 0 and not settings.adapt
-        comm = problem.comm or COMM_WORLD
-        boundary = problem.domain.boundary
-        require_one_problem([(problem.f, boundary), (problem.g, boundary)], settings, comm)
-        self.hierarchy = Hierarchy(problem.domain, settings.degree, comm, in_place)
-        user = UserOptions(settings.solver_parameters)
-        self.nested = NestedSolver(
-            equation_of(problem), self.hierarchy, settings.newton_tol, user, settings.level
-        )
+    def __init__(
+        self, problem: ProblemData, settings: Settings, start: Start | None = None
+    ) -> None:
+        self.problem, self.settings, domain = problem, settings, problem.domain
+        self._start, self._started = start, time.perf_counter()
+        self._workspace = start.workspace if start else Workspace()
+        self._comm = problem.comm or COMM_WORLD
+        data = [(problem.f, domain.boundary), (problem.g, domain.boundary)]
+        require_one_problem(data, settings, self._comm)
+
+    @cached_property
+    def nested(self) -> NestedSolver:
+        settings, domain = self.settings, self.problem.domain
+        own_mesh = domain.firedrake_mesh if settings.level == 0 and not settings.adapt else None
+        self._workspace.use_for((meshes_of(domain), id(own_mesh), settings.adapt))
+        levels = partial(Hierarchy, domain, settings.degree, self._comm, own_mesh is not None)
+        equation, user = equation_of(self.problem), UserOptions(settings.solver_parameters)
+        nested = self._workspace.solver("result", levels, equation, settings.newton_tol, user)
+        nested.finest = settings.level
+        return nested
+
+    @property
+    def hierarchy(self) -> Hierarchy:
+        return self.nested.hierarchy
 
     def solve(self) -> Solution:
         """Solve on one level, up to a budget or to a tolerance, as the settings say."""
@@ -80,8 +93,11 @@ class Solver:
         if settings.tol is not None:
             return self._to_tolerance(settings.tol)
         if not settings.adapt:
-            (solution,) = self.uniform(settings.eps, [settings.level])
-            return solution
+            if self._start:
+                self._start.guide(self.nested, settings.eps, settings.level)
+            needs_coarser = settings.estimate and self.problem.u is None
+            state = self.nested.state(settings.eps, settings.level, needs_coarser)
+            return self._result(state, settings, self._started)
         refinement = self.refinement(settings.budget, settings.eps)
         state = refinement.to_the_budget()
         settings = settings.with_warnings(refinement.obstacles)
@@ -100,7 +116,7 @@ class Solver:
 
     @cached_property
     def estimator(self) -> Estimator:
-        return Estimator(ErrorOfU(self.problem), self.problem.domain)
+        return Estimator(ErrorOfU(self.problem), self.problem.domain, self._workspace)
 
     def _result(self, state: State, settings: Settings, started: float, **more: Any) -> Solution:
         _require_solution_at_smaller_eps(state)
@@ -122,4 +138,6 @@ class Solver:
         problem = round_position.in_round_position(self.problem, frame)
         affordable = problem.domain.level_with(self.settings.budget + 1) - 2
         wanted = problem.domain.level_with(self.problem.domain.vertex_count(self.settings.level))
-        return Solver(problem, replace(self.settings, level=max(min(wanted, affordable), 0)))
+        return Solver(
+            problem, replace(self.settings, level=max(min(wanted, affordable), 0)), self._start
+        )

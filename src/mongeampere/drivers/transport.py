@@ -17,6 +17,8 @@ from mongeampere.accuracy.maps import SolvedMap
 from mongeampere.accuracy.refinement import Refinement
 from mongeampere.base.errors import SolveError
 from mongeampere.drivers.ranks import require_one_problem
+from mongeampere.drivers.start import Start, meshes_of
+from mongeampere.geometry.domain import Domain
 from mongeampere.geometry.remeshing import RemeshingFailed
 from mongeampere.linear.options import UserOptions
 from mongeampere.mesh.grid import Grid
@@ -34,23 +36,23 @@ from mongeampere.solution.transport_record import make_transport_solution
 log = logging.getLogger(__name__)
 
 
-def solve_transport(problem: TransportData, settings: Settings) -> TransportSolution:
+def solve_transport(problem: TransportData, settings: Settings, start: Start) -> TransportSolution:
     densities = [(each.field, each.boundary) for each in (problem.source, problem.target)]
     require_one_problem(densities, settings, problem.comm or COMM_WORLD)
     first, *others = problem.posings(settings.adapt)
     try:
-        return _Transport(first, settings).solve()
+        return _Transport(first, settings, start).solve()
     except SolveError as error:
         if not others or isinstance(error, ToleranceNotReached):
             raise
         log.info("that failed; solving the problem the other way round")
-    return _Transport(others[0], settings).solve()
+    return _Transport(others[0], settings, start).solve()
 
 
 class _Transport:
     """It solves the problem in one way. The settings' level is one of the user's source."""
 
-    def __init__(self, posing: Posing, settings: Settings) -> None:
+    def __init__(self, posing: Posing, settings: Settings, start: Start) -> None:
         self._posing, self._settings, self._started = posing, settings, time.perf_counter()
         problem, posed = posing.problem, posing.posed
         equation = Equation(
@@ -60,15 +62,24 @@ class _Transport:
             is_oblique=True,
             has_edges=bool(posed.target.image) or (settings.adapt and posed.target.jumps),
         )
-        self._levels = Hierarchy(problem.domain, settings.degree, problem.comm or COMM_WORLD)
-        levels, self._level = self._levels, settings.level
+        self._start, workspace, comm = start, start.workspace, problem.comm or COMM_WORLD
+        domains = problem.domain, problem.onto, posed.domain
+        workspace.use_for(
+            (*map(meshes_of, domains), posing.is_reversed, settings.adapt, problem.has_pictures)
+        )
+
+        def solver(role: str, domain: Domain) -> NestedSolver:
+            levels = partial(Hierarchy, domain, settings.degree, comm)
+            user = UserOptions(settings.solver_parameters)
+            return workspace.solver(role, levels, equation, settings.newton_tol, user)
+
+        self._nested, self._level = solver("result", problem.domain), settings.level
+        self._levels = self._nested.hierarchy
         if posed.domain is not problem.domain:
-            levels = Hierarchy(posed.domain, settings.degree, levels.comm)
+            self._nested = solver("posed", posed.domain)
             self._level = posed.domain.level_with(problem.domain.vertex_count(settings.level) // 2)
-        user = UserOptions(settings.solver_parameters)
-        self._nested = NestedSolver(equation, levels, settings.newton_tol, user)
         self._quantity = ErrorOfMap(posing, settings.probes, self._grid_for)
-        self._estimator = Estimator(self._quantity, posed.domain)
+        self._estimator = Estimator(self._quantity, posed.domain, workspace)
         self._last_grid: Grid | None = None
 
     def solve(self) -> TransportSolution:
@@ -81,7 +92,9 @@ class _Transport:
             state, more = refinement.to_the_budget(), {"history": refinement.history}
             settings = settings.with_warnings(refinement.obstacles)
         else:
-            state = self._nested.state(settings.eps, self._level)
+            if self._posing.is_direct:
+                self._start.guide(self._nested, settings.eps, self._level)
+            state = self._nested.state(settings.eps, self._level, settings.estimate)
         if settings.estimate:
             more |= self._quantity.keys(self._estimator.of(state))
         return self._result(state, settings, more)

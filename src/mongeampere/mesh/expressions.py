@@ -14,14 +14,13 @@ from mongeampere.base.arrays import Array
 from mongeampere.base.errors import InputError
 from mongeampere.geometry.boundary import Boundary
 from mongeampere.mesh.foreign import require_cover
+from mongeampere.mesh.kept import kept_for
 from mongeampere.problem.fields import Field
 
 
 def at_points(expression: Any, mesh: fd.MeshGeometry, points: Array) -> Array:
     """Evaluate at this rank's points, with nan outside the mesh. All ranks must call together."""
-    cloud = fd.VertexOnlyMesh(
-        mesh, points.copy(), missing_points_behaviour="ignore", redundant=False
-    )
+    cloud = _cloud(mesh, points)
     element = fd.FiniteElement("DG", cloud.ufl_cell(), 0)
     if shape := expression.ufl_shape:
         element = fd.TensorElement(element, shape=shape)
@@ -29,6 +28,14 @@ def at_points(expression: Any, mesh: fd.MeshGeometry, points: Array) -> Array:
     ordered = fd.Function(fd.FunctionSpace(cloud.input_ordering, element))
     ordered.dat.data_wo[...] = np.nan
     return ordered.interpolate(found).dat.data_ro.reshape(len(points), *shape).copy()
+
+
+def _cloud(mesh: fd.MeshGeometry, points: Array) -> fd.MeshGeometry:
+    def make() -> fd.MeshGeometry:
+        copy = points.copy()
+        return fd.VertexOnlyMesh(mesh, copy, missing_points_behaviour="ignore", redundant=False)
+
+    return kept_for(mesh, "cloud", points, make)
 
 
 def require_evaluable(expression: Any) -> None:
@@ -63,7 +70,9 @@ class UflField(Field):
 
     def require_known(self, boundary: Boundary, points: Array) -> None:
         if self.mesh is not None:
-            require_cover(self.mesh, boundary, points)
+            mesh = self.mesh
+            key = np.vstack([points, boundary.knots, boundary.controls])
+            kept_for(mesh, "cover", key, lambda: require_cover(mesh, boundary, points))
 
     def _at(self, expression: Any, points: Array) -> Array:
         if self.mesh is None:

@@ -93,7 +93,10 @@ class Snapshot:
     def __init__(self, mesh: fd.MeshGeometry) -> None:
         self.mesh, self._coordinates = mesh, mesh.coordinates.dat.data_ro.copy()
 
-    def require_unmoved(self) -> None:
+    def has_moved(self) -> bool:
         moved = not np.array_equal(self.mesh.coordinates.dat.data_ro, self._coordinates)
-        if any(self.mesh.comm.allgather(moved)):
+        return any(self.mesh.comm.allgather(moved))
+
+    def require_unmoved(self) -> None:
+        if self.has_moved():
             raise InputError("a mesh has moved since the Problem was made; make the Problem again")

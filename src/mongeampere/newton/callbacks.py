@@ -29,14 +29,18 @@ def _has_stalled(ksp: PETSc.KSP, right_hand_side: float) -> bool:
 class Callbacks:
     """They serve one run, in which SNES moves the vector x."""
 
-    def __init__(self, system: System, eps: float, tolerance: float, x: PETSc.Vec) -> None:
+    def __init__(
+        self, system: System, eps: float, tolerance: float, x: PETSc.Vec, travelled: float = 0
+    ) -> None:
+        """A start from an earlier solution counts as having `travelled` as far as that did."""
+        self.travelled = self._travelled_before = travelled
         self._system, self._eps, self._tolerance = system, eps, tolerance
         self._x, self._start = x, x.copy()
         self.rough: fd.Function | None = None
         self._residual_before = math.inf
 
-    def restart(self, shift: float, multigrid: bool) -> None:
-        self._shift, self._multigrid = shift, multigrid
+    def restart(self, shift: float, multigrid: bool, has_factors: bool) -> None:
+        self._shift, self._multigrid, self.has_factors = shift, multigrid, has_factors
         self._last_residual = 0.0
 
     def residual(self, _: PETSc.SNES, at: PETSc.Vec, result: PETSc.Vec) -> None:
@@ -59,14 +63,16 @@ class Callbacks:
         self._system.residual.linearise(self._shift_at(residual))
         if self._multigrid:
             self._system.jacobian.assemble_coarser()
-        is_slow = not before or snes.ksp.getIterationNumber() >= _SLOW_WITH_OLD_FACTORS
-        if factored != self._system.jacobian.matrix and is_slow:
+        is_slow = snes.ksp.getIterationNumber() >= _SLOW_WITH_OLD_FACTORS
+        if factored != self._system.jacobian.matrix and (is_slow or not self.has_factors):
+            self.has_factors = True
             self._system.jacobian.matrix.copy(factored, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
 
     def converged(self, snes: PETSc.SNES, step: int, norms: tuple[float, float, float]) -> int:
         size, change, residual = norms
         log.debug("step %d: change %.1e, residual %.1e", step, change / (size or 1), residual)
-        travelled = (self._x - self._start).norm() if step else math.nan
+        self.travelled = max((self._x - self._start).norm(), self._travelled_before)
+        travelled = self.travelled if step else math.nan
         progress = StepNorms(self._x.size, size, change, travelled, residual)
         noise = self._system.residual.noise
         # Thin cells magnify the residual as much as a small ε hides it.

@@ -2,19 +2,23 @@
 
 import logging
 import math
+from contextlib import suppress
 
 import firedrake as fd
 
+from mongeampere.base import parallel
+from mongeampere.base.errors import SolveError
 from mongeampere.linear import presets
 from mongeampere.linear.options import UserOptions
 from mongeampere.newton.iteration import Gradient, Newton
 from mongeampere.newton.stopping import ROUGH
 from mongeampere.scheme import corners
-from mongeampere.scheme.system import System
+from mongeampere.scheme.system import Guess, System
 
 log = logging.getLogger(__name__)
 
 _CONTINUATION_FACTOR = 8
+_NEAR = 0.1  # of w
 _MOST_VERTICES = 2000  # of a stretched mesh on which to follow the data
 _FIRST_STRIDE, _SHORTEST_STRIDE = 1 / 4, 1 / 100
 
@@ -42,6 +46,32 @@ def find_gradient(
     if not _last_try(newton, eps, start, tolerance):
         raise newton.failure()
     return newton.result()
+
+
+def gradient_near(
+    system: System, eps: float, guess: Guess, tolerance: float, user: UserOptions
+) -> Gradient | None:
+    """Solve step 1 from an earlier equation's solution, or return None if that is a poor start.
+
+    A solution far from it may be another one than a solve from nothing would find.
+    """
+    newton, start = Newton(system, user, guess), fd.Function(system.grid.W)
+    start.dat.data_wo[:] = guess.w + (guess.slope - system.conditions.plane.gradient)
+    strongest = (
+        1.0 if system.jacobian.weight is None else corners.strengths(system.grid.boundary)[0]
+    )
+    newton.strength = min(guess.strength, strongest)
+    if not _converges(newton, eps, start, tolerance):
+        return None
+    with suppress(SolveError):
+        found = newton.result()
+        moved, size = (
+            parallel.total(system.grid.comm, each**2)
+            for each in (found.w.dat.data_ro - start.dat.data_ro, found.w.dat.data_ro)
+        )
+        is_unique = system.equation.is_policy_iteration and system.jacobian.weight is None
+        return found if is_unique or moved <= _NEAR**2 * size else None
+    return None
 
 
 def _quick_try(newton: Newton, eps: float, start: fd.Function | None, tolerance: float) -> bool:

@@ -15,7 +15,7 @@ from mongeampere.linear import presets
 from mongeampere.linear.multigrid import attach_levels
 from mongeampere.linear.options import UserOptions, destroyed, options_for
 from mongeampere.newton.callbacks import Callbacks, Reason
-from mongeampere.scheme.system import System
+from mongeampere.scheme.system import Guess, System
 
 log = logging.getLogger(__name__)
 _MUMPS_BUFFERS_TOO_SMALL = (-17, -20)  # PETSc has no name for these
@@ -27,6 +27,7 @@ _REASONS = {value: name for name, value in vars(Reason).items() if name.startswi
 _SHIFT = 0.02
 _STRONG_SHIFT = 15 * _SHIFT  # for a second try with multigrid
 _LARGE_FOR_MULTIGRID, _LARGE_FOR_LU = 200_000, 10_000  # unknowns
+_LARGEST_FOR_KEPT_FACTORS = 100_000
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,8 @@ class Gradient:
     krylov_steps: int
     linear_solver: str
     strength: float  # of the weight for blunt corners
+    travelled: float  # from the start
+    keeps_factors: bool
     warnings: list[str]
 
 
@@ -51,6 +54,7 @@ class _Attempt(NamedTuple):
     shift: float = _SHIFT
     uses_patch: bool = False
     lags_factors: bool = False
+    keeps_factors: bool = False  # for the next solve
 
 
 def _is_out_of_room(pc: PETSc.PC) -> bool:
@@ -60,22 +64,36 @@ def _is_out_of_room(pc: PETSc.PC) -> bool:
     return reason == kinds.FACTOR_OUTMEMORY
 
 
+def _new_factors(matrix: PETSc.Mat) -> PETSc.PC:
+    factors = PETSc.PC().create(matrix.comm)
+    factors.setOperators(matrix, matrix.duplicate())
+    return factors
+
+
 class Newton:
     """It runs PETSc's SNES, counts its steps, and gives up a linear solver that stalls."""
 
-    def __init__(self, system: System, user: UserOptions) -> None:
-        self.system, self._user = system, user
+    def __init__(self, system: System, user: UserOptions, guess: Guess | None = None) -> None:
+        self.system, self._user, self._guess = system, user, guess
         self._steps = self._krylov_steps = 0
         self.strength = 1.0
         self._linear_solver = str(user.values.get("pc_type", "mg"))
         if self._linear_solver == "mg":
-            self._linear_solver = "multigrid" if system.below else "lu"
+            self._linear_solver = "multigrid" if system.below and not self.keeps_factors else "lu"
+
+    @property
+    def keeps_factors(self) -> bool:
+        """Tell whether this is one of many solves, for which old factors beat a new multigrid."""
+        fits = self.system.grid.W.dim() <= _LARGEST_FOR_KEPT_FACTORS or not self.system.below
+        return bool(self._guess and fits and not self._user.values)
 
     def run(self, eps: float, w: fd.Function, preset: presets.Options, tolerance: float) -> int:
         """Iterate from w, and return PETSc's reason for stopping, which is positive for success."""
         self.system.jacobian.set_strength(self.strength)
         x = self.system.residual.admissible(w)
-        self._callbacks = Callbacks(self.system, eps, tolerance, x)
+        self._callbacks = Callbacks(
+            self.system, eps, tolerance, x, self._guess.travelled if self._guess else 0
+        )
         for attempt in self._attempts():
             reason = self._iterate(x, preset, attempt)
             if reason != Reason.DIVERGED_LINEAR_SOLVE:
@@ -108,10 +126,14 @@ class Newton:
         w, F, on_edge = (
             f.copy(deepcopy=True) for f in (residual.w, maximiser.F, maximiser.on_edge)
         )
-        counts = self._steps, self._krylov_steps
-        warnings = residual.right_hand_side.warnings(residual.iterate)
-        rough = self._callbacks.rough
-        return Gradient(w, F, on_edge, rough, *counts, self._linear_solver, self.strength, warnings)
+        return Gradient(
+            *(w, F, on_edge, self._callbacks.rough, self._steps, self._krylov_steps),
+            linear_solver=self._linear_solver,
+            strength=self.strength,
+            travelled=self._callbacks.travelled,
+            keeps_factors=self.keeps_factors,
+            warnings=residual.right_hand_side.warnings(residual.iterate),
+        )
 
     def _attempts(self) -> Iterator[_Attempt]:
         """Yield the linear solvers. Each takes over where the one before it has failed."""
@@ -119,6 +141,8 @@ class Newton:
         may_economise = (
             cost.solver_for(self._user.values, system.equation.is_policy_iteration) == "gcr"
         )
+        if self.keeps_factors:
+            yield _Attempt(presets.LAGGED_LU, keeps_factors=True)
         if self._linear_solver == "multigrid":
             if may_economise and unknowns > _LARGE_FOR_MULTIGRID:
                 ranks = system.grid.comm.size
@@ -137,7 +161,8 @@ class Newton:
     def _iterate(self, x: PETSc.Vec, preset: presets.Options, attempt: _Attempt) -> int:
         callbacks, jacobian = self._callbacks, self.system.jacobian
         multigrid, coupling = self._linear_solver == "multigrid", self.system.residual.coupling
-        callbacks.restart(attempt.shift, multigrid)
+        has_factors = attempt.keeps_factors and jacobian.factors is not None
+        callbacks.restart(attempt.shift, multigrid, has_factors)
         if attempt.uses_patch:
             callbacks.eliminate_patch()
         snes = PETSc.SNES().create(self.system.grid.comm)
@@ -145,6 +170,11 @@ class Newton:
         whole = coupling.matrix() if coupling else jacobian.matrix
         # PETSc factors a matrix again when it changes, so a copy decides how old the factors get.
         factored = jacobian.matrix.duplicate() if attempt.lags_factors else jacobian.matrix
+        if attempt.keeps_factors:
+            factors = jacobian.factors or _new_factors(jacobian.matrix)
+            jacobian.factors = None  # until they have served well
+            snes.ksp.setPC(factors)
+            factored = factors.getOperators()[1]
         snes.setJacobian(callbacks.jacobian, whole, factored)
         # The user's options for multigrid are meant for the smoothers and the LU of one rank.
         linear = attempt.linear
@@ -162,6 +192,9 @@ class Newton:
             self._krylov_steps += snes.getLinearSolveIterations()
             reason = snes.getConvergedReason()
             self._is_out_of_room = _is_out_of_room(snes.ksp.pc)
+            if attempt.keeps_factors and reason > 0 and callbacks.has_factors:
+                jacobian.factors = factors
+                snes.ksp.setPC(PETSc.PC().create(snes.comm))  # or they would end with the SNES
         # Some SNES types report success by their own rule, or none; only ours counts.
         if reason > 0 and (reason != Reason.CONVERGED_SNORM_RELATIVE or callbacks.rough is None):
             return Reason.DIVERGED_MAX_IT

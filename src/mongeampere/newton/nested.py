@@ -3,33 +3,30 @@
 import logging
 from collections.abc import Collection, Iterator
 
+import firedrake as fd
+
 from mongeampere.base.errors import SolveError
 from mongeampere.linear.options import UserOptions
 from mongeampere.mesh.hierarchy import Hierarchy
-from mongeampere.newton.state import State, solve
+from mongeampere.mesh.transfer.cellwise import Cellwise
+from mongeampere.newton.state import State, resumed, solve
 from mongeampere.newton.stopping import ROUGH
 from mongeampere.scheme.equation import Equation
-from mongeampere.scheme.system import System
+from mongeampere.scheme.system import Guess, System
 
 log = logging.getLogger(__name__)
 
 
 class NestedSolver:
-    """It shares meshes, matrices and data between solves. No result depends on an earlier one."""
+    """It shares meshes, matrices and data between solves. Only `pose` lets one start another."""
 
     def __init__(
-        self,
-        equation: Equation,
-        hierarchy: Hierarchy,
-        tolerance: float,
-        user: UserOptions,
-        finest: int = 0,
-        quiet: bool = False,
+        self, equation: Equation, hierarchy: Hierarchy, tolerance: float, user: UserOptions
     ) -> None:
         self.equation, self.hierarchy = equation, hierarchy
         self.tolerance, self.user = tolerance, user
-        self.finest = finest  # of the study, whose options may be meant for levels beyond this job
-        self._say = log.debug if quiet else log.info
+        self.finest = 0  # of the study, whose options may be meant for levels beyond this job
+        self.is_quiet = False
         self._systems: dict[int, System] = {}
 
     def system(self, level: int) -> System:
@@ -38,9 +35,31 @@ class NestedSolver:
             self._systems[level] = System(self.equation, self.hierarchy[level], below)
         return self._systems[level]
 
-    def state(self, eps: float, level: int) -> State:
-        """Return the solution on one level."""
-        return dict(self.states(eps, [level]))[level]
+    def pose(self, equation: Equation, tolerance: float, user: UserOptions) -> None:
+        """Go on to another equation. The solutions of this one become guesses for that."""
+        self.equation, self.tolerance, self.user = equation, tolerance, user
+        for system in self._systems.values():
+            system.pose(equation)
+
+    def guess_from(self, gradient: fd.Function, eps: float, level: int) -> None:
+        """Take a gradient on any mesh for a guess, on this level and the one below."""
+        system, at_points = self.system(level), Cellwise.of(gradient)
+        for each in filter(None, (system, system.below)):
+            each.guesses = {eps: Guess(at_points(each.grid.nodes))}
+
+    def state(self, eps: float, level: int, needs_coarser: bool = True) -> State:
+        """Return the solution on one level: from a guess if that is good, or from the lowest."""
+        return self._resumed(eps, level, needs_coarser) or dict(self.states(eps, [level]))[level]
+
+    def _resumed(self, eps: float, level: int, needs_coarser: bool) -> State | None:
+        system, coarser = self._systems.get(level), None
+        if system is None or eps not in system.guesses:
+            return None
+        if needs_coarser and system.below:
+            coarser = resumed(system.below, eps, max(ROUGH, self.tolerance), self.user)
+            if coarser is None:
+                return None
+        return resumed(system, eps, self.tolerance, self.user, coarser)
 
     def states(self, eps: float, levels: Collection[int]) -> Iterator[tuple[int, State]]:
         """Yield the solutions on the given levels, from coarse to fine."""
@@ -58,7 +77,8 @@ class NestedSolver:
                 state = None
                 continue
             steps = state.newton.steps
-            self._say("level %d: %d vertices; Newton steps: %d", level, state.grid.vertices, steps)
+            say = log.debug if self.is_quiet else log.info
+            say("level %d: %d vertices; Newton steps: %d", level, state.grid.vertices, steps)
             if level == max(min(lowest + 1, max(finest, self.finest)), 0):
                 self.user.check_used()  # every solver has run by now
             if level in levels:

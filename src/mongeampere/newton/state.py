@@ -13,10 +13,10 @@ import firedrake as fd
 from mongeampere.base import parallel
 from mongeampere.linear.options import UserOptions
 from mongeampere.mesh.grid import Grid
-from mongeampere.newton.continuation import find_gradient
+from mongeampere.newton.continuation import find_gradient, gradient_near
 from mongeampere.newton.iteration import Gradient
 from mongeampere.scheme.potential import Potential
-from mongeampere.scheme.system import System
+from mongeampere.scheme.system import Guess, System
 
 T = TypeVar("T")
 
@@ -25,9 +25,28 @@ def solve(
     system: System, eps: float, tolerance: float, user: UserOptions, previous: State | None = None
 ) -> State:
     """Solve step 1. `previous` is a solution to start from, on this grid or on any other."""
+    if state := resumed(system, eps, tolerance, user, previous):
+        return state
     start = None if previous is None else system.carried(previous.newton.rough, previous.grid)
     strength = 1 if previous is None else previous.newton.strength
     step_1 = find_gradient(system, eps, start, tolerance, user, strength)
+    return _state(system, eps, step_1, user, previous)
+
+
+def resumed(
+    system: System, eps: float, tolerance: float, user: UserOptions, previous: State | None = None
+) -> State | None:
+    """Solve from the system's guess for this ε, if it has one that is good enough."""
+    guess = system.guesses.pop(eps, None)
+    step_1 = guess and gradient_near(system, eps, guess, tolerance, user)
+    return _state(system, eps, step_1, user, previous) if step_1 else None
+
+
+def _state(
+    system: System, eps: float, step_1: Gradient, user: UserOptions, previous: State | None
+) -> State:
+    w, slope = step_1.w.dat.data_ro, system.conditions.plane.gradient
+    system.remember(eps, Guess(w, slope, step_1.strength, step_1.travelled))
     coarser = None
     if previous is not None and previous.system is system.below:
         rough = replace(previous.newton, w=previous.newton.rough)
@@ -58,8 +77,11 @@ class State:
 
     @cached_property
     def u(self) -> fd.Function:
-        with closing(Potential(self.system.laplacian, self.direct)) as potential:
-            u = potential(self.newton.w, self.system.conditions.values)
+        if self.newton.keeps_factors:
+            u = self.system.factored_step_2(self.newton.w, self.system.conditions.values)
+        else:
+            with closing(Potential(self.system.laplacian, self.direct)) as potential:
+                u = potential(self.newton.w, self.system.conditions.values)
         u.dat.data[:] += self.system.conditions.plane.values(self.grid.nodes)
         u.rename("u")
         return u

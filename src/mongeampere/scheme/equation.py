@@ -87,6 +87,11 @@ class Equation:
     has_edges: bool = False
 
     @property
+    def kind(self) -> tuple[bool, ...]:
+        """Return what two equations must share in order to share their matrices."""
+        return self.uses_gradient, self.uses_u, self.is_oblique
+
+    @property
     def has_slopes(self) -> bool:
         return self.uses_gradient or self.uses_u
 

@@ -114,6 +114,8 @@ class Jacobian(Operator):
         self.drift = grid.rule.function(2) if equation.uses_gradient else None
         # With a weight, F would not come out constant in optimal transport.
         self.weight, self._strength = None if self._is_oblique else corners.weight(grid), 1.0
+        #: Those of a copy of the matrix, from an earlier solve.
+        self.factors: PETSc.PC | None = None
         self.grid = grid
         super().__init__(grid, self.form(self.measure()), tested, coarser, embedding)
 

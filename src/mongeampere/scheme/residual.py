@@ -34,22 +34,22 @@ class Assemblers(NamedTuple):
 class Residual:
     """It evaluates a(w, ·) with the boundary conditions, and follows Newton's last iterate."""
 
-    def __init__(
-        self,
-        right_hand_side: RightHandSide,
-        conditions: BoundaryConditions,
-        jacobian: Jacobian,
-        potential: Potential | None,
-    ) -> None:
+    def __init__(self, jacobian: Jacobian, potential: Potential | None) -> None:
         grid = jacobian.grid
-        self.right_hand_side, self._conditions = right_hand_side, conditions
         self._jacobian, self._edge = jacobian, grid.boundary_nodes
         self._potential = potential
         self.coupling = Coupling(jacobian, potential) if potential else None
-        self.w = fd.Function(grid.W)
-        self.maximiser = Maximiser(grid.rule, self.w, right_hand_side.root_f, jacobian.control)
+        self.w, self._root_f = fd.Function(grid.W), grid.rule.function()
+        self.maximiser = Maximiser(grid.rule, self.w, self._root_f, jacobian.control)
         self._values = fd.Cofunction(grid.W.dual())
         self._whole = self.assemblers(None)
+
+    def pose(self, right_hand_side: RightHandSide, conditions: BoundaryConditions) -> None:
+        """Take the data. The right-hand side goes on in the Function that our kernel reads."""
+        grid = self._jacobian.grid
+        self.right_hand_side, self._conditions = right_hand_side, conditions
+        self._root_f.dat.data_wo[:] = right_hand_side.root_f.dat.data_ro
+        right_hand_side.root_f = self._root_f
         #: What rounding in g and f leaves of it.
         self.noise = conditions.plane.noise * math.sqrt(grid.W.dim())
         self.noise += ROUNDING * math.sqrt(grid.integral(right_hand_side.root_f.dat.data_ro**2))

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from functools import cached_property
+from typing import NamedTuple
 
 import firedrake as fd
 
+from mongeampere.base.arrays import Array
 from mongeampere.base.timing import phase
 from mongeampere.mesh.grid import Grid
 from mongeampere.mesh.transfer.interpolation import Interpolation, interpolation
@@ -13,6 +15,16 @@ from mongeampere.scheme.equation import BoundaryConditions, Equation
 from mongeampere.scheme.operators import Jacobian, Laplacian
 from mongeampere.scheme.potential import Potential
 from mongeampere.scheme.residual import Residual
+
+
+class Guess(NamedTuple):
+    """This is the gradient of an earlier solution at a grid's own nodes: `w` plus `slope`."""
+
+    w: Array
+    slope: Array | float = 0
+    #: The weight for blunt corners that it had, and how far Newton's method went to it.
+    strength: float = 1
+    travelled: float = 0
 
 
 class System:
@@ -23,6 +35,27 @@ class System:
         self.below: System | None = None
         if grid.coarser is not None:
             self.below = below or System(equation, grid.coarser)
+        #: By ε: the last solutions of this equation, and those of the one that was posed before.
+        self.solved: dict[float, Guess] = {}
+        self.guesses: dict[float, Guess] = {}
+
+    def pose(self, equation: Equation) -> None:
+        """Take other data, and keep the matrices if they fit. Earlier states are then void."""
+        if equation is self.equation:
+            return
+        built = vars(self)
+        if equation.kind != self.equation.kind:
+            for name in ("jacobian", "laplacian", "_residual", "factored_step_2"):
+                built.pop(name, None)
+        for name in ("conditions", "residual"):
+            built.pop(name, None)
+        self.equation, self.guesses, self.solved = equation, self.solved or self.guesses, {}
+        for other in filter(None, (self.below, built.get("_linear"))):
+            other.pose(equation)
+
+    def remember(self, eps: float, guess: Guess) -> None:
+        """Keep a solution for the next equation; so few that a study's many ε cost no memory."""
+        self.solved = dict([*self.solved.items(), (eps, guess)][-2:])
 
     @cached_property
     @phase("data")
@@ -73,5 +106,15 @@ class System:
     def residual(self) -> Residual:
         with phase("data"):
             right_hand_side = self.equation.right_hand_side(self.grid)
+        self._residual.pose(right_hand_side, self.conditions)
+        return self._residual
+
+    @cached_property
+    def _residual(self) -> Residual:
         potential = Potential(self.laplacian) if self.equation.uses_u else None
-        return Residual(right_hand_side, self.conditions, self.jacobian, potential)
+        return Residual(self.jacobian, potential)
+
+    @cached_property
+    def factored_step_2(self) -> Potential:
+        """Return a solver whose factors serve all later equations."""
+        return Potential(self.laplacian, direct=True)
