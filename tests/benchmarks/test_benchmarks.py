@@ -39,6 +39,10 @@ def script(monkeypatch, capsys):
     return call
 
 
+def test_loop(script):
+    assert "UFL" in script("loop", "--steps", 2, METHODS={"coarse": {"level": 2}})
+
+
 def test_proofs(script):
     assert "f = 0" in script("proofs", "drawn", "--numbers", 4, 5)
     assert "12-gon" in script("proofs", "polygons", "--numbers", 4, 5, "--tol", "5%")

@@ -23,7 +23,8 @@ from mongeampere.scheme.system import System
 
 log = logging.getLogger(__name__)
 
-GROWTH = 1.7  # in vertices, from one mesh to the next
+# In vertices, from one mesh to the next. Cubics gain more from being remeshed than from new cells.
+GROWTH = {1: 1.7, 2: 1.7, 3: 1.4}
 _FULL = 0.8  # of the budget
 _STRETCHES = (1, 0.5, 0)  # powers of the wanted aspect, each safer than the last
 _TRIES = 4  # to find a first mesh on which Newton's method converges
@@ -99,7 +100,7 @@ class StretchedMeshes(UniformMeshes):
     def after(self, state: State, eps: float) -> State | None:
         if max(self._vertices, state.grid.vertices / _FULL) >= self._budget:
             return None
-        self._vertices = min(GROWTH * self._vertices, self._budget)
+        self._vertices = min(GROWTH[state.grid.degree] * self._vertices, self._budget)
         return self.resized(state, eps, self._vertices)
 
     def _refined(self, system: System) -> System:

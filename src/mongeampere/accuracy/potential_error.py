@@ -23,7 +23,8 @@ from mongeampere.problem.features.boundary import find_witnesses
 from mongeampere.problem.features.spots import find_spots
 from mongeampere.problem.fields import Field
 
-_AT_A_CORNER, _AT_A_KINK = 30, 5  # weights: an error there spreads over the whole domain
+# Weights, since an error there spreads over the whole domain. A cone's falls like h at any degree.
+_AT_A_CORNER, _AT_A_KINK = {1: 30, 2: 30, 3: 100}, 5
 _AT_AN_INFINITE_SLOPE = 3  # local errors; for a square root the error is up to 2.3 of them
 _ANY_SLOPE = np.array([0.6, 0.7])
 
@@ -77,5 +78,5 @@ class ErrorOfU(Quantity):
         defects = boundary_defects(witnesses, state)
         np.maximum.at(errors, locator.cells_at(witnesses.points), defects)
         errors[locator.cells_at(witnesses.kinks)] *= _AT_A_KINK
-        errors[parallel.gather(grid.comm, grid.touches_corner())] *= _AT_A_CORNER
+        errors[parallel.gather(grid.comm, grid.touches_corner())] *= _AT_A_CORNER[grid.degree]
         return metric_for(grid, errors, -stretch_of(*state.remembered(mean_control)))

@@ -8,7 +8,6 @@ import logging
 import math
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
-from itertools import takewhile
 from typing import Any, NamedTuple
 
 from mongeampere.accuracy.adaptation import UniformMeshes
@@ -18,7 +17,6 @@ from mongeampere.accuracy.quantity import Estimate
 from mongeampere.base.errors import SolveError
 from mongeampere.newton.state import State
 from mongeampere.newton.workspace import Adapted
-from mongeampere.scheme.system import System
 
 log = logging.getLogger(__name__)
 
@@ -26,15 +24,15 @@ FIRST_EPS = 2**-8
 # What ε may cause on the next mesh, as a share of the local error; and where D²u is degenerate.
 _EPS_SHARE, _DEGENERATE_SHARE = 0.03, 0.15
 _STEEPEST_FALL = 8
-_MOST_GROWTH = 3.5  # of the vertices from earlier solves, over those of a solve from nothing
+_WORST_FIT = 1.3  # times the local error that an earlier mesh had; the estimate needs even errors
 _MOST_FAILURES = 2  # of refined meshes in a row; each takes longer than the last
-_HOPED_SHARE = 0.4  # of the local error, for the estimate after one refinement
+_HOPED_SHARE = {1: 0.4, 2: 0.4, 3: 0.6}  # of the local error, for the estimate once refined
 
 
 class Checked(NamedTuple):
     state: State
     estimate: Estimate
-    unrefined: System
+    meshes: Adapted
 
 
 class Refinement:
@@ -70,38 +68,36 @@ class Refinement:
     def _ended_on(self, states: Iterable[State]) -> State:
         for state in states:
             self.history.append(_summary(state))
-        self._workspace.adapted = Adapted(state.system, None, state.eps)
+        self._workspace.adapted = Adapted(state.system, None, state.eps, self._fit(state))
         return state
 
     def to_tolerance(self, tol: Callable[[State], float]) -> tuple[State, dict[str, Any]]:
         """Return the first refined solution within `tol` or else the best, and its keys."""
-        best = self._continued(tol)
-        if best is None:
-            self.history, self.obstacles = [], ()
-            best = self._search(self.states(), tol)
-            self._workspace.afresh = tol(best.state), best.unrefined.grid.vertices
-        state, found, unrefined = best
-        self._workspace.adapted = Adapted(unrefined, state.system, state.eps)
+        state, found, adapted = self._continued(tol) or self._search(self.states(), tol)
+        earlier = self._workspace.adapted
+        if not (earlier and earlier.refined is state.system):
+            self._workspace.adapted = adapted
         keys = {"tol": tol(state), "tol_reached": bool(found.total <= tol(state))}
         return state, {**keys, **self._estimator.quantity.keys(found), "history": self.history}
 
+    def _fit(self, state: State) -> float:
+        quantity = self._estimator.quantity
+        return quantity.local_errors(state)[0] / (quantity.sizes(state)[0] or 1)
+
     def _resumed(self) -> State | None:
+        """Solve on an earlier solve's last mesh, if that still suits the data."""
         earlier = self._workspace.adapted
-        return earlier and self._meshes.resumed(earlier, self._eps or earlier.eps)
+        state = earlier and self._meshes.resumed(earlier, self._eps or earlier.eps)
+        return state if earlier and state and self._fit(state) <= _WORST_FIT * earlier.fit else None
 
     def _continued(self, tol: Callable[[State], float]) -> Checked | None:
-        """Meet the tolerance from an earlier solve's mesh, or return None.
-
-        Meshes only grow on this way, so it ends where a solve from nothing would be much smaller.
-        """
-        if not (self._workspace.afresh and (first := self._resumed())):
-            return None
-        earlier_tol, vertices = self._workspace.afresh
-        most = _MOST_GROWTH * vertices * max(earlier_tol / tol(first), 1)
+        """Meet the tolerance from an earlier solve's mesh, or return None and leave no trace."""
         with suppress(SolveError):
-            states = takewhile(lambda state: state.grid.vertices <= most, self.states(first))
-            best = self._search(states, tol) if first.grid.vertices <= most else None
-            return best if best and best.estimate.total <= tol(best.state) else None
+            if first := self._resumed():
+                best = self._search(self.states(first), tol)
+                if best.estimate.total <= tol(best.state):
+                    return best
+        self.history, self.obstacles = [], ()
         return None
 
     def _search(self, states: Iterable[State], tol: Callable[[State], float]) -> Checked:
@@ -148,7 +144,9 @@ class Refinement:
         """Guess from below at the estimate that refining this state would give."""
         local = self._estimator.quantity.local_errors(state)[0]
         spreading = 1 + 2 * edge_share(state)  # errors reach further where D²u is degenerate
-        return math.hypot(_HOPED_SHARE * spreading * local, self._eps_error(state))
+        return math.hypot(
+            _HOPED_SHARE[state.grid.degree] * spreading * local, self._eps_error(state)
+        )
 
     def _checked(self, coarse: State) -> Checked:
         """Refine once and estimate the error there."""
@@ -160,7 +158,9 @@ class Refinement:
             "ε = %.3g, %d vertices: about %.1e from the mesh and %.1e from ε",
             *(fine.eps, fine.grid.vertices, keys["mesh_error"], keys["eps_error"]),
         )
-        return Checked(fine, found, coarse.system)
+        return Checked(
+            fine, found, Adapted(coarse.system, fine.system, fine.eps, self._fit(coarse))
+        )
 
 
 def _better(earlier: Checked | None, later: Checked) -> Checked:

@@ -7,8 +7,9 @@ from mongeampere.api.problem import Problem, data_of
 from mongeampere.backend import startup
 from mongeampere.base.causes import for_the_user
 from mongeampere.drivers.memory import require_memory
+from mongeampere.problem.data import ProblemData
 from mongeampere.problem.dependent import Dependent
-from mongeampere.problem.settings import check_settings
+from mongeampere.problem.settings import CUBIC_SHARE, Settings, check_settings
 from mongeampere.solution.as_start import check_start
 from mongeampere.solution.solution import Solution
 
@@ -37,7 +38,7 @@ def solve(
         level: uniform refinements of the domain's coarse mesh. By default the first level with
             5,000 vertices, and 0 for a mesh of your own. An adaptive solve starts from it.
         degree: of the Lagrange elements, 1 to 3. By default 1, and 2 with `tol` or a mesh file
-            of curved cells.
+            of curved cells; 3 with a `tol` of 0.01% or less.
         adapt: adapt the mesh to the solution, up to `max_vertices`.
         tol: choose ε and the mesh so that the estimated maximum error is at most this. It may
             be a share of the range of u, such as "0.01%".
@@ -61,20 +62,14 @@ def solve(
         array([-0.19])
     """
     data = data_of(problem)
-    settings = check_settings(
-        data,
-        eps=eps,
-        level=level,
-        degree=degree,
-        adapt=adapt,
-        tol=tol,
-        max_vertices=max_vertices,
-        convexify=convexify,
-        estimate=estimate,
-        probes=probes,
-        newton_tol=newton_tol,
-        solver_parameters=solver_parameters,
-    )
+    options = {
+        **{"eps": eps, "level": level, "adapt": adapt, "tol": tol, "max_vertices": max_vertices},
+        **{"convexify": convexify, "estimate": estimate, "probes": probes},
+        **{"newton_tol": newton_tol, "solver_parameters": solver_parameters},
+    }
+    settings = check_settings(data, degree=degree, **options)
+    if degree is None and settings.degree == 2 and _needs_cubics(data, settings, start):
+        settings = check_settings(data, degree=3, **options | {"probes": settings.probes})
     check_start(start, settings.degree, data.domain.boundary)
     require_memory(data.domain, settings, data.comm, not isinstance(data.f, Dependent))
     startup.load_firedrake()
@@ -86,3 +81,18 @@ def solve(
     collect_if_due(data.comm)
     with for_the_user():
         return earlier.run(Solver(data, settings, earlier).solve)
+
+
+def _needs_cubics(data: ProblemData, settings: Settings, start: object) -> bool:
+    """Tell whether the tolerance is so small a share of u that degree 3 is the quicker."""
+    if settings.tol is None:
+        return False
+    if isinstance(start, Solution) and start.record["degree"] > 1:
+        return start.record["degree"] == 3
+    if settings.tol.is_share:
+        return settings.tol.value <= CUBIC_SHARE
+    startup.load_firedrake()
+    from mongeampere.drivers.dirichlet import Solver
+
+    with for_the_user():
+        return settings.tol.value <= CUBIC_SHARE * Solver(data, settings).rough_range()

@@ -87,7 +87,9 @@ def _add_shared(parser: argparse.ArgumentParser, probed: str) -> None:
     add = parser.add_argument_group("the method").add_argument
     add("--eps", help="ε in (0, 1/2], such as 0.001 (the default) or 2^-10")
     add("--level", help="uniform refinements (default: to 5,000 vertices, or 0 for a mesh file)")
-    add("--degree", help="1, 2 or 3 (default: 1, or 2 with --tol or a file of curved cells)")
+    add(
+        "--degree", help="1, 2 or 3 (default: 1; 2 with --tol or curved cells; 3 for a tight --tol)"
+    )
     add("--adapt", action="store_true", help="adapt the mesh to the solution")
     add("--tol", metavar="T", help="choose ε and the mesh for a maximum error of at most T, or T%%")
     add("--max-vertices", metavar="N", help="the budget (default: 20000, or 75000 with --tol)")

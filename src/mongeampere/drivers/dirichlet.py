@@ -13,14 +13,16 @@ from mongeampere.accuracy.adaptation import StretchedMeshes
 from mongeampere.accuracy.estimate import Estimator
 from mongeampere.accuracy.indicators import edge_share
 from mongeampere.accuracy.potential_error import ErrorOfU
-from mongeampere.accuracy.refinement import Refinement
+from mongeampere.accuracy.refinement import FIRST_EPS, Refinement
 from mongeampere.base import parallel
 from mongeampere.base.arrays import ROUNDING
+from mongeampere.base.errors import SolveError
 from mongeampere.drivers.ranks import require_one_problem
 from mongeampere.drivers.start import Start, meshes_of
+from mongeampere.geometry import meshing
 from mongeampere.geometry.frame import Frame
 from mongeampere.linear.options import UserOptions
-from mongeampere.mesh.hierarchy import Hierarchy
+from mongeampere.mesh.hierarchy import BASE_VERTICES, Hierarchy
 from mongeampere.newton.nested import NestedSolver
 from mongeampere.newton.state import State, solve
 from mongeampere.newton.stopping import ROUGH
@@ -33,6 +35,7 @@ from mongeampere.scheme.boundary_conditions.dirichlet import Dirichlet
 from mongeampere.scheme.equation import Equation
 from mongeampere.scheme.right_hand_sides.density import FixedDensity
 from mongeampere.scheme.right_hand_sides.dependent import DependentDensity
+from mongeampere.scheme.system import System
 from mongeampere.solution.record import make_solution
 from mongeampere.solution.solution import Solution, ToleranceNotReached
 
@@ -102,6 +105,18 @@ class Solver:
         state = refinement.to_the_budget()
         settings = settings.with_warnings(refinement.obstacles)
         return self._result(state, settings, self._started, history=refinement.history)
+
+    def rough_range(self) -> float:
+        """Return the range of u on a very coarse mesh, or 0 if that has no solution."""
+        domain = self.problem.domain
+        if domain.vertex_count(self.settings.level) > BASE_VERTICES:
+            domain = domain.with_mesh(*meshing.coarse_mesh(domain.boundary))
+        levels = Hierarchy(domain, 2, self._comm)
+        system = System(equation_of(self.problem), levels[domain.level_with(30)])
+        try:
+            return solve(system, FIRST_EPS, ROUGH, UserOptions()).spread
+        except SolveError:
+            return 0
 
     def uniform(self, eps: float, levels: Collection[int]) -> Iterator[Solution]:
         """Yield the solutions on these levels, from coarse to fine."""

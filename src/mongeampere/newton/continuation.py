@@ -19,7 +19,7 @@ log = logging.getLogger(__name__)
 
 _CONTINUATION_FACTOR = 8
 _NEAR = 0.1  # of w
-_MOST_VERTICES = 2000  # of a stretched mesh on which to follow the data
+_MOST_VERTICES = 2000  # of a stretched mesh on which to try continuation
 _FIRST_STRIDE, _SHORTEST_STRIDE = 1 / 4, 1 / 100
 
 
@@ -87,7 +87,7 @@ def _last_try(newton: Newton, eps: float, start: fd.Function | None, tolerance: 
         if _converges(newton, eps, start, tolerance):
             return True
         grid = newton.system.grid
-        if guess is not None and grid.is_stretched and grid.vertices > _MOST_VERTICES:
+        if grid.is_stretched and grid.vertices > _MOST_VERTICES:
             return False  # it would take minutes there, and the loop has other meshes to try
         log.info("Newton did not converge from its start; trying continuation")
     if guess is None:

@@ -53,8 +53,7 @@ class _Attempt(NamedTuple):
     linear: presets.Options
     shift: float = _SHIFT
     uses_patch: bool = False
-    lags_factors: bool = False
-    keeps_factors: bool = False  # for the next solve
+    lags_factors: bool = False  # also into the next solve
 
 
 def _is_out_of_room(pc: PETSc.PC) -> bool:
@@ -142,7 +141,7 @@ class Newton:
             cost.solver_for(self._user.values, system.equation.is_policy_iteration) == "gcr"
         )
         if self.keeps_factors:
-            yield _Attempt(presets.LAGGED_LU, keeps_factors=True)
+            yield _Attempt(presets.LAGGED_LU, lags_factors=True)
         if self._linear_solver == "multigrid":
             if may_economise and unknowns > _LARGE_FOR_MULTIGRID:
                 ranks = system.grid.comm.size
@@ -161,7 +160,7 @@ class Newton:
     def _iterate(self, x: PETSc.Vec, preset: presets.Options, attempt: _Attempt) -> int:
         callbacks, jacobian = self._callbacks, self.system.jacobian
         multigrid, coupling = self._linear_solver == "multigrid", self.system.residual.coupling
-        has_factors = attempt.keeps_factors and jacobian.factors is not None
+        has_factors = attempt.lags_factors and jacobian.factors is not None
         callbacks.restart(attempt.shift, multigrid, has_factors)
         if attempt.uses_patch:
             callbacks.eliminate_patch()
@@ -169,8 +168,8 @@ class Newton:
         snes.setFunction(callbacks.residual, x.duplicate())
         whole = coupling.matrix() if coupling else jacobian.matrix
         # PETSc factors a matrix again when it changes, so a copy decides how old the factors get.
-        factored = jacobian.matrix.duplicate() if attempt.lags_factors else jacobian.matrix
-        if attempt.keeps_factors:
+        factored = jacobian.matrix
+        if attempt.lags_factors:
             factors = jacobian.factors or _new_factors(jacobian.matrix)
             jacobian.factors = None  # until they have served well
             snes.ksp.setPC(factors)
@@ -192,7 +191,7 @@ class Newton:
             self._krylov_steps += snes.getLinearSolveIterations()
             reason = snes.getConvergedReason()
             self._is_out_of_room = _is_out_of_room(snes.ksp.pc)
-            if attempt.keeps_factors and reason > 0 and callbacks.has_factors:
+            if attempt.lags_factors and reason > 0 and callbacks.has_factors:
                 jacobian.factors = factors
                 snes.ksp.setPC(PETSc.PC().create(snes.comm))  # or they would end with the SNES
         # Some SNES types report success by their own rule, or none; only ours counts.

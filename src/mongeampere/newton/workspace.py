@@ -16,6 +16,8 @@ class Adapted(NamedTuple):
     system: System
     refined: System | None
     eps: float
+    #: The largest local error of the solution that the mesh was made for, as a share of its size.
+    fit: float
 
 
 class Workspace:
@@ -25,13 +27,11 @@ class Workspace:
         self._key: Hashable = None
         self._solvers: dict[str, NestedSolver] = {}
         self.adapted: Adapted | None = None
-        #: The tolerance and the vertices of the last adaptive solve that started from nothing.
-        self.afresh: tuple[float, int] | None = None
 
     def use_for(self, key: Hashable) -> None:
         """Forget everything, unless the key names the same meshes as the last one."""
         if key != self._key:
-            self._key, self._solvers, self.adapted, self.afresh = key, {}, None, None
+            self._key, self._solvers, self.adapted = key, {}, None
 
     def solver(
         self,
