@@ -69,8 +69,16 @@ def draw(seed: int, number: int) -> drawn.Drawn:
         first, second = np.sort(rng.uniform(0.1, 0.9, 2)).round(3)
         a, b = (8 ** rng.uniform(-1, 1, 2)).round(3) * [kind == 2, 1]
         return drawn.radial("disc, jumps", f"piecewise(R < {first}, {a}, R < {second}, {b}, 1)")
-    known = drawn.draw(seed, 12 * number + max(kind - 5, 0))
-    if kind > 4:
+    if kind > 5:
+        f = (
+            f"max(R - {rng.uniform(0.1, 0.6):.2f}, 0)"
+            if kind == 6
+            else f"2 + sin({rng.integers(9)} R)"
+        )
+        name = "ellipse, vanishing" if kind == 6 else "ellipse, smooth"
+        return drawn.radial(name, f, (10 ** rng.uniform(-0.8, 0.8, 2)).round(3).tolist())
+    known = drawn.draw(seed, 12 * number)
+    if kind == 5:
         return known._replace(given={"u": known.given["g"], "domain": known.given["domain"]})
     # The largest of two planes is the convex envelope of its own boundary values.
     (a, b), c = rng.normal(size=2).round(3), round(rng.normal() / 20, 3)

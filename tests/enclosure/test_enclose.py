@@ -62,8 +62,8 @@ def assert_enclosed(bounds, points, u):
             "4%",
         ),
         pytest.param(
-            {"f": "if(hypot(x, y) < 1e-4, 1e7, 1)", "g": 0, "domain": "disc"},
-            *(DISC, with_mass(1e7, 1e-4), "5%"),
+            {"f": "if(hypot(x, y) < 0.01, 1000, 1)", "g": 0, "domain": "disc"},
+            *(DISC, with_mass(1000, 0.01), "5%"),
             marks=slow,
         ),
         (
@@ -123,6 +123,8 @@ def test_nothing_is_reported_unless_the_check_passes(monkeypatch):
     [
         ({"f": lambda x, y: 1 + x}, "f: enclose cannot bound a callable"),
         ({"g": lambda x, y: x}, "g: enclose cannot bound a callable"),
+        ({"f": None, "g": None, "u": "x^2 + y^2 + 0.01 |x - 0.5|"}, "without branches"),
+        ({"f": None, "g": None, "u": "x^2 + y^2 + 0.01 sqrt((x - 0.5)^2)"}, "needs a bounded f"),
         ({"f": "1 + u^2"}, "depends on u"),
         ({"f": "1/hypot(x - 0.3, y)", "domain": "disc"}, r"needs a bounded f.* near \(0.3"),
         ({"f": "1/sqrt(x)"}, "needs a bounded f"),

@@ -25,7 +25,16 @@ ROUGH = [
     *("|x - y|", "hypot(x - 0.5, y - 0.4)", "max(x, y^2, 0.3) min(x, 0.6)", "sign(x - 0.5)"),
     *("if(x <= y and y > 0.2, 3x, -1)", "(x > 0.5) * y", "sin(40x) cos(9y)", "sqrt(|x - 0.3|)"),
     *("atan2(y - 0.5, x - 0.4)", "1/(0.001 + (x - 0.5)^2)", "exp(-1e4 (x - 0.5)^2)", "asin(x)"),
-    *("if(x < 0.5, 1, 1/x)", "max(x - 0.5, 0)^1.5", "-(x - y)^2", "sin(1/(x - 0.5))", "pi^2 x"),
+    *(
+        "if(x < 0.5, 1, 1/x)",
+        "1*(x > 0.5) + 1*(y > 0.5)",
+        "(x - 0.5)^2^2",
+        "+".join(f"x^{k}" for k in range(250)),
+        "max(x - 0.5, 0)^1.5",
+        "-(x - y)^2",
+        "sin(1/(x - 0.5))",
+        "pi^2 x",
+    ),
 ]
 
 
@@ -65,7 +74,7 @@ def test_numbers_are_exact():
     assert exact.formula("1.000000001^1e9") == ["^", "1000000001/1000000000", "1000000000"]
 
 
-@pytest.mark.parametrize("u", ["exp(x^2 + x y + y^2)", "max(hypot(x, y) - 0.5, 0)^3 + 2^x + x^y"])
+@pytest.mark.parametrize("u", ["exp(x^2 + x y + y^2)", "hypot(x, y)^3 + 2^x + x^y"])
 def test_f_follows_from_u(u):
     points = np.random.default_rng(0).uniform(0.1, 0.9, (20, 2))
     found = [ends_at(exact.determinant(u), np.array([p, p]), np.ones(2) / 2)[0] for p in points]

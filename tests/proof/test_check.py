@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from fractions import Fraction
+from functools import reduce
 from itertools import product
 
 import numpy as np
@@ -221,6 +222,8 @@ def test_on_a_disc_the_conditions_hold_on_the_circle_and_not_on_the_chords():
         ({"f": ["^", ["+", "x", "-1/3"], "-2"]}, "f has no bound near .0.333"),
         ({"f": ["system", "1"]}, "unknown"),
         ({"f": "1e3"}, "not a fraction"),
+        ({"f": reduce(lambda tree, _: ["sin", tree], range(600), "x")}, "nested"),
+        ({"lower": bowl(0, -1.7e308), "upper": bowl(0, 1), "f": "0"}, "too large|semidefinite"),
         ({"f": 1}, "cannot be read"),
     ],
 )

@@ -37,6 +37,13 @@ def quotient(b: Array, a: Array) -> Array:
     return np.concatenate([first[None], (b[1:] - first * a[1:]) / a[0]])
 
 
+def clipped(a: Array, low: float, high: float) -> Array:
+    """Move the eigenvalues t ± |y| between these ends."""
+    radius = np.sqrt(dot(a[1:], a[1:]))
+    least, most = (a[0] - radius).clip(low, high), (a[0] + radius).clip(low, high)
+    return np.concatenate([(least + most)[None], a[1:] * (most - least) / (radius + 1e-300)]) / 2
+
+
 def longest_step(a: Array, step: Array) -> float:
     """Return the largest multiple of the step that keeps all of `a` in their cones."""
     size = np.sqrt(determinant(a))

@@ -13,7 +13,8 @@ from mongeampere.base.arrays import Array
 from mongeampere.enclosure import cones
 from mongeampere.enclosure.cholesky import Cholesky
 
-_MOST_STEPS = 150
+_MOST_STEPS = 100
+_CORRECTORS, _LONG_ENOUGH = 3, 0.5
 _FIRST_GAP = (
     100  # times the distance; from multipliers that are too small the first steps are short
 )
@@ -44,6 +45,7 @@ class Constraints(NamedTuple):
 class Optimum(NamedTuple):
     x: Array
     multipliers: list[Array]
+    has_converged: bool
 
 
 def minimise(
@@ -63,7 +65,7 @@ def minimise(
         gap = sum(map(np.vdot, slacks, multipliers))
 
         if gap <= allowed(x) and infeasibility < 0.01:
-            break
+            return Optimum(x, multipliers, has_converged=True)
         newton = _Newton(cost, constraints, slacks, multipliers, cholesky)
         direction = newton.corrected(gap / count)
         primal, dual = (min(_OF_THE_WAY * each, 1) for each in newton.longest_steps(direction))
@@ -72,7 +74,7 @@ def minimise(
             break
         x, slacks, infeasibility = x + primal * direction.x, trial, (1 - dual) * infeasibility
         multipliers = newton.multipliers_after(dual, direction)
-    return Optimum(x, multipliers)
+    return Optimum(x, multipliers, has_converged=False)
 
 
 class _Direction(NamedTuple):
@@ -124,7 +126,27 @@ class _Newton:
         for point, s, z in zip(self._points, tried.slacks, tried.multipliers, strict=True):
             second_order = cones.quotient(cones.product(s, z), point)
             targets.append(wanted * cones.inverse(point) - reach * second_order)
-        return self._towards(targets)
+        return self._centred(targets, wanted)
+
+    def _centred(self, targets: list[Array], wanted: float) -> _Direction:
+        """Lengthen the step by Gondzio's correctors, which even out the products further on."""
+        direction = self._towards(targets)
+        reach = np.minimum(self.longest_steps(direction), 1)
+        for _ in range(_CORRECTORS):
+            if reach.min() > _LONG_ENOUGH:
+                break
+            primal, dual = np.minimum(1.5 * reach + 0.15, 1)
+            for k, point in enumerate(self._points):
+                s, z = point + primal * direction.slacks[k], point + dual * direction.multipliers[k]
+                product = cones.product(s, z)
+                change = cones.clipped(product, wanted / 5, 5 * wanted) - product
+                targets[k] = targets[k] + cones.quotient(cones.clipped(change, -5 * wanted, np.inf), point)
+            tried = self._towards(targets)
+            longer = np.minimum(self.longest_steps(tried), 1)
+            if not longer.prod() > reach.prod():
+                break
+            direction, reach = tried, longer
+        return direction
 
     def longest_steps(self, direction: _Direction) -> list[float]:
         steps = direction.slacks, direction.multipliers

@@ -30,6 +30,8 @@ class Pair:
     costs: Array
     #: The range of u is at least this.
     spread: float
+    #: Whether both programs have converged. The bounds hold in any case.
+    is_best: bool
 
 
 def best_pair(conditions: Conditions, hoped_width: float) -> Pair:
@@ -52,11 +54,11 @@ def best_pair(conditions: Conditions, hoped_width: float) -> Pair:
 
     below = conditions.below()
     with closing(Cholesky(np.hstack([each.unknowns for each in below]).T, len(mean))) as cholesky:
-        v = pushed(-1, below, lambda x: min(hoped_width, np.ptp(x[values]) / 10)).x
+        v, _, v_is_best = pushed(-1, below, lambda x: min(hoped_width, np.ptp(x[values]) / 10))
         controls = conditions.mean_hessians(v)[..., ::-1] * [1, -1, 1]
         controls /= controls[..., :1] + controls[..., 2:]
         above = conditions.above(controls)
-        w, multipliers = pushed(1, above, lambda x: mean @ (x - v))
+        w, multipliers, w_is_best = pushed(1, above, lambda x: mean @ (x - v))
 
     # The multipliers split the mean of w − v exactly into a part for each constraint.
     costs = np.zeros(len(mesh.cells))
@@ -64,7 +66,8 @@ def best_pair(conditions: Conditions, hoped_width: float) -> Pair:
         np.add.at(costs, each.cells, (z * each.times(w - v)).sum(axis=(0, 1)))
     gaps = splines.cubics(vertices, mesh.cells, (w - v)[conditions.unknowns])
     widths = gaps.reshape(len(gaps), -1).max(axis=1)
-    return Pair(v, w, controls, widths, costs, v[values].max() - w[values].min())
+    spread = v[values].max() - w[values].min()
+    return Pair(v, w, controls, widths, costs, spread, v_is_best and w_is_best)
 
 
 def _deep_enough(constraints: list[Constraints], plane: Array, bowl: Array, least: float) -> Array:

@@ -80,7 +80,8 @@ class Search:
 
     def _candidates(self) -> Iterator[Candidate]:
         domain = meshes.domain_of(self._problem["domain"])
-        metric, hoped = meshes.even_metric(domain), np.inf
+        metric, stalls = meshes.even_metric(domain), 0
+        hoped = narrowest = np.inf
         vertices = float(min(_FIRST_VERTICES + len(domain.vertices), self._budget))
         while True:
             try:
@@ -94,6 +95,11 @@ class Search:
             log.info("%d vertices: half the width is %.2e", count, half_width)
             proof = Proof(self._problem, *cells, pair.lower, pair.upper, pair.controls)
             yield Candidate(proof, half_width, pair.spread)
+            stalls = 0 if pair.is_best and half_width < narrowest else stalls + 1
+            narrowest = min(narrowest, half_width)
+            if stalls == 2:
+                self.obstacles.append("the search stalls on finer meshes; raise the tolerance")
+                return
             if max(vertices, count / _FULL) >= self._budget:
                 return
             # The width falls like one over the vertices.

@@ -5,7 +5,6 @@ The result is a tree of lists, as `proof/formula.py` reads it.
 
 from collections.abc import Callable
 from fractions import Fraction
-from functools import reduce
 from typing import Any
 
 import sympy
@@ -13,7 +12,7 @@ import sympy
 from mongeampere.base.errors import InputError
 from mongeampere.formula.functions import NAMES, Absolute, Exponential, Larger, Truth, Where, size
 from mongeampere.formula.parser import MAX_SIZE, Parser
-from mongeampere.formula.tokens import Token
+from mongeampere.formula.tokens import FormulaError, Token
 
 Tree = Any
 
@@ -25,21 +24,27 @@ class _Power(sympy.Function):
         base, exponent = self.args
         if not exponent.is_Rational:
             return self * (exponent * sympy.log(base)).diff(symbol)
-        lowered = base if exponent == 2 else _Power(base, exponent - 1)
+        lowered = base ** (exponent - 1) if exponent in (1, 2) else _Power(base, exponent - 1)
         return exponent * lowered * base.diff(symbol)
 
 
 class _ExactParser(Parser):
     def number(self, token: Token) -> sympy.Expr:
-        return sympy.Rational(Fraction(token.text) if float(token.text) else 0)
+        if len(token.text.partition("e")[2]) > 4:
+            self.fail("this exponent is too long for exact numbers", token)
+        return sympy.Rational(Fraction(token.text))
 
     def apply(self, token: Token, function: Callable[..., sympy.Expr], *args: object) -> sympy.Expr:
-        return function(*args)
+        result = function(*args)
+        # A condition times 1 is a number, as it is with doubles.
+        is_a_number = function in (sympy.Add, sympy.Mul) and len(args) > 1
+        return Where(*result.args, 1, 0) if is_a_number and isinstance(result, Truth) else result
 
     def raised(self, caret: Token, base: sympy.Expr, exponent: sympy.Expr) -> sympy.Expr:
         if base == sympy.E:
             return Exponential(exponent)
-        return base**exponent if exponent in (-1, 0, 1) else _Power(base, exponent)
+        is_short = base.is_Rational and exponent.is_Integer and abs(exponent) * len(str(base)) < 99
+        return base**exponent if is_short or exponent in (-1, 0) else _Power(base, exponent)
 
 
 def formula(text: str) -> Tree:
@@ -48,13 +53,20 @@ def formula(text: str) -> Tree:
 
 
 def determinant(text: str) -> Tree:
-    """Return the tree of det D²u, for the formula of u."""
+    """Return the tree of det D²u, for a formula of u that has no crease to hide mass in."""
     u, x, y = _parsed(text), NAMES["x"], NAMES["y"]
+    if u.has(Where, Truth, Absolute, Larger, sympy.atan2):
+        raise InputError("enclose derives f only from a u without branches or abs; give f and g")
+    # The derivatives of √(x²) must stay unbounded at 0, and SymPy would cancel them.
+    u = u.replace(lambda node: node.is_Pow and not node.exp.is_Integer, lambda p: _Power(*p.args))
     return _tree_of(u.diff(x).diff(x) * u.diff(y).diff(y) - u.diff(x).diff(y) ** 2)
 
 
 def _parsed(text: str) -> sympy.Expr:
-    return _ExactParser(text, {**NAMES, "pi": sympy.pi, "e": sympy.E}).choice()
+    try:
+        return _ExactParser(text, {**NAMES, "pi": sympy.pi, "e": sympy.E}).choice()
+    except FormulaError as error:
+        raise InputError(f"column {error.token.column}: {error}") from None
 
 
 def _tree_of(expression: sympy.Expr) -> Tree:
@@ -78,7 +90,15 @@ def _tree(node: sympy.Expr) -> Tree:
     if node.func not in _NAMES:
         raise InputError(f"a proof cannot hold {node.func.__name__}; write it in another way")
     name, arguments = _NAMES[node.func], [*map(_tree, node.args)]
-    return reduce(lambda a, b: [name, a, b], arguments) if name in "+*" else [name, *arguments]
+    return _in_pairs(name, arguments) if name in "+*" else [name, *arguments]
+
+
+def _in_pairs(name: str, terms: list[Tree]) -> Tree:
+    """Join them by halves, so that a long sum makes no deep tree."""
+    half = len(terms) // 2
+    return (
+        [name, _in_pairs(name, terms[:half]), _in_pairs(name, terms[half:])] if half else terms[0]
+    )
 
 
 def _sine(a: sympy.Expr) -> sympy.Expr:

@@ -53,7 +53,7 @@ def check(proof: Proof) -> Proved:
         try:
             f, g = (Formula(name, proof.problem[name]) for name in "fg")
             mesh = Mesh(proof.problem["domain"], proof.positions, proof.inner, proof.cells)
-        except (AttributeError, LookupError, TypeError, ValueError, RecursionError) as error:
+        except (AttributeError, LookupError, TypeError, ValueError) as error:
             raise NotAProof(f"its problem cannot be read ({error})") from None
         count = 3 * len(mesh.vertices) + mesh.edge_count
         if not (len(proof.lower) == len(proof.upper) == count):
@@ -81,6 +81,8 @@ def _checked(proof: Proof, mesh: Mesh, inside: Inside, along: Along) -> Proved:
         cells = np.arange(start, min(start + _CELLS_AT_ONCE, len(mesh.cells)))
         extremes.append(_check_cells(proof, mesh, inside, cells))
     widths, lows, highs, tops = zip(*extremes, strict=True)
+    if not max(*widths, -min(lows), max(highs)) < 1e300:
+        raise NotAProof("its bounds are too large for doubles")
     minimum = below(min(lows)), above(min(highs))
     return Proved(mesh, above(max(widths) / 2), minimum, below(max(tops) - min(highs)))
 

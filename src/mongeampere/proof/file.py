@@ -2,7 +2,6 @@
 
 import json
 import zipfile
-import zlib
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -65,7 +64,7 @@ def read(path: Path) -> Proof:
             return Proof(statement["problem"], **{name: _array(file, name) for name in _SHAPES})
     except InputError:
         raise
-    except _DAMAGE as error:
+    except Exception as error:  # a damaged archive can raise nearly anything
         cause = getattr(error, "strerror", None) or error
         raise InputError(f"cannot read {path} as a proof ({cause}); `enclose` writes one") from None
 
@@ -76,9 +75,3 @@ def _array(file: Any, name: str) -> Array:
     if not (array.dtype == kind and has_its_shape and np.isfinite(array).all()):
         raise ValueError(f"the array {name!r} is damaged")
     return array
-
-
-_DAMAGE = (
-    *(OSError, EOFError, zipfile.BadZipFile, zlib.error),
-    *(KeyError, TypeError, ValueError, RuntimeError, MemoryError),
-)

@@ -18,6 +18,7 @@ from mongeampere.proof.ranges import FUNCTIONS, Range, Unbounded
 
 Tree = Any
 _ARGUMENTS = {"+": 2, "*": 2, "^": 2, "max": 2, "if": 3, **dict.fromkeys(FUNCTIONS, 1)}
+_DEEPEST = 200
 _MOST_HALVINGS = 300  # of a piece on which the formula seems to be unbounded
 
 
@@ -48,16 +49,18 @@ class Formula:
         self._steps: dict[tuple[Any, ...], int] = {}
         self._add(tree)
 
-    def _add(self, tree: Tree) -> int:
+    def _add(self, tree: Tree, depth: int = 0) -> int:
         step: tuple[Any, ...]
+        if depth > _DEEPEST:
+            raise NotAProof(f"{self._name} is nested more than {_DEEPEST} deep")
         if isinstance(tree, str):
             step = (tree,) if tree in ("x", "y", "pi") else ("number", fraction(tree))
         elif _ARGUMENTS.get(tree[0]) != len(tree) - 1:
             raise NotAProof(f"the operation {tree[0]!r:.40} is unknown")
         elif tree[0] == "^":
-            step = ("^", self._add(tree[1]), fraction(tree[2]))
+            step = ("^", self._add(tree[1], depth + 1), fraction(tree[2]))
         else:
-            step = (tree[0], *map(self._add, tree[1:]))
+            step = (tree[0], *(self._add(each, depth + 1) for each in tree[1:]))
         return self._steps.setdefault(step, len(self._steps))
 
     def over(self, points: Array) -> Range:

@@ -3,6 +3,7 @@
 import json
 from decimal import MAX_PREC, ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 
+from mongeampere.base.arrays import ROUNDING
 from mongeampere.base.records import Record
 
 
@@ -32,11 +33,11 @@ def summarise(record: Record, probes: list[str]) -> str:
         "min u": f"in {interval(*record['minimum'])}",
     }
     if record["least_range"]:
-        share = at_most(100 * half_width / record["least_range"])
+        share = at_most(100 * half_width / record["least_range"] * (1 + ROUNDING))
         lines["half width"] += f", or {share}% of the range of u"
     if "tol" in record:
         verdict = "within" if record["tol_reached"] else "NOT within"
-        lines["half width"] += f"; {verdict} the tolerance {record['tol']:.3g}"
+        lines["half width"] += f"; {verdict} the tolerance {at_most(record['tol'])}"
     for probe, ends in zip(probes, record["probes"], strict=True):
         lines[f"u({probe})"] = f"in {interval(*ends)}"
     if "seconds" in record:

@@ -7,6 +7,7 @@ import numpy as np
 from flint import ctx
 
 from mongeampere.base.arrays import Array, cross
+from mongeampere.base.errors import SolveError
 from mongeampere.geometry.boundary import Boundary
 from mongeampere.geometry.locate import Locator
 from mongeampere.problem.settings import check_probes
@@ -16,6 +17,7 @@ from mongeampere.proof.file import Proof
 from mongeampere.proof.mesh import Mesh, balls
 
 _POINTS_AT_ONCE = 5000
+_BESIDE = 1e-8  # of a cell; so near it, a neighbour's cubic differs by rounding only
 
 
 class SplineValues:
@@ -50,6 +52,8 @@ class SplineValues:
         if is_inner.any():
             cells[is_inner] = self._locator.cells_at(points[is_inner])
             shares = splines.barycentric(self._corners[cells[is_inner]], points[is_inner, None])
+            if shares.min() < -_BESIDE:
+                raise SolveError("a point's cell was not found; move it a little")
             pieces[is_inner] = (shares[:, 0].argmin(axis=1) + 1) % 3  # away from the least corner
         return cells, pieces
 
