@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from mongeampere import InputError, Problem, ToleranceNotReached, solve
-from mongeampere.accuracy import adaptation
+from mongeampere.geometry import remeshing
 from mongeampere.geometry.remeshing import RemeshingFailed
 from mongeampere.mesh.grid import nodes_of
 
@@ -75,7 +75,7 @@ def test_a_share_of_the_range_and_the_same_mesh_each_time():
 
 @pytest.mark.parametrize("failures", [1, 3])
 def test_a_safer_mesh_follows_a_failure_of_mmg(monkeypatch, failures):
-    calls, remeshed = [], adaptation.remeshed
+    calls, remeshed = [], remeshing.remeshed
 
     def failing_at_first(domain, metric):
         calls.append(abs(metric.stretch).max())
@@ -83,6 +83,6 @@ def test_a_safer_mesh_follows_a_failure_of_mmg(monkeypatch, failures):
             raise RemeshingFailed("Mmg failed")
         return remeshed(domain, metric)
 
-    monkeypatch.setattr(adaptation, "remeshed", failing_at_first)
+    monkeypatch.setattr(remeshing, "remeshed", failing_at_first)
     record = solve(Problem.example("ex2"), adapt=True, max_vertices=400).record
     assert calls[1] < calls[0] and record["vertices"] > 250 and record["Linferr"] < 0.01

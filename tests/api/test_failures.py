@@ -6,7 +6,6 @@ import pytest
 from conftest import MONGEAMPERE, run
 
 from mongeampere import Problem, SolveError, ToleranceNotReached, solve, transport
-from mongeampere.accuracy import adaptation
 from mongeampere.geometry import remeshing
 
 
@@ -32,7 +31,7 @@ def test_meshes_that_end_early_are_not_blamed_on_the_budget(monkeypatch):
     def fail(*_):
         raise remeshing.RemeshingFailed("Mmg dropped a corner")
 
-    monkeypatch.setattr(adaptation, "remeshed", fail)
+    monkeypatch.setattr(remeshing, "remeshed", fail)
     with pytest.warns(UserWarning, match="no mesh follows.*dropped a corner"):
         assert "no mesh follows" in solve(Problem(f=1, g=0), adapt=True).record["warnings"][0]
     with pytest.raises(ToleranceNotReached, match="dropped a corner") as refusal:

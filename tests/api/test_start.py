@@ -147,6 +147,13 @@ def test_transport(given, options, within):
     assert result.map(POINTS) == pytest.approx(transport(**data, **options).map(POINTS), abs=within)
 
 
+def test_a_warning_points_at_the_caller():
+    with pytest.warns(UserWarning) as caught:
+        solve(Problem(f=1, g=0), level=1)
+        transport(source="1 + 9x", level=1)
+    assert {each.filename for each in caught} == {__file__}
+
+
 def test_what_cannot_start_a_solve_is_refused_with_the_cause():
     square, mapped = solve(Problem(f=1, g=0), level=1), transport(level=1)
     for call, cause in (

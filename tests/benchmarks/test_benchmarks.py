@@ -57,7 +57,7 @@ def rows(markdown):
 
 
 def test_every_script_is_run_here():
-    with_a_test = {"accuracy", "kills", "moving", "ranks", "run", "transport"}
+    with_a_test = {"accuracy", "kills", "loop", "moving", "proofs", "ranks", "run", "transport"}
     used_by_those = {"baseline", "drawn", "maps", "peer", "references", "summary", "unstructured"}
     used_by_those.add("scherk")
     assert {path.stem for path in FOLDER.glob("*.py")} == with_a_test | used_by_those

@@ -103,7 +103,8 @@ def test_transport(name, others, value):
 
 def test_the_tables_have_every_option():
     for function, table in ((solve, OF_SOLVE), (transport, OF_TRANSPORT)):
-        names = set(inspect.signature(function).parameters) - {"problem"}
+        # A start must not change the answer; tests/api/test_start.py has its laws.
+        names = set(inspect.signature(function).parameters) - {"problem", "start"}
         assert names == {row[0] for row in table}
 
 

@@ -107,16 +107,18 @@ class Solver:
         return self._result(state, settings, self._started, history=refinement.history)
 
     def rough_range(self) -> float:
-        """Return the range of u on a very coarse mesh, or 0 if that has no solution."""
+        """Return the range of u less its affine part, on a very coarse mesh; or 0 if that fails."""
         domain = self.problem.domain
         if domain.vertex_count(self.settings.level) > BASE_VERTICES:
             domain = domain.with_mesh(*meshing.coarse_mesh(domain.boundary))
         levels = Hierarchy(domain, 2, self._comm)
         system = System(equation_of(self.problem), levels[domain.level_with(30)])
         try:
-            return solve(system, FIRST_EPS, ROUGH, UserOptions()).spread
+            u = solve(system, FIRST_EPS, ROUGH, UserOptions()).u.dat.data_ro
         except SolveError:
             return 0
+        u = u - system.conditions.plane.values(system.grid.nodes)
+        return parallel.maximum(self._comm, u) + parallel.maximum(self._comm, -u)
 
     def uniform(self, eps: float, levels: Collection[int]) -> Iterator[Solution]:
         """Yield the solutions on these levels, from coarse to fine."""

@@ -140,7 +140,9 @@ class _Newton:
                 s, z = point + primal * direction.slacks[k], point + dual * direction.multipliers[k]
                 product = cones.product(s, z)
                 change = cones.clipped(product, wanted / 5, 5 * wanted) - product
-                targets[k] = targets[k] + cones.quotient(cones.clipped(change, -5 * wanted, np.inf), point)
+                targets[k] = targets[k] + cones.quotient(
+                    cones.clipped(change, -5 * wanted, np.inf), point
+                )
             tried = self._towards(targets)
             longer = np.minimum(self.longest_steps(tried), 1)
             if not longer.prod() > reach.prod():

@@ -1,9 +1,12 @@
 """From a solved state to a Solution with its record."""
 
 import math
+import sys
 import time
+import traceback
 import warnings
 from collections.abc import Mapping
+from itertools import takewhile
 from typing import Any
 
 import firedrake as fd
@@ -23,8 +26,6 @@ from mongeampere.solution import diagnostics
 from mongeampere.solution.contents import Contents
 from mongeampere.solution.convexify import convexified
 from mongeampere.solution.solution import Solution
-
-_CALLER_OF_SOLVE = 7
 
 
 def make_solution(
@@ -110,7 +111,15 @@ def finish(record: records.Record, messages: list[str]) -> None:
     _require_finite(record)
     for message in messages:
         record["warnings"].append(message)
-        warnings.warn(message, stacklevel=_CALLER_OF_SOLVE)
+        warnings.warn(message, stacklevel=_frames_to_the_caller())
+
+
+def _frames_to_the_caller() -> int:
+    """Count the frames from the function that asks to the first one outside of this package."""
+    modules = (
+        frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_stack(sys._getframe(1))
+    )
+    return 1 + len([*takewhile(lambda name: name.startswith("mongeampere."), modules)])
 
 
 def _copied_to(grid: Grid, field: fd.Function) -> fd.Function:
