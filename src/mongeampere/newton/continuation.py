@@ -37,8 +37,7 @@ def find_gradient(
     tried before anything slower.
     """
     newton = Newton(system, user)
-    strengths = [1.0] if system.jacobian.weight is None else corners.strengths(system.grid.boundary)
-    *stronger, weakest = (each for each in strengths if each <= strength)
+    *stronger, weakest = (each for each in _strengths(system) if each <= strength)
     for newton.strength in stronger:
         if _quick_try(newton, eps, start, tolerance):
             return newton.result()
@@ -57,10 +56,7 @@ def gradient_near(
     """
     newton, start = Newton(system, user, guess), fd.Function(system.grid.W)
     start.dat.data_wo[:] = guess.w + (guess.slope - system.conditions.plane.gradient)
-    strongest = (
-        1.0 if system.jacobian.weight is None else corners.strengths(system.grid.boundary)[0]
-    )
-    newton.strength = min(guess.strength, strongest)
+    newton.strength = min(guess.strength, _strengths(system)[0])
     if not _converges(newton, eps, start, tolerance):
         return None
     with suppress(SolveError):
@@ -74,6 +70,10 @@ def gradient_near(
     return None
 
 
+def _strengths(system: System) -> tuple[float, ...]:
+    return (1.0,) if system.jacobian.weight is None else corners.strengths(system.grid.boundary)
+
+
 def _quick_try(newton: Newton, eps: float, start: fd.Function | None, tolerance: float) -> bool:
     if start is None:
         return _follow_eps(newton, eps, tolerance, damped=False)
@@ -82,7 +82,6 @@ def _quick_try(newton: Newton, eps: float, start: fd.Function | None, tolerance:
 
 def _last_try(newton: Newton, eps: float, start: fd.Function | None, tolerance: float) -> bool:
     """Go on to continuation: in the data if the boundary conditions have a guess, or else in ε."""
-    guess = newton.system.conditions.guess()
     if start is not None:
         if _converges(newton, eps, start, tolerance):
             return True
@@ -90,6 +89,7 @@ def _last_try(newton: Newton, eps: float, start: fd.Function | None, tolerance: 
         if grid.is_stretched and grid.vertices > _MOST_VERTICES:
             return False  # it would take minutes there, and the loop has other meshes to try
         log.info("Newton did not converge from its start; trying continuation")
+    guess = newton.system.conditions.guess()
     if guess is None:
         return _follow_eps(newton, eps, tolerance, damped=True)
     return _follow_data(newton, eps, guess, tolerance)

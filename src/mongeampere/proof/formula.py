@@ -5,7 +5,6 @@ exact fractions. ["if", c, a, b] is a where c > 0, and b elsewhere.
 """
 
 import re
-from functools import reduce
 from itertools import combinations
 from typing import Any
 
@@ -109,7 +108,7 @@ def _applied(step: tuple[Any, ...], results: list[Range | None], points: Array) 
         return ranges.between(count, arb(0, 2)) if name in ("sin", "atan") else None
     if name in FUNCTIONS:
         return FUNCTIONS[name](*given)
-    return reduce({"+": ranges.add, "*": ranges.multiply, "max": ranges.maximum}[name], given)
+    return {"+": ranges.add, "*": ranges.multiply, "max": ranges.maximum}[name](*given)
 
 
 def _chosen(condition: Range | None, a: Range | None, b: Range | None) -> Range | None:

@@ -5,6 +5,7 @@ from decimal import MAX_PREC, ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 
 from mongeampere.base.arrays import ROUNDING
 from mongeampere.base.records import Record
+from mongeampere.solution.summary import aligned
 
 
 def interval(low: float, high: float) -> str:
@@ -42,5 +43,4 @@ def summarise(record: Record, probes: list[str]) -> str:
         lines[f"u({probe})"] = f"in {interval(*ends)}"
     if "seconds" in record:
         lines["time"] = f"{record['seconds']:.1f} s"
-    width = max(map(len, lines))
-    return "\n".join(f"{name:<{width}}  {text}" for name, text in lines.items())
+    return aligned(lines)

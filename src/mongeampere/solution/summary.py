@@ -100,5 +100,10 @@ def summarise(record: Record, probes: list[str]) -> str:
     if "tol" in record:
         verdict = "within" if record["tol_reached"] else "NOT within"
         lines["max error"] += f", {verdict} the tolerance {record['tol']:.3g}"
+    return aligned(lines)
+
+
+def aligned(lines: dict[str, str]) -> str:
+    """Set the names and their texts in two columns."""
     width = max(map(len, lines))
     return "\n".join(f"{name:<{width}}  {text}" for name, text in lines.items())
