@@ -219,3 +219,9 @@ def test_the_eigenvalue_of_the_disc(tmp_path, monkeypatch):
 @pytest.mark.parametrize(("tol", "degree"), [("0.02%", 2), ("0.01%", 3), (1e-3, 2), (2e-5, 3)])
 def test_a_tight_tolerance_takes_cubics(tol, degree):
     assert solve(Problem(f="1 + x^2", g=0, domain="disc"), tol=tol).record["degree"] == degree
+
+
+@slow
+def test_a_first_mesh_that_only_quadratics_can_afford_keeps_them():
+    problem = Problem(f=1, g=0, domain="disc")
+    assert solve(problem, tol="0.01%", level=6).record["degree"] == 2

@@ -1,11 +1,13 @@
 """`solve`: the Dirichlet problem."""
 
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from typing import Any
 
 from mongeampere.api.problem import Problem, data_of
 from mongeampere.backend import startup
 from mongeampere.base.causes import for_the_user
+from mongeampere.base.errors import InputError
 from mongeampere.drivers.memory import require_memory
 from mongeampere.problem.data import ProblemData
 from mongeampere.problem.dependent import Dependent
@@ -47,7 +49,7 @@ def solve(
         estimate: with no exact solution, estimate the error from further solves.
         probes: points (x, y) whose values go into the record.
         newton_tol: Newton stops at a step of this share of the distance from its start; by
-            default 1e-4, and 0.03 on adaptive meshes.
+            default 1e-4, and on adaptive meshes 0.03, or 0.01 at degree 3.
         solver_parameters: PETSc options for Newton's method, on top of the defaults.
         start: an earlier solution on the same domain and of the same degree. For data that have
             changed little it saves most of the time, and leaves the answer as it is.
@@ -69,7 +71,8 @@ def solve(
     }
     settings = check_settings(data, degree=degree, **options)
     if degree is None and settings.degree == 2 and _needs_cubics(data, settings, start):
-        settings = check_settings(data, degree=3, **options | {"probes": settings.probes})
+        with suppress(InputError):  # the first mesh may be too large for the budget of cubics
+            settings = check_settings(data, degree=3, **options | {"probes": settings.probes})
     check_start(start, settings.degree, data.domain.boundary)
     require_memory(data.domain, settings, data.comm, not isinstance(data.f, Dependent))
     startup.load_firedrake()
