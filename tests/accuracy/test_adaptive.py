@@ -47,7 +47,24 @@ def test_the_exact_solution_does_not_steer():
     known = solve(Problem(u="x^4 + y^2"), tol=1e-3, degree=1).record
     blind = solve(Problem(f="24x^2", g="x^4 + y^2"), tol=1e-3, degree=1).record
     assert blind["vertices"] == known["vertices"]
-    assert blind["estimated_error"] == pytest.approx(known["estimated_error"], rel=1e-4)
+    assert blind["estimator"] == pytest.approx(known["estimator"], rel=1e-9)
+    assert blind["estimated_error"] == pytest.approx(known["estimated_error"], rel=1e-3)
+
+
+@pytest.mark.slow
+def test_the_estimate_for_a_kink_takes_in_its_eps():
+    """The first Newton step towards a smaller ε shows a hundredth of that error."""
+    record = solve(Problem(u="abs(x - 0.34 + 0.14 y)", f=0), tol="0.1%").record
+    assert record["superr"] <= record["estimated_error"] <= 5 * record["eps_error"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("budget", [150, 300])
+def test_cubics_are_judged_within_a_small_budget(budget):
+    with pytest.raises(ToleranceNotReached) as caught:
+        solve(Problem.example("ex2"), tol=1e-9, degree=3, max_vertices=budget)
+    record = caught.value.solution.record
+    assert record["vertices"] <= budget and record["superr"] <= record["estimated_error"]
 
 
 def test_an_unreachable_tolerance_is_refused_with_the_solution():

@@ -37,3 +37,24 @@ def test_a_tighter_tolerance_is_met_and_is_no_worse(corners):
         errors.append(abs(solution.probe(points) - values).max())
         assert errors[-1] <= solution.record["estimated_error"] <= 6 * errors[-1]
     assert errors[1] < errors[0] and solution.record["vertices"] < 5000
+
+
+@pytest.mark.slow
+def test_five_digits():
+    corners = [[0, 0], [3, 0.2], [3, 0.9], [0, 2]]
+    points, values = Scherk(corners).sample(6000)
+    solution = solve(Problem(f=1, g=0, domain={"polygon": corners}), tol="0.001%")
+    error, record = abs(solution.probe(points) - values).max(), solution.record
+    assert error <= record["estimated_error"] <= min(8 * error, 1e-5 * abs(values).max())
+    assert record["vertices"] < 12_000 and record["newton_steps"] <= 10
+
+
+@pytest.mark.slow
+def test_cubics_go_on_from_the_meshes_of_a_start():
+    points, values = Scherk(SQUARE).sample(3000)
+    first = solve(Problem(f=1, g=0), tol="0.1%", degree=3)
+    second = solve(Problem(f=1.01, g=0), tol="0.1%", start=first)
+    assert second.record["vertices"] == first.record["vertices"]
+    assert second.record["newton_steps"] < first.record["newton_steps"]
+    error = abs(second.probe(points) - 1.01**0.5 * values).max()
+    assert error <= second.record["estimated_error"] <= second.record["tol"]

@@ -47,6 +47,19 @@ def controls(eps):
     return small * projector + (1 - small) * (np.eye(2) - projector)
 
 
+def test_a_limited_control_lags_only_where_the_trace_falls_steeply():
+    steep, gentle, flat = (np.array([[1, 0.5], [0.5, yy]]) for yy in (89, 39, 1))
+    exact = [kernel(M, 1, 1e-6) for M in (steep, gentle, np.array([[1, 0.5], [0.5, 37 / 3]]), flat)]
+    with MAXIMISER.limited():
+        limited = [kernel(M, 1, 1e-6) for M in (steep, gentle, flat, flat, flat)]
+    for step, (control, *_) in zip((0, 1, 2, 4), exact, strict=True):
+        np.testing.assert_allclose(limited[step][0], control, rtol=1e-9)
+    control, value, _ = limited[2]
+    assert value == pytest.approx(objective(control / control.trace(), flat, 1))
+    assert value < exact[3][1]
+    assert kernel(flat, 1, 1e-6)[1] == pytest.approx(limited[4][1])
+
+
 entries = st.one_of(st.sampled_from([0.0, 1.0, -1.0]), reals(-10, 10))
 
 

@@ -23,8 +23,7 @@ from mongeampere.scheme.system import System
 
 log = logging.getLogger(__name__)
 
-# In vertices, from one mesh to the next. Cubics gain more from being remeshed than from new cells.
-GROWTH = {1: 1.7, 2: 1.7, 3: 1.4}
+GROWTH = 1.7  # in vertices, from one mesh to the next
 _FULL = 0.8  # of the budget
 _STRETCHES = (1, 0.5, 0)  # powers of the wanted aspect, each safer than the last
 _TRIES = 4  # to find a first mesh on which Newton's method converges
@@ -32,6 +31,11 @@ _TRIES = 4  # to find a first mesh on which Newton's method converges
 
 class UniformMeshes:
     """It solves on the levels from the given one on, for as long as the `budget` allows."""
+
+    #: The estimate that `pair` gives is at least about this share of the state's local error.
+    hoped_share = 0.4
+    #: From one mesh to the next ε falls by a factor between these.
+    eps_falls = (1, 8)
 
     def __init__(self, solver: NestedSolver, level: int, budget: int) -> None:
         self._solver, self._level, self._budget = solver, level, budget
@@ -45,7 +49,7 @@ class UniformMeshes:
         if earlier.system.grid.vertices > self._budget:
             return None
         self._earlier = earlier
-        for system in filter(None, (earlier.system, earlier.refined)):
+        for system in filter(None, (earlier.system, earlier.finer)):
             system.pose(self._solver.equation)
         return resumed(earlier.system, eps, self._solver.tolerance, self._solver.user)
 
@@ -57,10 +61,14 @@ class UniformMeshes:
         """Solve on a mesh that fills the budget, and is made for this state."""
         return state
 
+    def pair(self, state: State) -> tuple[State, State]:
+        """Return a coarse and a fine solution, whose difference shows the error of the second."""
+        return state, self.refined(state, state.eps)
+
     def refined(self, state: State, eps: float) -> State:
         """Solve on the state's mesh with each cell cut into four."""
-        if self._earlier and self._earlier.refined and self._earlier.system is state.system:
-            return self._solved(self._earlier.refined, eps, state)
+        if self._earlier and self._earlier.finer and self._earlier.system is state.system:
+            return self._solved(self._earlier.finer, eps, state)
         return self._solved(self._refined(state.system), eps, state)
 
     def _refined(self, system: System) -> System:
@@ -72,6 +80,8 @@ class UniformMeshes:
 
 class StretchedMeshes(UniformMeshes):
     """Mmg makes each mesh anew, for the errors that the `quantity` finds on the last one."""
+
+    _growth = GROWTH
 
     def __init__(self, solver: NestedSolver, level: int, budget: int, quantity: Quantity) -> None:
         super().__init__(solver, level, budget)
@@ -100,7 +110,7 @@ class StretchedMeshes(UniformMeshes):
     def after(self, state: State, eps: float) -> State | None:
         if max(self._vertices, state.grid.vertices / _FULL) >= self._budget:
             return None
-        self._vertices = min(GROWTH[state.grid.degree] * self._vertices, self._budget)
+        self._vertices = min(self._growth * self._vertices, self._budget)
         return self.resized(state, eps, self._vertices)
 
     def _refined(self, system: System) -> System:
@@ -145,6 +155,42 @@ class StretchedMeshes(UniformMeshes):
                     self._spots = spots
                     return System(first.equation, grid)
         return first
+
+
+class DoublingMeshes(StretchedMeshes):
+    """Each has twice the vertices of the last, and is judged against it. That suits cubics.
+
+    A new mesh lowers their error fourfold. In a layer, cutting each cell into four only halves it.
+    """
+
+    hoped_share, eps_falls, _growth = 1, (16, 32), 2
+
+    def __init__(self, solver: NestedSolver, level: int, budget: int, quantity: Quantity) -> None:
+        super().__init__(solver, level, budget, quantity)
+        self._before: State | None = None
+
+    def first(self, eps: float) -> State:
+        self._before = None
+        return super().first(eps)
+
+    def after(self, state: State, eps: float) -> State | None:
+        earlier = self._earlier
+        finer = earlier.finer if earlier and earlier.system is state.system else None
+        if earlier and finer and finer.grid.vertices <= self._budget:
+            self._vertices = finer.grid.vertices
+            following: State | None = self._solved(finer, earlier.finer_eps, state)
+        else:
+            following = super().after(state, eps)
+        if following:
+            self._before = state
+        return following
+
+    def pair(self, state: State) -> tuple[State, State]:
+        if self._before:
+            return self._before, state
+        if 4 * state.grid.vertices <= self._budget:
+            return super().pair(state)
+        return self.resized(state, state.eps, state.grid.vertices / 4), state
 
 
 @phase("remeshing")

@@ -26,6 +26,9 @@ SMALLEST_EPS = 1e-11
 _SLOWEST_RATIO = 0.8
 _LOCAL_SHARE, _VERTEX_SHARE = 0.7, 0.8
 _EPS_STEPS = (16, 2, 1 / 4)  # by which to divide ε, each easier to solve for than the last
+# Where ε limits the control on less of the domain, the first exact step shows nearly all of its
+# error. Where D²u is degenerate it shows next to none.
+_HARDLY_ANYWHERE, _ONE_STEP = 1e-3, 1
 
 
 class Estimator:
@@ -50,8 +53,11 @@ class Estimator:
 
     @phase("estimate")
     def of_pair(self, coarse: State, fine: State, counts_eps: bool = True) -> Estimate:
-        """Estimate the errors of `fine` from its difference to `coarse`, whose cells it halves."""
-        from_mesh = self._mesh_errors(coarse, fine)
+        """Estimate the errors of `fine` from `coarse`, which it refines or was made for."""
+        if fine.grid.is_stretched and fine.grid.parents is None:
+            from_mesh = self._errors_after_remeshing(coarse, fine)
+        else:
+            from_mesh = self._mesh_errors(coarse, fine)
         from_eps = self._eps_errors_of_pair(coarse, fine) if counts_eps else 0 * from_mesh
         return self._completed(fine, from_mesh, from_eps)
 
@@ -106,9 +112,18 @@ class Estimator:
         even = np.hypot(_LOCAL_SHARE * local, _VERTEX_SHARE * at_vertices)
         return np.maximum(even, quantity.share_of_the_rest * rest)
 
+    def _errors_after_remeshing(self, coarse: State, fine: State) -> Array:
+        """Sum the same series for meshes that are not nested, and may be close in size."""
+        before, local = map(self.quantity.local_errors, (coarse, fine))
+        fastest = (coarse.grid.vertices / fine.grid.vertices) ** ((fine.grid.degree + 1) / 2)
+        ratio = np.maximum(local / (before + 1e-300), fastest).clip(max=_SLOWEST_RATIO)
+        rest = self.quantity.distances(coarse, fine) * ratio / (1 - ratio)
+        return np.maximum(SAFETY * rest, local)
+
     def _eps_errors_of_pair(self, coarse: State, fine: State) -> Array:
         """Take the coarse mesh's, at a quarter of the cost, if ε limits the control there too."""
-        return self.eps_errors(coarse if edge_share(coarse) > edge_share(fine) / 4 > 0 else fine)
+        is_alike = coarse.eps == fine.eps and edge_share(coarse) > edge_share(fine) / 4 > 0
+        return self.eps_errors(coarse if is_alike else fine)
 
     def eps_errors(self, state: State) -> Array:
         """Estimate how far the state is from the solution on its mesh at ε = 0."""
@@ -119,9 +134,12 @@ class Estimator:
         sizes = self.quantity.sizes(state)
         if not edge_share(state):  # the same w then solves the equations at every smaller ε
             return 0 * sizes
+        is_local = state.system.suits_exact_steps and edge_share(state) < _HARDLY_ANYWHERE
+        tolerance = _ONE_STEP if is_local else ROUGH
         for step in _EPS_STEPS:
             with suppress(SolveError):
-                other = solve(state.system, min(state.eps / step, 0.5), ROUGH, UserOptions(), state)
+                eps = min(state.eps / step, 0.5)
+                other = solve(state.system, eps, tolerance, UserOptions(), state)
                 change = self.quantity.distances(other, state)
                 has_no_rate_yet = change[0] > sizes[0] / 4
                 if has_no_rate_yet and SMALLEST_EPS < other.eps < state.eps:

@@ -83,5 +83,14 @@ def mean_control(state: State) -> Array:
 
 def local_errors(state: State) -> Array:
     """Return the root of ∫_T (w − ∇u_h)ᵀ A (w − ∇u_h), which no map of determinant 1 changes."""
-    squares = np.array([1, 2, 1]) @ (state.remembered(mean_control) * mismatch_moments(state))
+    return _mismatches(state, state.remembered(mean_control))
+
+
+def errors_along_edges(state: State) -> Array:
+    """Return the same with the cell's shape for A. A cell that misfits A is not overrated."""
+    return _mismatches(state, state.grid.edge_moments / (2 * math.sqrt(3) * state.grid.areas()))
+
+
+def _mismatches(state: State, matrices: Array) -> Array:
+    squares = np.array([1, 2, 1]) @ (matrices * state.remembered(mismatch_moments))
     return np.sqrt(squares.clip(0)) + state.system.residual.right_hand_side.errors

@@ -8,7 +8,7 @@ from mongeampere.accuracy.features import (
     error_from_spots,
     unresolved,
 )
-from mongeampere.accuracy.indicators import local_errors, mean_control
+from mongeampere.accuracy.indicators import errors_along_edges, local_errors, mean_control
 from mongeampere.accuracy.quantity import ALL_NODES, SAFETY, Nodes, Quantity
 from mongeampere.accuracy.wanted import metric_for
 from mongeampere.base import parallel
@@ -23,8 +23,8 @@ from mongeampere.problem.features.boundary import find_witnesses
 from mongeampere.problem.features.spots import find_spots
 from mongeampere.problem.fields import Field
 
-# Weights, since an error there spreads over the whole domain. A cone's falls like h at any degree.
-_AT_A_CORNER, _AT_A_KINK = {1: 30, 2: 30, 3: 100}, 5
+# Weights, since an error there spreads over the whole domain.
+_AT_A_CORNER, _AT_A_KINK = 30, 5
 _AT_AN_INFINITE_SLOPE = 3  # local errors; for a square root the error is up to 2.3 of them
 _ANY_SLOPE = np.array([0.6, 0.7])
 
@@ -53,7 +53,9 @@ class ErrorOfU(Quantity):
         return np.array([parallel.maximum(second.grid.comm, np.abs(differences[nodes]))])
 
     def local_errors(self, state: State) -> Array:
-        return np.array([parallel.maximum(state.grid.comm, state.remembered(local_errors))])
+        grid = state.grid
+        by_cell = errors_along_edges if grid.is_stretched and grid.degree == 3 else local_errors
+        return np.array([parallel.maximum(grid.comm, state.remembered(by_cell))])
 
     def of_result(self, state: State, from_mesh: Array) -> Array:
         comm = state.grid.comm
@@ -78,5 +80,5 @@ class ErrorOfU(Quantity):
         defects = boundary_defects(witnesses, state)
         np.maximum.at(errors, locator.cells_at(witnesses.points), defects)
         errors[locator.cells_at(witnesses.kinks)] *= _AT_A_KINK
-        errors[parallel.gather(grid.comm, grid.touches_corner())] *= _AT_A_CORNER[grid.degree]
+        errors[parallel.gather(grid.comm, grid.touches_corner())] *= _AT_A_CORNER
         return metric_for(grid, errors, -stretch_of(*state.remembered(mean_control)))

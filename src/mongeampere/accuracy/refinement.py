@@ -23,10 +23,8 @@ log = logging.getLogger(__name__)
 FIRST_EPS = 2**-8
 # What ε may cause on the next mesh, as a share of the local error; and where D²u is degenerate.
 _EPS_SHARE, _DEGENERATE_SHARE = 0.03, 0.15
-_STEEPEST_FALL = 8
 _WORST_FIT = 1.3  # times the local error that an earlier mesh had; the estimate needs even errors
 _MOST_FAILURES = 2  # of refined meshes in a row; each takes longer than the last
-_HOPED_SHARE = {1: 0.4, 2: 0.4, 3: 0.6}  # of the local error, for the estimate once refined
 
 
 class Checked(NamedTuple):
@@ -68,14 +66,14 @@ class Refinement:
     def _ended_on(self, states: Iterable[State]) -> State:
         for state in states:
             self.history.append(_summary(state))
-        self._workspace.adapted = Adapted(state.system, None, state.eps, self._fit(state))
+        self._workspace.adapted = Adapted(state.system, state.eps, self._fit(state))
         return state
 
     def to_tolerance(self, tol: Callable[[State], float]) -> tuple[State, dict[str, Any]]:
         """Return the first refined solution within `tol` or else the best, and its keys."""
         state, found, adapted = self._continued(tol) or self._search(self.states(), tol)
         earlier = self._workspace.adapted
-        if not (earlier and earlier.refined is state.system):
+        if not (earlier and earlier.finer is state.system):
             self._workspace.adapted = adapted
         keys = {"tol": tol(state), "tol_reached": bool(found.total <= tol(state))}
         return state, {**keys, **self._estimator.quantity.keys(found), "history": self.history}
@@ -136,21 +134,19 @@ class Refinement:
         """Make ε small enough not to matter, and no smaller: a kink as thin as √ε needs cells."""
         share = _EPS_SHARE + _DEGENERATE_SHARE * edge_share(state)
         allowed = share * self._estimator.quantity.local_errors(state)[0]
-        found = self._eps_error(state)
-        fall = min((found / allowed) ** 2, _STEEPEST_FALL) if allowed else _STEEPEST_FALL
-        return max(state.eps / max(fall, 1), SMALLEST_EPS)
+        least, most = self._meshes.eps_falls
+        fall = min((self._eps_error(state) / allowed) ** 2, most) if allowed else most
+        return max(state.eps / max(fall, least ** (1 - edge_share(state))), SMALLEST_EPS)
 
     def _hoped_error(self, state: State) -> float:
-        """Guess from below at the estimate that refining this state would give."""
+        """Guess from below at the estimate that this state's pair would give."""
         local = self._estimator.quantity.local_errors(state)[0]
         spreading = 1 + 2 * edge_share(state)  # errors reach further where D²u is degenerate
-        return math.hypot(
-            _HOPED_SHARE[state.grid.degree] * spreading * local, self._eps_error(state)
-        )
+        return math.hypot(self._meshes.hoped_share * spreading * local, self._eps_error(state))
 
-    def _checked(self, coarse: State) -> Checked:
-        """Refine once and estimate the error there."""
-        fine = self._meshes.refined(coarse, coarse.eps)
+    def _checked(self, state: State) -> Checked:
+        """Estimate the error of the finer solution in the state's pair."""
+        coarse, fine = self._meshes.pair(state)
         found = self._estimator.of_pair(coarse, fine, counts_eps=not self._eps)
         keys = self._estimator.quantity.keys(found)
         self.history.append({**_summary(fine), **keys})
@@ -158,9 +154,8 @@ class Refinement:
             "ε = %.3g, %d vertices: about %.1e from the mesh and %.1e from ε",
             *(fine.eps, fine.grid.vertices, keys["mesh_error"], keys["eps_error"]),
         )
-        return Checked(
-            fine, found, Adapted(coarse.system, fine.system, fine.eps, self._fit(coarse))
-        )
+        meshes = Adapted(coarse.system, coarse.eps, self._fit(coarse), fine.system, fine.eps)
+        return Checked(fine, found, meshes)
 
 
 def _better(earlier: Checked | None, later: Checked) -> Checked:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from firedrake import COMM_WORLD
 
-from mongeampere.accuracy.adaptation import StretchedMeshes
+from mongeampere.accuracy.adaptation import DoublingMeshes, StretchedMeshes
 from mongeampere.accuracy.estimate import Estimator
 from mongeampere.accuracy.indicators import edge_share
 from mongeampere.accuracy.potential_error import ErrorOfU
@@ -128,7 +128,12 @@ class Solver:
 
     def refinement(self, budget: int, eps: float | None) -> Refinement:
         """Set up the loop over stretched meshes, at this ε or with None at a falling one."""
-        meshes = StretchedMeshes(self.nested, self.settings.level, budget, self.estimator.quantity)
+        kind, settings = StretchedMeshes, self.settings
+        if settings.tol is not None and settings.degree == 3:
+            kind = DoublingMeshes
+        elif settings.tol is not None:
+            budget //= 4  # the last mesh is refined
+        meshes = kind(self.nested, settings.level, budget, self.estimator.quantity)
         return Refinement(meshes, self.estimator, eps)
 
     @cached_property
@@ -144,7 +149,7 @@ class Solver:
     def _to_tolerance(self, tol: Tolerance) -> Solution:
         settings, frame = self.settings, round_position.frame_for(self.problem.domain)
         solver = self if frame is None else self._in_round_position(frame)
-        refinement = solver.refinement(settings.budget // 4, None)  # the last mesh is refined
+        refinement = solver.refinement(settings.budget, None)
         state, keys = refinement.to_tolerance(lambda state: tol.of(_range_of(state)))
         keys["round_position"] = frame is not None
         solution = make_solution(state, self.problem, settings, self._started, frame, **keys)

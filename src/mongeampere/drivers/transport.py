@@ -137,7 +137,7 @@ class _Transport:
                 cells = MapIndicators.of_result(solved, grid)
                 if cells.largest(cells.errors) <= wanted:
                     break
-                vertices = min(GROWTH[1] * vertices, budget)
+                vertices = min(GROWTH * vertices, budget)
                 metric = cells.metric
                 metric = metric.scaled(2 * vertices / metric.cells)
                 self._last_grid = grid = stretched_grid(domain, metric, grid, budget)

@@ -9,7 +9,7 @@ import numpy as np
 from mongeampere.base.arrays import Array, cross, length
 
 _UNIT_AREA = np.sqrt(3) / 4  # of an equilateral triangle with sides of 1
-_LARGEST_ASPECT = 1e4
+_LARGEST_ASPECT = 1e5
 
 
 @dataclass(frozen=True)

@@ -37,6 +37,16 @@ LU = _lu()
 # On a large grid a factorisation costs as much as ten solves with it, so it serves several steps.
 LAGGED_LU: Options = {**LU, "ksp_type": "fgmres", "ksp_rtol": 0.03, "ksp_max_it": 15}
 
+# On a stretched mesh the residual's norm sees only the thinnest cells, so GMRES measures the error.
+LEFT_LAGGED_LU: Options = {**LAGGED_LU, "ksp_type": "gmres", "ksp_pc_side": "left"}
+
+# A positive definite matrix needs neither pivoting nor scaling, which take a quarter of the time.
+WITHOUT_PIVOTING: Options = {
+    "mat_mumps_cntl_1": 0.0,
+    "mat_mumps_icntl_6": 0,
+    "mat_mumps_icntl_8": 0,
+}
+
 # For an operator of which the matrix is only the main part.
 LU_IN_GMRES: Options = {**LU, "ksp_type": "gmres", "ksp_rtol": 1e-3, "ksp_max_it": 50}
 

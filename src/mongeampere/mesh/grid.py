@@ -185,6 +185,17 @@ class Grid:
         """Return the positions of each cell's vertices; shape (cells, 3, 2)."""
         return self.affine_nodes[self.cell_vertices]
 
+    @property
+    def edges(self) -> Array:
+        """Return each cell's edges as vectors; shape (cells, 3, 2)."""
+        return self.corners - np.roll(self.corners, 1, axis=1)
+
+    @property
+    def edge_moments(self) -> Array:
+        """Return the entries xx, xy and yy of Σ e eᵀ over each cell's edges; shape (3, cells)."""
+        x, y = self.edges.T
+        return np.array([x * x, x * y, y * y]).sum(axis=1)
+
     def middles_with_images(self, mapping: fd.Function) -> tuple[Array, Array]:
         """Return for each cell the mean of its vertices, and that of their images."""
         images = mapping.dat.data_ro_with_halos[self.cell_vertices]

@@ -7,7 +7,7 @@ import firedrake as fd
 from firedrake.petsc import PETSc
 
 from mongeampere.newton import patches
-from mongeampere.newton.stopping import ROUGH, StepNorms
+from mongeampere.newton.stopping import ROUGH, Defect, NormOfU, Step
 from mongeampere.scheme.system import System
 
 log = logging.getLogger(__name__)
@@ -38,6 +38,7 @@ class Callbacks:
         self._x, self._start = x, x.copy()
         self.rough: fd.Function | None = None
         self._residual_before = math.inf
+        self._norm = NormOfU(system.grid) if system.has_thin_layers else None
 
     def restart(self, shift: float, multigrid: bool, has_factors: bool) -> None:
         self._shift, self._multigrid, self.has_factors = shift, multigrid, has_factors
@@ -68,12 +69,21 @@ class Callbacks:
             self.has_factors = True
             self._system.jacobian.matrix.copy(factored, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
 
+    def _last_step(self, snes: PETSc.SNES, step: int, change: float, size: float) -> Step:
+        """`change` and `size` are Euclidean."""
+        way = self._x - self._start
+        if self._norm and step:
+            change, size = self._norm(snes.getSolutionUpdate()), self._norm(self._x)
+        self.travelled = max(self._norm(way) if self._norm else way.norm(), self._travelled_before)
+        return Step(change, self.travelled if step else math.nan, size)
+
     def converged(self, snes: PETSc.SNES, step: int, norms: tuple[float, float, float]) -> int:
         size, change, residual = norms
         log.debug("step %d: change %.1e, residual %.1e", step, change / (size or 1), residual)
-        self.travelled = max((self._x - self._start).norm(), self._travelled_before)
-        travelled = self.travelled if step else math.nan
-        progress = StepNorms(self._x.size, size, change, travelled, residual)
+        last, defect = (
+            self._last_step(snes, step, change, size),
+            Defect(residual, size, self._x.size),
+        )
         noise = self._system.residual.noise
         # Thin cells magnify the residual as much as a small ε hides it.
         eps = 1 if self._system.grid.is_stretched else self._eps
@@ -86,9 +96,15 @@ class Callbacks:
             residual <= _RUNAWAY * self._first_residual + noise < math.inf
         ):
             return Reason.DIVERGED_DTOL
-        if self.rough is None and progress.is_within(max(ROUGH, self._tolerance), eps, noise):
+
+        def is_within(tolerance: float) -> bool:
+            # Without a shift, the step on a stretched mesh is exact and so measures the error.
+            fits = not self._shift or defect.is_small(tolerance, eps)
+            return defect.is_rounding(noise) or (last.is_small(tolerance) and fits)
+
+        if self.rough is None and is_within(max(ROUGH, self._tolerance)):
             self.rough = self._system.residual.w.copy(deepcopy=True)
-        if progress.is_within(self._tolerance, eps, noise):
+        if is_within(self._tolerance):
             residuals = self._system.residual
             is_plausible = residuals.right_hand_side.is_plausible(residuals.iterate)
             return Reason.CONVERGED_SNORM_RELATIVE if is_plausible else Reason.DIVERGED_LOCAL_MIN

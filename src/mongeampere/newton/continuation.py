@@ -98,6 +98,8 @@ def _last_try(newton: Newton, eps: float, start: fd.Function | None, tolerance: 
 def _converges(
     newton: Newton, eps: float, start: fd.Function, tolerance: float, damped: bool = False
 ) -> bool:
+    if newton.converges_unshifted(eps, start, tolerance):
+        return True
     kinds = [presets.NEWTON]
     if newton.system.equation.has_edges:
         kinds = [presets.BACKTRACKING_NEWTON, presets.CAUTIOUS_NEWTON]

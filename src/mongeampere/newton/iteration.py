@@ -14,6 +14,7 @@ from mongeampere.base.timing import phase
 from mongeampere.linear import presets
 from mongeampere.linear.multigrid import attach_levels
 from mongeampere.linear.options import UserOptions, destroyed, options_for
+from mongeampere.newton.approach import approach
 from mongeampere.newton.callbacks import Callbacks, Reason
 from mongeampere.scheme.system import Guess, System
 
@@ -54,6 +55,7 @@ class _Attempt(NamedTuple):
     shift: float = _SHIFT
     uses_patch: bool = False
     lags_factors: bool = False  # also into the next solve
+    renews_factors: bool = False  # at its first step
 
 
 def _is_out_of_room(pc: PETSc.PC) -> bool:
@@ -88,17 +90,33 @@ class Newton:
 
     def run(self, eps: float, w: fd.Function, preset: presets.Options, tolerance: float) -> int:
         """Iterate from w, and return PETSc's reason for stopping, which is positive for success."""
-        self.system.jacobian.set_strength(self.strength)
-        x = self.system.residual.admissible(w)
-        self._callbacks = Callbacks(
-            self.system, eps, tolerance, x, self._guess.travelled if self._guess else 0
-        )
+        x = self._started(eps, w, tolerance)
         for attempt in self._attempts():
             reason = self._iterate(x, preset, attempt)
             if reason != Reason.DIVERGED_LINEAR_SOLVE:
                 break
         self._last = eps, reason
         return reason
+
+    def converges_unshifted(self, eps: float, w: fd.Function, tolerance: float) -> bool:
+        """Try the quickest way on a stretched mesh: a limited control, and then exact steps."""
+        system, jacobian = self.system, self.system.jacobian
+        if self._user.values or not system.suits_exact_steps:
+            return False
+        x, is_first = self._started(eps, w, tolerance), jacobian.factors is None
+        if is_first:
+            factors = _new_factors(jacobian.matrix)
+            steps, jacobian.factors = approach(system, eps, x, factors), factors
+            self._steps, self._krylov_steps = self._steps + steps, self._krylov_steps + steps
+        attempt = _Attempt(presets.LEFT_LAGGED_LU, 0, lags_factors=True, renews_factors=is_first)
+        return self._iterate(x, presets.BRIEF_NEWTON, attempt) > 0
+
+    def _started(self, eps: float, w: fd.Function, tolerance: float) -> PETSc.Vec:
+        self.system.jacobian.set_strength(self.strength)
+        x = self.system.residual.admissible(w)
+        travelled = self._guess.travelled if self._guess else 0
+        self._callbacks = Callbacks(self.system, eps, tolerance, x, travelled)
+        return x
 
     def iterate(self) -> fd.Function:
         return self.system.residual.w.copy(deepcopy=True)
@@ -141,7 +159,8 @@ class Newton:
             cost.solver_for(self._user.values, system.equation.is_policy_iteration) == "gcr"
         )
         if self.keeps_factors:
-            yield _Attempt(presets.LAGGED_LU, lags_factors=True)
+            lagged = presets.LEFT_LAGGED_LU if system.has_thin_layers else presets.LAGGED_LU
+            yield _Attempt(lagged, lags_factors=True)
         if self._linear_solver == "multigrid":
             if may_economise and unknowns > _LARGE_FOR_MULTIGRID:
                 ranks = system.grid.comm.size
@@ -153,7 +172,7 @@ class Newton:
             yield _Attempt(presets.JACOBIAN_MULTIGRID, _STRONG_SHIFT)
             log.warning("multigrid stalled on %d vertices; using LU", system.grid.vertices)
             self._linear_solver = "lu, after multigrid stalled"
-        if may_economise and unknowns > _LARGE_FOR_LU:
+        if may_economise and unknowns > _LARGE_FOR_LU and not system.grid.is_stretched:
             yield _Attempt(presets.LAGGED_LU, uses_patch=True, lags_factors=True)
         yield _Attempt(presets.LU_IN_GMRES if system.residual.coupling else presets.LU)
 
@@ -161,6 +180,7 @@ class Newton:
         callbacks, jacobian = self._callbacks, self.system.jacobian
         multigrid, coupling = self._linear_solver == "multigrid", self.system.residual.coupling
         has_factors = attempt.lags_factors and jacobian.factors is not None
+        has_factors &= not attempt.renews_factors
         callbacks.restart(attempt.shift, multigrid, has_factors)
         if attempt.uses_patch:
             callbacks.eliminate_patch()

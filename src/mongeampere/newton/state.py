@@ -77,7 +77,7 @@ class State:
 
     @cached_property
     def u(self) -> fd.Function:
-        if self.newton.keeps_factors:
+        if self.newton.keeps_factors or self.grid.is_stretched:
             u = self.system.factored_step_2(self.newton.w, self.system.conditions.values)
         else:
             with closing(Potential(self.system.laplacian, self.direct)) as potential:

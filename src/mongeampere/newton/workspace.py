@@ -11,13 +11,14 @@ from mongeampere.scheme.system import System
 
 
 class Adapted(NamedTuple):
-    """These are the last mesh of an adaptive solve, and its refinement if a tolerance was met."""
+    """These are the last mesh of an adaptive solve, or the pair of meshes that met a tolerance."""
 
     system: System
-    refined: System | None
     eps: float
     #: The largest local error of the solution that the mesh was made for, as a share of its size.
     fit: float
+    finer: System | None = None
+    finer_eps: float = 0
 
 
 class Workspace:

@@ -21,7 +21,7 @@ from mongeampere.problem.transport.data import TransportData
 DEFAULT_EPS = 1e-3
 DEFAULT_NEWTON_TOL = 1e-4
 # On stretched cells where D²u vanishes, the iterates may go on flickering far below the error.
-_ADAPTIVE_NEWTON_TOL = {1: 0.03, 2: 0.03, 3: 0.01}
+_ADAPTIVE_NEWTON_TOL = 0.03
 #: Of the range of u. From this tolerance down, cubics take less time than quadratics.
 CUBIC_SHARE = 1e-4
 _PICTURE_NEWTON_TOL = 0.1  # the last step, over the change from the level below
@@ -128,7 +128,7 @@ def check_settings(
     order = _degree(degree, domain, has_tol, bool(convexify))
     budget = _budget(max_vertices, order, has_tol, bool(adapt))
     if newton_tol is None:
-        newton_tol = DEFAULT_NEWTON_TOL if budget is None else _ADAPTIVE_NEWTON_TOL[order]
+        newton_tol = DEFAULT_NEWTON_TOL if budget is None else _ADAPTIVE_NEWTON_TOL
         newton_tol = _PICTURE_NEWTON_TOL if has_pictures else newton_tol
     return Settings(
         eps=quantities.epsilon(DEFAULT_EPS if eps is None else eps),

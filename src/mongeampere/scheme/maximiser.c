@@ -58,18 +58,55 @@ static inline void differentiate(double *D, int nodes, const double *values, con
     }
 }
 
-/* At a cell's POINTS, with M = Dw. The tables are the gradients of the bases of w and of x there. */
-static void maximise_in_cell(double *control, double *F, double *on_edge, const double *root_f,
-                             const double *w, const double *x, const double *w_table,
-                             const double *x_table, const double *eps)
+/* Dw at a cell's point p. The tables are the gradients of the bases of w and of x at its POINTS. */
+static inline void gradient_at(double *M, int p, const double *w, const double *x,
+                               const double *w_table, const double *x_table)
+{
+    double G[4], J[4];
+    differentiate(G, W_NODES, w, w_table + 2 * W_NODES * p);
+    differentiate(J, X_NODES, x, x_table + 2 * X_NODES * p);
+    double scale = 1 / (J[0] * J[3] - J[1] * J[2]);
+    M[0] = scale * (G[0] * J[3] - G[1] * J[2]);
+    M[1] = scale * (G[1] * J[0] - G[0] * J[1]);
+    M[2] = scale * (G[2] * J[3] - G[3] * J[2]);
+    M[3] = scale * (G[3] * J[0] - G[2] * J[1]);
+}
+
+static inline void maximise_in_cell(double *control, double *F, double *on_edge,
+                                    const double *root_f, const double *w, const double *x,
+                                    const double *w_table, const double *x_table, const double *eps)
 {
     for (int p = 0; p < POINTS; p++) {
-        double G[4], J[4];
-        differentiate(G, W_NODES, w, w_table + 2 * W_NODES * p);
-        differentiate(J, X_NODES, x, x_table + 2 * X_NODES * p);
-        double scale = 1 / (J[0] * J[3] - J[1] * J[2]);
-        double M[4] = {scale * (G[0] * J[3] - G[1] * J[2]), scale * (G[1] * J[0] - G[0] * J[1]),
-                       scale * (G[2] * J[3] - G[3] * J[2]), scale * (G[3] * J[0] - G[2] * J[1])};
+        double M[4];
+        gradient_at(M, p, w, x, w_table, x_table);
         maximise(control + 3 * p, F + p, on_edge + p, M, root_f + p, eps);
+    }
+}
+
+/* The same with the control of another matrix, `held`. That goes from `before` towards Dw, and
+   stops where its trace has fallen by STEEPEST_FALL. With no trace before, it starts from the
+   cell's mean. */
+static inline void maximise_limited(double *control, double *F, double *on_edge, double *held,
+                                    const double *before, const double *root_f, const double *w,
+                                    const double *x, const double *w_table, const double *x_table,
+                                    const double *eps)
+{
+    double Dw[POINTS][4], mean[4] = {0};
+    for (int p = 0; p < POINTS; p++) {
+        gradient_at(Dw[p], p, w, x, w_table, x_table);
+        for (int i = 0; i < 4; i++) mean[i] += Dw[p][i] / POINTS;
+    }
+    for (int p = 0; p < POINTS; p++) {
+        const double *M = Dw[p], *old = before + 4 * p;
+        if (!(old[0] + old[3] > 0)) old = mean;
+        double trace = old[0] + old[3], least = trace / STEEPEST_FALL, wanted = M[0] + M[3];
+        double short_by = trace > 0 && wanted < least ? (least - wanted) / (trace - wanted) : 0;
+        double *A = control + 3 * p, rest[4];
+        for (int i = 0; i < 4; i++) {
+            rest[i] = short_by * (M[i] - old[i]);
+            held[4 * p + i] = M[i] - rest[i];
+        }
+        maximise(A, F + p, on_edge + p, held + 4 * p, root_f + p, eps);
+        F[p] -= A[0] * rest[0] + A[1] * (rest[1] + rest[2]) + A[2] * rest[3];
     }
 }

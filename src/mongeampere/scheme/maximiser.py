@@ -1,5 +1,8 @@
 """F(Dw) and the control that attains it, at the quadrature points."""
 
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 import firedrake as fd
@@ -13,6 +16,7 @@ from mongeampere.base.timing import phase
 from mongeampere.mesh.quadrature import Rule
 
 _SOURCE = Path(__file__).with_suffix(".c").read_text()
+_STEEPEST_FALL = 3  # of the trace, from one limited update to the next
 
 
 class Maximiser:
@@ -31,19 +35,37 @@ class Maximiser:
             "POINTS": len(rule.points),
             "W_NODES": w_table.shape[1],
             "X_NODES": x_table.shape[1],
+            "STEEPEST_FALL": _STEEPEST_FALL,
         }
         header = "".join(f"#define {name} {size}\n" for name, size in sizes.items())
-        self._kernel = CellKernel(
-            header + _SOURCE,
-            "maximise_in_cell",
-            outputs=(control, self.F, self.on_edge),
-            inputs=(root_f, w, x),
-            tables=(w_table, x_table),
-        )
+        self._rule, self._outputs = rule, (control, self.F, self.on_edge)
+        self._inputs = root_f, w, x
+        self._compiled = partial(CellKernel, header + _SOURCE, tables=(w_table, x_table))
+        self._kernel: Callable[[float, Subset | None], None]
+        self._kernel = self._compiled("maximise_in_cell", self._outputs, self._inputs)
 
     @phase("maximiser")
     def update(self, eps: float, subset: Subset | None = None) -> None:
         self._kernel(eps, subset)
+
+    @contextmanager
+    def limited(self) -> Iterator[None]:
+        """In this block the control lags behind wherever the trace of Dw falls steeply.
+
+        F is then the value for that control, and no longer the maximum.
+        """
+        before, held = self._rule.function(4), self._rule.function(4)
+        kernel = self._compiled("maximise_limited", (*self._outputs, held), (before, *self._inputs))
+
+        def update(eps: float, subset: Subset | None) -> None:
+            kernel(eps, subset)
+            before.dat.data_wo[:] = held.dat.data_ro
+
+        exact, self._kernel = self._kernel, update
+        try:
+            yield
+        finally:
+            self._kernel = exact
 
     def slope_in_root_f(self) -> Array:
         """∂F/∂√f = 2 γ(A) √(det A)"""

@@ -62,6 +62,8 @@ class Potential:
         self._ksp = ksp = PETSc.KSP().create(self._grid.comm)
         ksp.setOperators(self._laplacian.matrix)
         preset = presets.POISSON_MULTIGRID if self._multigrid else presets.LU
+        if self._grid.is_stretched:
+            preset = preset | presets.WITHOUT_PIVOTING
         if self._multigrid and ksp.comm.size > 1:
             preset = presets.with_redundant_coarsest(preset)
         with options_for(ksp, preset, UserOptions()):

@@ -8,7 +8,6 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import firedrake as fd
-import numpy as np
 from firedrake.petsc import PETSc
 
 from mongeampere.backend import assembly
@@ -97,8 +96,7 @@ class Residual:
     def _cell_shapes(self) -> Array:
         """Return Σ e eᵀ over the edges of each quadrature point's cell, scaled to trace 6."""
         grid = self._jacobian.grid
-        x, y = (grid.corners - np.roll(grid.corners, 1, axis=1)).T
-        xx, _, yy = entries = np.array([x * x, x * y, y * y]).sum(axis=1)
+        xx, _, yy = entries = grid.edge_moments
         shapes = (6 * entries / (xx + yy)).T[:, None].repeat(len(grid.rule.points), axis=1)
         return grid.rule.in_storage_order(shapes)
 

@@ -38,6 +38,7 @@ class System:
         #: By ε: the last solutions of this equation, and those of the one that was posed before.
         self.solved: dict[float, Guess] = {}
         self.guesses: dict[float, Guess] = {}
+        self._from_other: Interpolation | None = None
 
     def pose(self, equation: Equation) -> None:
         """Take other data, and keep the matrices if they fit. Earlier states are then void."""
@@ -52,6 +53,16 @@ class System:
         self.equation, self.guesses, self.solved = equation, self.solved or self.guesses, {}
         for other in filter(None, (self.below, built.get("_linear"))):
             other.pose(equation)
+
+    @property
+    def has_thin_layers(self) -> bool:
+        """Tell whether the cells may follow layers in which ∇u grows without bound."""
+        return self.grid.is_stretched and not self.equation.is_oblique
+
+    @property
+    def suits_exact_steps(self) -> bool:
+        """Tell whether Newton's method does best without a shift, once it is near."""
+        return self.grid.is_stretched and self.equation.is_policy_iteration
 
     def remember(self, eps: float, guess: Guess) -> None:
         """Keep a solution for the next equation; so few that a study's many ε cost no memory."""
@@ -73,7 +84,9 @@ class System:
             return function
         if grid is self.grid.coarser:
             return self._from_below(function)
-        return interpolation(grid, self.grid)(function)
+        if self._from_other is None or self._from_other.coarse is not grid:
+            self._from_other = interpolation(grid, self.grid)
+        return self._from_other(function)
 
     @cached_property
     def _linear(self) -> System:
