@@ -124,6 +124,7 @@ class StretchedMeshes(UniformMeshes):
         """Solve on about so many vertices. If Mmg or Newton's method fails, cells get rounder."""
         metric = self._quantity.wanted_metric(state)
         metric = metric.scaled(2 * vertices / metric.cells)
+        state.system.forget_factors()
         PETSc.garbage_cleanup(state.grid.comm)
         for power in _STRETCHES:
             try:

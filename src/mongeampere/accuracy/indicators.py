@@ -16,6 +16,8 @@ from mongeampere.mesh.quadrature import Rule
 from mongeampere.newton.state import State
 from mongeampere.scheme import constants, forms
 
+_FOR_ROUGH_F = 1.5  # with cubics, the mass that was spread can make all of the error
+
 
 @dataclass(frozen=True)
 class Indicators:
@@ -83,14 +85,15 @@ def mean_control(state: State) -> Array:
 
 def local_errors(state: State) -> Array:
     """Return the root of ∫_T (w − ∇u_h)ᵀ A (w − ∇u_h), which no map of determinant 1 changes."""
-    return _mismatches(state, state.remembered(mean_control))
+    from_f = state.system.residual.right_hand_side.errors
+    return _mismatches(state, state.remembered(mean_control)) + from_f
 
 
 def errors_along_edges(state: State) -> Array:
     """Return the same with the cell's shape for A. A cell that misfits A is not overrated."""
-    return _mismatches(state, state.grid.edge_moments / (2 * math.sqrt(3) * state.grid.areas()))
+    shapes = state.grid.edge_moments / (2 * math.sqrt(3) * state.grid.areas())
+    return _mismatches(state, shapes) + _FOR_ROUGH_F * state.system.residual.right_hand_side.errors
 
 
 def _mismatches(state: State, matrices: Array) -> Array:
-    squares = np.array([1, 2, 1]) @ (matrices * state.remembered(mismatch_moments))
-    return np.sqrt(squares.clip(0)) + state.system.residual.right_hand_side.errors
+    return np.sqrt((np.array([1, 2, 1]) @ (matrices * state.remembered(mismatch_moments))).clip(0))

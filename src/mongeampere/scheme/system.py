@@ -64,6 +64,11 @@ class System:
         """Tell whether Newton's method does best without a shift, once it is near."""
         return self.grid.is_stretched and self.equation.is_policy_iteration
 
+    def forget_factors(self) -> None:
+        """Free the memory of the LU factors. A later solve would make new ones."""
+        vars(self).pop("factored_step_2", None)
+        self.jacobian.factors = None
+
     def remember(self, eps: float, guess: Guess) -> None:
         """Keep a solution for the next equation; so few that a study's many ε cost no memory."""
         self.solved = dict([*self.solved.items(), (eps, guess)][-2:])
