@@ -49,7 +49,7 @@ def solve(
         estimate: with no exact solution, estimate the error from further solves.
         probes: points (x, y) whose values go into the record.
         newton_tol: Newton stops at a step of this share of the distance from its start; by
-            default 1e-4, and on adaptive meshes 0.03, or 0.01 at degree 3.
+            default 1e-4, and on adaptive meshes 0.03.
         solver_parameters: PETSc options for Newton's method, on top of the defaults.
         start: an earlier solution on the same domain and of the same degree. For data that have
             changed little it saves most of the time, and leaves the answer as it is.

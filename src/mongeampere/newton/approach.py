@@ -1,4 +1,4 @@
-"""The first Newton steps for Dirichlet data on a stretched mesh; see docs/accuracy.md.
+"""The first Newton steps for Dirichlet data on a stretched mesh; see docs/method.md.
 
 In a layer F is nearly (f − det Dw) / tr Dw. A plain step can carry the trace past its pole at 0,
 from where it only doubles at each further step.

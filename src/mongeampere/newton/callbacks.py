@@ -80,10 +80,8 @@ class Callbacks:
     def converged(self, snes: PETSc.SNES, step: int, norms: tuple[float, float, float]) -> int:
         size, change, residual = norms
         log.debug("step %d: change %.1e, residual %.1e", step, change / (size or 1), residual)
-        last, defect = (
-            self._last_step(snes, step, change, size),
-            Defect(residual, size, self._x.size),
-        )
+        last = self._last_step(snes, step, change, size)
+        defect = Defect(residual, size, self._x.size)
         noise = self._system.residual.noise
         # Thin cells magnify the residual as much as a small ε hides it.
         eps = 1 if self._system.grid.is_stretched else self._eps
