@@ -263,7 +263,7 @@ def drawn_rows(seed: int, numbers: range) -> Rows:
 
 
 def tolerance_rows(*_: Any) -> Rows:
-    transport(source="1 + x", target="1 + y", domain="disc", tol="1%")  # loads most kernels
+    transport(source="2 + x", target="2 + y", domain="disc", tol="1%")  # loads most kernels
     for name, (tol, known) in ROUGH.items():
         yield judged(name, known(), tol=tol)
 

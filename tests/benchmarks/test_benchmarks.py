@@ -94,6 +94,9 @@ def test_transport(script):
 
     default, accurate = rows(script("transport", "drawn", "--numbers", 9, 10))
     assert float(default["estimated_error"]) >= 1 and accurate["met"] == "True"
+    smooth = "1%", lambda: import_module("maps").product("1 + x", "1", "1", "1")
+    (row,) = rows(script("transport", "tol", ROUGH={"smooth": smooth}))
+    assert row["met"] == "True"
     (row,) = rows(script("transport", "pixels", "--numbers", 1))
     assert float(row["largest"]) >= 1
 
