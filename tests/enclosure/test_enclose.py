@@ -4,6 +4,7 @@ import json
 import re
 import sys
 import zipfile
+from contextlib import closing
 from fractions import Fraction
 from pathlib import Path
 
@@ -13,8 +14,10 @@ import numpy as np
 import pytest
 from conftest import MONGEAMPERE, mpiexec, run
 
-from mongeampere import InputError, Problem, SolveError, ToleranceNotReached, enclose, verify
+from mongeampere import InputError, Problem, SolveError, ToleranceNotReached, enclose, solve, verify
 from mongeampere.enclosure import search
+from mongeampere.enclosure.cholesky import Cholesky
+from mongeampere.problem.examples import EXAMPLES
 from mongeampere.proof import file
 from mongeampere.solution.intervals import interval
 
@@ -55,6 +58,16 @@ def assert_enclosed(bounds, points, u):
         ({"f": 0, "g": "|x - 0.4 - 0.27y|"}, SQUARE, abs(SQUARE @ [1, -0.27] - 0.4), None),
         ({"f": 0, "g": "x + 2y"}, SQUARE, SQUARE @ [1, 2], "0.001%"),
         ({"f": 0, "g": 0}, SQUARE, 0, None),
+        ({"f": 0, "g": "pi"}, SQUARE, np.pi, None),
+        ({"u": "abs(x - 1/2)"}, SQUARE, abs(SQUARE[:, 0] - 0.5), None),
+        ({"u": "x^pi + y^2"}, SQUARE, SQUARE[:, 0] ** np.pi + SQUARE[:, 1] ** 2, None),
+        pytest.param(
+            {"f": "1/(1.01 - x^2 - y^2)^2", "g": 0, "domain": "disc"},
+            DISC,
+            (np.sqrt(0.01) - np.sqrt(1.01 - RADII**2)) / np.sqrt(1.01),
+            "10%",
+            marks=slow,
+        ),
         (
             {"f": "if(x^2 + y^2 < 1/4, 5, 1)", "g": 0, "domain": "disc"},
             DISC,
@@ -127,7 +140,10 @@ def test_nothing_is_reported_unless_the_check_passes(monkeypatch):
         ({"f": None, "g": None, "u": "x^2 + y^2 + 0.01 sqrt((x - 0.5)^2)"}, "needs a bounded f"),
         ({"f": "1 + u^2"}, "depends on u"),
         ({"f": "1/hypot(x - 0.3, y)", "domain": "disc"}, r"needs a bounded f.* near \(0.3"),
-        ({"f": "1/sqrt(x)"}, "needs a bounded f"),
+        ({"f": "1/sqrt(x)"}, "needs a bounded f, and it is unbounded"),
+        ({"f": "1 - log(x)"}, "needs a bounded f, and it is unbounded"),
+        ({"f": None, "g": None, "u": EXAMPLES["ex4"]}, "bounded f.* terms cancel"),
+        ({"f": "1 + " + "1e-999 * " * 5 + "x"}, "over 4,300 digits"),
         ({"g": "-x^2"}, "not convex along the side"),
         ({"domain": {"polygon": [[1, 0], [0, 1], [-1, 0], [0, -1]], "corners": "none"}}, "curved"),
     ],
@@ -135,6 +151,32 @@ def test_nothing_is_reported_unless_the_check_passes(monkeypatch):
 def test_what_cannot_be_proved_is_refused_by_name(given, cause):
     with pytest.raises(InputError, match=cause):
         enclose(Problem(**{"f": 1, "g": 0, **given}))
+
+
+@pytest.mark.parametrize(
+    ("given", "advice", "cured"),
+    [
+        ({"f": "1/sqrt(x)"}, r"min\(f, 1e4\)", {"f": "min(1/sqrt(x), 1e4)"}),
+        pytest.param({"f": "sin(x)/x"}, r"min\(f, 2\)", {"f": "min(sin(x)/x, 2)"}, marks=slow),
+        ({"g": "x log(x)"}, r"if\(x > 1e-9, x log", {"g": "if(x > 1e-9, x log(x), 0)"}),
+    ],
+)
+def test_the_cure_for_data_without_a_bound(given, advice, cured):
+    with pytest.raises(InputError, match=advice):
+        enclose(Problem(**{"f": 1, "g": 0, **given}))
+    problem = Problem(**{"f": 1, "g": 0, **cured})
+    bounds, centre = enclose(problem, tol="20%"), [(0.5, 0.5)]
+    u = solve(problem, level=4).probe(centre)
+    assert bounds.lower(centre) - 0.005 < u < bounds.upper(centre) + 0.005
+
+
+def test_new_factors_follow_a_zero_pivot():
+    blocks = np.array([[[2.0, 1], [1, 2]]])
+    with closing(Cholesky(np.array([[0, 1]]), 2)) as cholesky:
+        cholesky.factor(0 * blocks)
+        assert not np.isfinite(cholesky.solve(np.ones(2))).any()
+        cholesky.factor(blocks)
+        assert cholesky.solve(np.ones(2)) == pytest.approx([1 / 3, 1 / 3])
 
 
 def test_meshes_and_functions_are_refused_by_name():
@@ -195,12 +237,22 @@ def test_verify_needs_neither_firedrake_nor_the_search(tmp_path):
         ({"inner": np.ones(4)}, "'inner' is damaged"),
         ({"statement": np.frombuffer(b'{"format": 2}', np.uint8)}, "later version"),
         ({"statement": np.frombuffer(b"[" * 10**5, np.uint8)}, "cannot read"),
+        ({"statement": np.zeros(2**23, np.uint8)}, "8 MiB of text"),
     ],
 )
 def test_a_damaged_file(changes, cause, tmp_path):
     np.savez(tmp_path / "bad.npz", **{**np.load(RELEASED), **changes})
     with pytest.raises(InputError, match=cause):
         verify(tmp_path / "bad.npz")
+
+
+@pytest.mark.parametrize("method", [zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA])
+def test_only_the_compression_that_we_write_is_read(method, tmp_path):
+    with zipfile.ZipFile(RELEASED) as old, zipfile.ZipFile(tmp_path / "p.npz", "w", method) as new:
+        for name in old.namelist():
+            new.writestr(name, old.read(name))
+    with pytest.raises(InputError, match="another method than deflate"):
+        verify(tmp_path / "p.npz")
 
 
 def test_a_file_that_is_cut_off_missing_or_too_large(tmp_path, monkeypatch):

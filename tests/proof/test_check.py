@@ -39,6 +39,11 @@ def on_the_square(**changes):
     return replace(proof, **changes)
 
 
+def long_sum(terms):
+    half = len(terms) // 2
+    return ["+", long_sum(terms[:half]), long_sum(terms[half:])] if half else str(terms[0])
+
+
 def exact(number):
     return fmpq(*float(number).as_integer_ratio())
 
@@ -207,6 +212,15 @@ def test_on_a_disc_the_conditions_hold_on_the_circle_and_not_on_the_chords():
         ({"cells": FAN[:3]}, "gap"),
         ({"cells": np.array([[0, 1, 4], [1, 2, 4], [0, 2, 3]]), "inner": [[0.6, 0.4]]}, "gap"),
         ({"cells": np.vstack([FAN, FAN[:1]])}, "overlaps"),
+        ({"cells": np.vstack([FAN[:3], FAN[:1]])}, "two cells lie on one side"),
+        ({"cells": np.array([[0, 1, 2], [0, 2, 3], [0, 1, 2], [0, 2, 3]])}, "belongs to no cell"),
+        (
+            {"cells": np.array([[0, 1, 4], [1, 2, 4], [2, 3, 4], [3, 0, 2]])},
+            "two cells lie|gap between",
+        ),
+        ({"inner": np.zeros((10**6, 2))}, "need 2000002 cells"),
+        ({"f": long_sum(range(5000))}, "8,000 different parts"),
+        ({"f": "1" * 10**4}, "9,000 characters"),
         ({"cells": np.vstack([FAN, [[0, 1, 2], [0, 2, 3]]])}, "overlaps"),
         ({"inner": np.array([[0.5, 1 + HAIR]])}, "folds over at cell 2"),
         ({"inner": np.array([[0.5, 1.0]])}, "folds over at cell 2"),
@@ -238,6 +252,7 @@ def test_a_mesh_with_a_gap_or_a_fold_and_other_flaws(changes, cause):
         [[0, 0], [0, 1], [1, 1], [1, 0]],
         [[0, 0], [4, 0], [1, 1], [0, 4]],
         [[0, 0], [1, 0], [0, 1]] * 2,
+        [[0, 10], [-6, -8], [10, 3], [-10, 3], [6, -8]],
     ],
 )
 def test_a_polygon_that_is_not_convex_and_anticlockwise(corners):

@@ -8,7 +8,7 @@ from mongeampere.backend import startup
 from mongeampere.base import cost
 from mongeampere.base.causes import for_the_user
 from mongeampere.formula import quantities
-from mongeampere.problem.settings import Tolerance, check_probes
+from mongeampere.problem.settings import Tolerance, check_probes, listed_probes
 from mongeampere.solution.enclosure import Enclosure
 
 _DEFAULT_BUDGET, _FEWEST_VERTICES, _MOST_VERTICES = 30_000, 30, 900_000
@@ -43,7 +43,8 @@ def enclose(
     from mongeampere.enclosure.statement import statement_of  # it loads SymPy
 
     data = data_of(problem)
-    statement, points = statement_of(data), check_probes(probes, data.domain.boundary)
+    statement, probes = statement_of(data), listed_probes(probes)
+    check_probes(probes, data.domain.boundary)
     tolerance = Tolerance.read("1%" if tol is None else tol)
     given = _DEFAULT_BUDGET if max_vertices is None else max_vertices
     budget = quantities.whole("max_vertices", given, _FEWEST_VERTICES, _MOST_VERTICES)
@@ -53,4 +54,4 @@ def enclose(
     from mongeampere.drivers.enclosure import enclosed
 
     with for_the_user():
-        return enclosed(statement, tolerance, budget, points, problem.title)
+        return enclosed(data, statement, tolerance, budget, probes)

@@ -27,6 +27,9 @@ class Cholesky:
         values = np.bincount(self._entry_of, blocks[:, *self._pairs].ravel())
         self._matrix.setValuesCSR(*self._pattern, values)
         self._matrix.assemble()
+        if self._ksp.pc.getFailedReason():  # after a zero pivot, MUMPS cannot use its factors again
+            self._ksp.destroy()
+            self._ksp = PETSc.KSP().create(PETSc.COMM_SELF)
         self._ksp.setOperators(self._matrix)
         with options_for(self._ksp, presets.CHOLESKY, UserOptions()):
             self._ksp.setFromOptions()

@@ -14,7 +14,7 @@ from mongeampere.proof.mesh import Mesh
 class Conditions:
     """They take the bounds on f and g from the checker's own code, so that the two agree."""
 
-    def __init__(self, mesh: Mesh, f: Formula, g: Formula, is_curved: bool) -> None:
+    def __init__(self, mesh: Mesh, f: Formula, g: Formula) -> None:
         self.mesh, self.vertices, self._all = (
             mesh,
             mesh.vertices.astype(float),
@@ -25,10 +25,13 @@ class Conditions:
         tensors = splines.cubics(self.vertices, mesh.cells, units)
         self._hessians = splines.hessians(tensors)  # shape (12, cells, 3 pieces, 3 corners, 3)
 
-        inside, along = Inside(mesh, f), Along(mesh, g)
+        inside = Inside(mesh, f)
         a, b, c = np.moveaxis(splines.pieces_of(self.vertices[mesh.cells]), 2, 0)
         self._roots = _ends(inside.roots(self._all)) * cross(a - c, b - c)[..., None]
-        self._tips = outer(mesh, inside.tips(mesh.outer_cells)).astype(float) if is_curved else None
+        self._tips = None
+        if mesh.domain.is_curved:
+            self._tips = outer(mesh, inside.tips(mesh.outer_cells)).astype(float)
+        along = Along(mesh, g)
         points, shares = along.points.astype(float), along.shares.astype(float)
         self._along = seven_numbers(tensors[:, mesh.outer_cells, mesh.outer_pieces], points, shares)
         #: The lower and the upper bounds on g; shape (2, arcs, parts, 7).

@@ -1,6 +1,6 @@
 """Meshes for a proof, each adapted to the pair of splines on the one before."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from mongeampere.geometry.metric import Metric, signed_areas, stretch_of
 from mongeampere.geometry.nearest import Nearest
 from mongeampere.geometry.outline import outline_of
 from mongeampere.proof import splines
-from mongeampere.proof.mesh import arcs_of
+from mongeampere.proof.domain import Domain as StatedDomain
 
 _FEWEST = 0.25  # cells at most double their lengths in one step, or the width would move about
 _SHORTEST = 1e7  # times the rounding of a point
@@ -29,9 +29,9 @@ class Cells(NamedTuple):
     cells: Array
 
 
-def domain_of(stated: dict[str, Any]) -> Domain:
+def coarse_mesh_of(stated: StatedDomain) -> Domain:
     """Return the domain with a coarse mesh. All of the proof's knots count as corners."""
-    boundary = Boundary.of_arcs(arcs_of(stated).astype(float))
+    boundary = Boundary.of_arcs(stated.arcs.astype(float))
     if not boundary.curved:
         return Domain(stated, boundary, *meshing.coarse_mesh(boundary))
     ring = np.arange(len(outline := boundary.sample(24)))

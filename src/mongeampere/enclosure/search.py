@@ -2,13 +2,12 @@
 
 import logging
 from collections.abc import Iterator
-from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
 from flint import ctx
 
-from mongeampere.base.errors import InputError, SolveError, format_point
+from mongeampere.base.errors import SolveError
 from mongeampere.enclosure import meshes
 from mongeampere.enclosure.conditions import Conditions
 from mongeampere.enclosure.programs import best_pair
@@ -17,10 +16,10 @@ from mongeampere.geometry.metric import Metric
 from mongeampere.geometry.remeshing import RemeshingFailed, remeshed_within
 from mongeampere.problem.settings import Tolerance
 from mongeampere.proof.check import BITS, Proved, check
+from mongeampere.proof.domain import domain_of
 from mongeampere.proof.file import NotAProof, Proof
 from mongeampere.proof.formula import Formula
 from mongeampere.proof.mesh import Mesh
-from mongeampere.proof.ranges import Unbounded
 
 log = logging.getLogger(__name__)
 
@@ -38,20 +37,26 @@ class Candidate(NamedTuple):
 
 
 class Search:
-    """It looks for a proof of the `problem`, as `statement.py` writes one."""
+    """It looks for a proof of the `problem`, as `statement.py` writes one.
 
-    def __init__(self, problem: dict[str, Any], tol: Tolerance, budget: int) -> None:
+    A constant u has no range for the tolerance to be a fraction of. `size_if_constant` then stands
+    in for it, and is 0 for any other u.
+    """
+
+    def __init__(
+        self, problem: dict[str, Any], tol: Tolerance, budget: int, size_if_constant: float
+    ) -> None:
         self._problem, self._tol, self._budget = problem, tol, budget
-        self._f, self._g = (Formula(name, problem[name]) for name in "fg")
+        self._size_if_constant = size_if_constant
+        with ctx.workprec(BITS):
+            self._domain = domain_of(problem["domain"])
+        self._f, self._g = (Formula(name, problem[name], self._domain) for name in "fg")
         #: Why it has ended before the budget, if it has.
         self.obstacles: list[str] = []
 
     def allowed(self, spread: float) -> float:
-        """Return the tolerance for a u of this range. A constant u has none to take a share of."""
-        f, g = self._problem["f"], self._problem["g"]
-        if f == "0" and isinstance(g, str) and g not in ("x", "y", "pi"):
-            spread = abs(float(Fraction(g))) or 1
-        return self._tol.of(max(spread, 0))
+        """Return the tolerance for a u whose range is at least this."""
+        return self._tol.of(spread if spread > 0 else self._size_if_constant)
 
     def best(self) -> tuple[Proof, Proved]:
         """Return the first proof within the tolerance, or else the narrowest. It is checked."""
@@ -79,14 +84,14 @@ class Search:
             return None
 
     def _candidates(self) -> Iterator[Candidate]:
-        domain = meshes.domain_of(self._problem["domain"])
+        domain = meshes.coarse_mesh_of(self._domain)
         metric, stalls = meshes.even_metric(domain), 0
         hoped = narrowest = np.inf
         vertices = float(min(_FIRST_VERTICES + len(domain.vertices), self._budget))
-        while True:
+        while True:  # the vertices grow by a factor each time, up to the budget
             try:
                 cells = self._cells(domain, metric.scaled(2 * vertices / metric.cells).subdivided())
-                conditions = self._conditions(cells, domain.boundary.curved)
+                conditions = self._conditions(cells)
                 pair = best_pair(conditions, hoped)
             except SolveError as error:
                 self.obstacles.append(str(error))
@@ -118,14 +123,9 @@ class Search:
                 log.info("%s; trying a safer mesh", error)
         return meshes.cells_of(remeshed_within(domain, metric.rounder(0), self._budget))
 
-    def _conditions(self, cells: meshes.Cells, is_curved: bool) -> Conditions:
+    def _conditions(self, cells: meshes.Cells) -> Conditions:
         try:
-            return Conditions(Mesh(self._problem["domain"], *cells), self._f, self._g, is_curved)
+            mesh = Mesh(self._domain, *cells)
         except NotAProof as error:
             raise SolveError(f"Mmg's cells are too thin: {error}") from None
-        except Unbounded as error:
-            name, place = error.args
-            raise InputError(
-                f"enclose needs a bounded {name}, and finds no bound on it near "
-                f"{format_point(place)}; cap it, such as min({name}, 1e4), or use solve"
-            ) from None
+        return Conditions(mesh, self._f, self._g)

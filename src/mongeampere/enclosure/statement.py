@@ -3,16 +3,23 @@
 from fractions import Fraction
 from typing import Any
 
+import numpy as np
+
+from mongeampere.base.arrays import FORMULA_ROUNDING
 from mongeampere.base.errors import InputError, located
 from mongeampere.formula import exact
 from mongeampere.geometry.domain import Domain
+from mongeampere.geometry.outline import distinct_vertices
 from mongeampere.problem.checks.boundary_values import NO_CONVEX_SOLUTION
 from mongeampere.problem.data import ProblemData
 from mongeampere.problem.dependent import Dependent
 from mongeampere.problem.fields import Determinant, Field, Formula
-from mongeampere.proof.mesh import MOST_CORNERS
+from mongeampere.proof.domain import MOST_CORNERS
+from mongeampere.proof.file import NotAProof
+from mongeampere.proof.steps import steps_of
 
 Point = tuple[Fraction, Fraction]
+_SAMPLES = 1000
 
 
 def statement_of(problem: ProblemData) -> dict[str, Any]:
@@ -32,7 +39,22 @@ def statement_of(problem: ProblemData) -> dict[str, Any]:
             raise InputError(
                 f"{warning.partition(', and the')[0]}, so no bounds can close; correct g"
             )
+    try:
+        steps_of("f", f), steps_of("g", g)
+    except NotAProof as error:
+        raise InputError(f"{error}; simplify it, or use solve") from None
     return {"domain": _domain(problem.domain), "f": f, "g": g}
+
+
+def size_if_constant(problem: ProblemData) -> float:
+    """Return |u|, or 1 for u = 0, if samples show f = 0 and a constant g. Otherwise return 0."""
+    assert isinstance(problem.f, Field)
+    boundary = problem.domain.boundary
+    f = problem.f.values(boundary.scatter(_SAMPLES))
+    g = problem.g.limits(boundary.sample(_SAMPLES), boundary)
+    size = float(np.abs(g).max())
+    is_constant = not f.any() and np.ptp(g) <= FORMULA_ROUNDING * size
+    return (size or 1) if is_constant else 0
 
 
 def _text(field: Field | None) -> str:
@@ -57,7 +79,8 @@ def _domain(domain: Domain) -> dict[str, Any]:
             f"enclose cannot prove bounds on {kind}; give the domain as a polygon with all its "
             "corners, a rectangle, a disc or an ellipse"
         )
-    corners = _hull([*map(_as_typed, given.get("polygon", domain.boundary.knots))])
+    vertices = distinct_vertices(np.array(given.get("polygon", domain.boundary.knots)))
+    corners = _hull([*map(_as_typed, vertices)])
     if len(corners) > MOST_CORNERS:
         raise InputError(f"enclose takes at most {MOST_CORNERS} corners; give fewer, or an ellipse")
     return {"polygon": [[*map(str, corner)] for corner in corners]}

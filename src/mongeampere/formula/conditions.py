@@ -2,7 +2,8 @@
 
 import sympy
 
-from mongeampere.formula.functions import FOLDED, Truth, Where
+from mongeampere.formula.functions import FOLDED
+from mongeampere.formula.nodes import Truth, Where
 
 SIGNS = ("<", ">", "<=", ">=")
 NAMED = {"lt": "<", "gt": ">", "le": "<=", "ge": ">="}

@@ -28,6 +28,7 @@ _FONTS = (r"\mathrm", r"\operatorname", r"\text")
 _FRACTIONS = (r"\frac", r"\dfrac", r"\tfrac")
 _CLOSING = {"(": ")", "[": "]", "{": "}"}
 _INDEX = re.compile(r"(?::,|\.\.\.,)?(\d+)(?:,:)?")
+_GRADIENTS = ("grad", "∇", r"\nabla")
 _XY = "write the coordinates as x and y"
 
 
@@ -90,7 +91,7 @@ def _refuse_ambiguous(tokens: list[Token]) -> None:
             cause = f"{text}(…) may be a coordinate or a product; {_XY}, or a product with *"
         elif re.fullmatch(r"x_?\d?", text) and text != "x":
             cause = f"{_XY}, and a power with ^"
-        elif text in ("grad", "∇", r"\nabla", "u_") or [text, ahead[0]] in (["u", "["], ["u", "."]):
+        elif text in (*_GRADIENTS, "u_") or [text, ahead[0]] in (["u", "["], ["u", "."]):
             cause = "write the derivatives of u as ux and uy"
         elif text == "u" and ahead[0] == "(" and touching:
             cause = "u(…) may be a value or a product; write u alone, or u*(…)"
@@ -100,6 +101,8 @@ def _refuse_ambiguous(tokens: list[Token]) -> None:
             cause = "1e^n is ambiguous; write 1e-3 for a power of ten, and exp(…) for one of e"
         elif text in ("‖", r"\|", "norm", "dot", "inner") or [text, *ahead] == ["|", "|", "x", "|"]:
             cause = "x is one coordinate and no vector; write the length as hypot(x, y)"
+            if set(ahead[:2]) & set(_GRADIENTS):
+                cause = "write the derivatives of u as ux and uy, and its slope as hypot(ux, uy)"
         elif text in ("lambda", "@"):
             cause = "give the expression in x and y alone"
         elif text == "else":

@@ -5,12 +5,11 @@ from collections.abc import Sequence
 import sympy
 
 from mongeampere.base.arrays import Array, Bounds
-from mongeampere.base.errors import InputError
-from mongeampere.formula.functions import JET, X, Y, evaluate, size
+from mongeampere.formula.branches import switches
+from mongeampere.formula.derivatives import derivative, second_derivative
+from mongeampere.formula.functions import JET, X, Y, evaluate
 from mongeampere.formula.intervals import bound
 from mongeampere.formula.parser import parse
-
-_MAX_DERIVATIVE_SIZE = 4000
 
 
 class Expression:
@@ -28,6 +27,10 @@ class Expression:
         """A row for each derivative, such as "x" or "x y"; "" is the formula itself."""
         return evaluate([*map(self._tree, derivatives)], *columns)
 
+    def switches(self, derivatives: Sequence[str], *columns: Array) -> Array:
+        """A row for each expression at whose zeros one of these derivatives changes its branch."""
+        return evaluate(switches(*map(self._tree, derivatives)), *columns)
+
     def bounds(self, origin: Array, matrix: Array, jet: Sequence[float] = ()) -> Bounds:
         """Over boxes in ξ, where x = origin + ξ·matrix; u, ux and uy are held at `jet`."""
         x, y = (sympy.Float(o) + a * X + b * Y for o, (a, b) in zip(origin, matrix.T, strict=True))
@@ -35,12 +38,9 @@ class Expression:
         tree = self._trees[""].xreplace({X: x, Y: y, **held})
         return lambda low, high: bound(tree, *zip(low.T, high.T, strict=True))
 
-    def _tree(self, derivative: str) -> sympy.Expr:
-        if derivative not in self._trees:
-            earlier, _, last = derivative.rpartition(" ")
-            if earlier and size(self._tree(earlier)) > _MAX_DERIVATIVE_SIZE:
-                raise InputError(
-                    "the formula is too complex to differentiate twice; give f and g alone"
-                )
-            self._trees[derivative] = self._tree(earlier).diff(sympy.Symbol(last))
-        return self._trees[derivative]
+    def _tree(self, name: str) -> sympy.Expr:
+        if name not in self._trees:
+            earlier, _, last = name.rpartition(" ")
+            differentiate = second_derivative if earlier else derivative
+            self._trees[name] = differentiate(self._tree(earlier), sympy.Symbol(last))
+        return self._trees[name]

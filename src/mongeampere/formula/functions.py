@@ -9,49 +9,13 @@ import sympy
 
 from mongeampere.base.arrays import Array
 from mongeampere.base.errors import InputError
+from mongeampere.formula import nodes
+from mongeampere.formula.nodes import Absolute, Angle, Exponential, Larger, Power, Truth, Where
 from mongeampere.formula.tokens import JET_NAMES
 
 X, Y = sympy.symbols("x y")
 JET = {name: sympy.Symbol(name) for name in JET_NAMES}
 _AT_ONCE = 2**12  # points, so that all intermediate values stay in the processor's cache
-
-
-class Where(sympy.Function):
-    """Where(c, a, b) is a where c > 0 and b elsewhere, differentiated branch by branch.
-
-    SymPy's Piecewise, Abs and Max reason about their arguments, which can take minutes, and
-    differentiate to delta functions and complex parts that have no values.
-    """
-
-    def _eval_derivative(self, symbol: sympy.Symbol) -> sympy.Expr:
-        condition, a, b = self.args
-        da, db = a.diff(symbol), b.diff(symbol)
-        return da if da == db else Where(condition, da, db)
-
-
-class Truth(sympy.Function):
-    """A condition as a value: 1 where its argument is positive, and 0 elsewhere."""
-
-    def fdiff(self, argindex: int = 1) -> sympy.Expr:
-        return sympy.S.Zero
-
-
-class Absolute(sympy.Function):
-    def fdiff(self, argindex: int = 1) -> sympy.Expr:
-        return Where(self.args[0], 1, -1)
-
-
-class Exponential(sympy.Function):
-    """SymPy's exp would split exp(x − 1000) into two factors, which overflow."""
-
-    def fdiff(self, argindex: int = 1) -> sympy.Expr:
-        return self
-
-
-class Larger(sympy.Function):
-    def _eval_derivative(self, symbol: sympy.Symbol) -> sympy.Expr:
-        a, b = self.args
-        return Where(a - b, a, b)._eval_derivative(symbol)
 
 
 def _smaller(a: sympy.Expr, b: sympy.Expr) -> sympy.Expr:
@@ -67,40 +31,43 @@ def _power(base: Any, exponent: Any) -> Any:
     return product if exponent > 0 else 1 / product
 
 
-_ELEMENTARY = ("log", "sin", "cos", "tan", "sinh", "cosh", "tanh")
-_INVERSES = ("sin", "cos", "tan", "sinh", "cosh", "tanh")
+def _angle(y: Any, x: Any) -> Any:
+    """Adding 0 turns −0 into 0, so that the angle does not depend on how a zero came about."""
+    return np.arctan2(y + 0.0, x + 0.0)
+
 
 NAMES = {"x": X, "y": Y, "pi": sympy.Float(np.pi), "e": sympy.Float(np.e)}
 UNARY: dict[str, Callable[..., sympy.Expr]] = {
-    **{name: getattr(sympy, name) for name in _ELEMENTARY},
-    **{start + name: getattr(sympy, "a" + name) for name in _INVERSES for start in ("a", "arc")},
+    **{function.__name__: function for function in nodes.DIRECT + nodes.INVERSE},
+    **{"arc" + function.__name__[1:]: function for function in nodes.INVERSE},
     "exp": Exponential,
-    "sqrt": sympy.sqrt,
-    "ln": sympy.log,
-    "log10": lambda a: sympy.log(a) / sympy.log(10),
-    "log2": lambda a: sympy.log(a) / sympy.log(2),
-    "cot": lambda a: sympy.cos(a) / sympy.sin(a),
-    "sec": lambda a: 1 / sympy.cos(a),
-    "csc": lambda a: 1 / sympy.sin(a),
-    "coth": lambda a: 1 / sympy.tanh(a),
-    "sech": lambda a: 1 / sympy.cosh(a),
-    "csch": lambda a: 1 / sympy.sinh(a),
+    "sqrt": nodes.sqrt,
+    "ln": nodes.log,
+    "log10": lambda a: nodes.log(a) / nodes.log(10),
+    "log2": lambda a: nodes.log(a) / nodes.log(2),
+    "cot": lambda a: nodes.cos(a) / nodes.sin(a),
+    "sec": lambda a: 1 / nodes.cos(a),
+    "csc": lambda a: 1 / nodes.sin(a),
+    "coth": lambda a: 1 / nodes.tanh(a),
+    "sech": lambda a: 1 / nodes.cosh(a),
+    "csch": lambda a: 1 / nodes.sinh(a),
     "abs": Absolute,
     "sign": lambda a: Where(a, 1, Where(-a, -1, 0)),
 }
 BINARY: dict[str, Callable[..., sympy.Expr]] = {
-    "atan2": sympy.atan2,
-    "hypot": lambda a, b: sympy.sqrt(a**2 + b**2),
+    "atan2": Angle,
+    "hypot": lambda a, b: nodes.sqrt(a**2 + b**2),
 }
 FOLDED: dict[str, Callable[..., sympy.Expr]] = {"max": Larger, "min": _smaller}
 
 _NUMPY: dict[Any, Callable[..., Any]] = {
-    **{getattr(sympy, name): getattr(np, name) for name in _ELEMENTARY},
-    **{getattr(sympy, "a" + name): getattr(np, "arc" + name) for name in _INVERSES},
-    sympy.atan2: np.arctan2,
+    **{function: getattr(np, function.__name__) for function in nodes.DIRECT},
+    **{function: getattr(np, "arc" + function.__name__[1:]) for function in nodes.INVERSE},
+    Angle: _angle,
     sympy.Add: lambda *terms: reduce(np.add, terms),
     sympy.Mul: lambda *factors: reduce(np.multiply, factors),
     sympy.Pow: _power,
+    Power: _power,
     Where: lambda condition, a, b: np.where(condition > 0, a, np.where(condition <= 0, b, np.nan)),
     Truth: lambda margin: np.heaviside(margin, 0),
     Exponential: np.exp,
@@ -165,3 +132,18 @@ def size(expression: sympy.Expr) -> int:
         return known[node]
 
     return count(expression)
+
+
+def distinct_nodes(*expressions: sympy.Expr) -> list[sympy.Expr]:
+    """List each subexpression once, however often it occurs."""
+    found: dict[sympy.Expr, None] = {}
+
+    def visit(node: sympy.Expr) -> None:
+        if node not in found:
+            found[node] = None
+            for argument in node.args:
+                visit(argument)
+
+    for expression in expressions:
+        visit(expression)
+    return [*found]

@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 import sympy
 
-from mongeampere.formula.functions import Absolute, Exponential, Larger, Truth, Where, program
+from mongeampere.formula import nodes
+from mongeampere.formula.functions import program
+from mongeampere.formula.nodes import Absolute, Angle, Exponential, Larger, Power, Truth, Where
 
 Interval = tuple[Any, Any]  # arrays of the lower and of the upper ends
 
@@ -80,20 +82,21 @@ _RULES: dict[Any, Callable[..., Interval]] = {
     sympy.Add: lambda *terms: (sum(t[0] for t in terms), sum(t[1] for t in terms)),
     sympy.Mul: lambda *factors: reduce(_product, factors),
     sympy.Pow: _power,
-    sympy.log: _monotone(np.log, 0),
-    sympy.sin: lambda a: _cosine((a[0] - np.pi / 2, a[1] - np.pi / 2)),
-    sympy.cos: _cosine,
-    sympy.tan: lambda a: _unless(_passes(a, np.pi / 2, np.pi), _hull(*map(np.tan, a))),
-    sympy.sinh: _monotone(np.sinh),
-    sympy.cosh: lambda a: _hull(*map(np.cosh, _absolute(a))),
-    sympy.tanh: _monotone(np.tanh),
-    sympy.asin: _monotone(np.arcsin, -1, 1),
-    sympy.acos: _monotone(np.arccos, -1, 1),
-    sympy.atan: _monotone(np.arctan),
-    sympy.asinh: _monotone(np.arcsinh),
-    sympy.acosh: _monotone(np.arccosh, 1),
-    sympy.atanh: _monotone(np.arctanh, -1, 1),
-    sympy.atan2: _angle,
+    Power: _power,
+    nodes.log: _monotone(np.log, 0),
+    nodes.sin: lambda a: _cosine((a[0] - np.pi / 2, a[1] - np.pi / 2)),
+    nodes.cos: _cosine,
+    nodes.tan: lambda a: _unless(_passes(a, np.pi / 2, np.pi), _hull(*map(np.tan, a))),
+    nodes.sinh: _monotone(np.sinh),
+    nodes.cosh: lambda a: _hull(*map(np.cosh, _absolute(a))),
+    nodes.tanh: _monotone(np.tanh),
+    nodes.asin: _monotone(np.arcsin, -1, 1),
+    nodes.acos: _monotone(np.arccos, -1, 1),
+    nodes.atan: _monotone(np.arctan),
+    nodes.asinh: _monotone(np.arcsinh),
+    nodes.acosh: _monotone(np.arccosh, 1),
+    nodes.atanh: _monotone(np.arctanh, -1, 1),
+    Angle: _angle,
     Where: _where,
     Truth: _monotone(lambda margin: np.heaviside(margin, 0)),
     Exponential: _monotone(np.exp),

@@ -12,16 +12,8 @@ import sympy
 from mongeampere.base.errors import InputError, unknown
 from mongeampere.formula import conditions
 from mongeampere.formula.dialects import words
-from mongeampere.formula.functions import (
-    BINARY,
-    FOLDED,
-    JET,
-    NAMES,
-    UNARY,
-    Truth,
-    evaluate,
-    size,
-)
+from mongeampere.formula.functions import BINARY, FOLDED, JET, NAMES, UNARY, evaluate, size
+from mongeampere.formula.nodes import Power, Truth, power
 from mongeampere.formula.tokens import FormulaError, Token
 
 MAX_LENGTH = 2000
@@ -93,11 +85,14 @@ class Parser:
     def comma_joins_digits(self, token: Token) -> bool:
         return bool(re.fullmatch(r"\d,\d", self.text[max(token.column - 2, 0) : token.column + 1]))
 
+    def limited(self, token: Token, node: sympy.Expr) -> sympy.Expr:
+        if size(node) > MAX_SIZE:
+            self.fail("the formula is too complex; simplify it", token)
+        return node
+
     def apply(self, token: Token, function: Callable[..., sympy.Expr], *args: object) -> sympy.Expr:
         """Build one node. Constants become doubles at once, so 9^9^9^9 overflows quickly."""
-        result = function(*args)
-        if size(result) > MAX_SIZE:
-            self.fail("the formula is too complex; simplify it", token)
+        result = self.limited(token, function(*args))
         if result.free_symbols or isinstance(result, Truth):
             return result
         value = float(evaluate([result], np.zeros(1), np.zeros(1))[0][0])
@@ -228,7 +223,7 @@ class Parser:
         if coefficient.is_Rational and abs(coefficient) != 1:
             # SymPy would work out every digit of the coefficient in ((x + x)^1000)^1000…
             base = sympy.Float(coefficient) * rest
-        return self.apply(caret, lambda: sympy.Pow(base, exponent, evaluate=not base.is_number))
+        return self.apply(caret, Power if base.is_number else power, base, exponent)
 
     def atom(self) -> sympy.Expr:
         token = self.next
@@ -253,8 +248,8 @@ class Parser:
                 self.fail("write this product as x*y", token)
             self.fail(unknown("name", token.text, [*self.names, *_FUNCTIONS]), token)
         if caret := self.accept("^"):  # sin^2(x)
-            exponent = self.atom()
-            if not (exponent.is_number and exponent > 0):
+            exponent = -self.atom() if self.accept("-") else self.atom()
+            if not (exponent.is_number and not exponent.is_nonpositive):
                 self.fail(f"write {token.text}(…)^n, or name the inverse function", caret)
             return self.raised(caret, self.call(token), exponent)
         return self.call(token)
@@ -317,4 +312,5 @@ class Parser:
             if text in conditions.NAMED:
                 return self.apply(name, conditions.compare, conditions.NAMED[text], *arguments)
             return self.apply(name, {**UNARY, **BINARY}[text], *arguments)
-        self.fail(_DECIMAL_COMMA if doubtful else f"write {text}({usage})", doubtful or name)
+        cure = f"write {text}({usage})"
+        self.fail(f"{cure}; or is that {_DECIMAL_COMMA}" if doubtful else cure, doubtful or name)

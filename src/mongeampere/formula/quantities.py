@@ -9,9 +9,15 @@ import numpy as np
 from mongeampere.base.errors import InputError, located
 
 MAX_LEVEL = 30
+#: Most numbers look like this, and need no parser.
+DECIMAL = re.compile(r"\s*[-+]?\d{1,30}(\.\d{0,30})?([eE][-+]?\d\d?)?\s*", re.ASCII)
 
 
 def number(value: object) -> float:
+    if isinstance(value, str) and DECIMAL.fullmatch(value):
+        return float(value) + 0.0  # as in a formula, −0 is 0
+    if isinstance(value, str) and value.strip().endswith("%"):
+        raise InputError(f"{value!r} must be a plain number here, such as 0.05 for 5%")
     if isinstance(value, str):
         from mongeampere.formula.expression import Expression
 
@@ -34,7 +40,7 @@ def positive(name: str, value: object) -> float:
 
 def whole(name: str, value: object, lowest: int, highest: int | None = None) -> int:
     with located(name):
-        if isinstance(value, str) and re.fullmatch(r"\d+[,.]\d{3}", value.strip()):
+        if isinstance(value, str) and re.fullmatch(r"\d+([,.]\d{3})+", value.strip()):
             raise InputError(f"write {value!r} without a thousands separator")
         result = number(value)
     if not result.is_integer() or not lowest <= result <= (highest or math.inf):
@@ -63,10 +69,17 @@ def spell(eps: float) -> str:
     return np.format_float_positional(eps) if eps > 1e-16 else repr(eps)
 
 
-def point(value: object) -> tuple[float, float]:
+def coordinates(value: object) -> tuple[object, object]:
+    """Return the two parts of a point, such as (0.3, 1) or "0.3, 1/2", as they were given."""
     parts = value.strip(" ()[]").split(",") if isinstance(value, str) else value
     if not isinstance(parts, list | tuple | np.ndarray) or len(parts) != 2:
-        raise InputError(
-            f"expected a point x, y, found {value!r}; write decimals with a point, not a comma"
-        )
-    return number(parts[0]), number(parts[1])
+        cure = "give two numbers, with a comma between them"
+        if isinstance(parts, list | tuple) and len(parts) > 2:
+            cure += ", and write decimals with a point, not a comma"
+        raise InputError(f"expected a point x, y, found {value!r:.80}; {cure}")
+    return parts[0], parts[1]
+
+
+def point(value: object) -> tuple[float, float]:
+    x, y = coordinates(value)
+    return number(x), number(y)

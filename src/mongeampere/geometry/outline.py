@@ -1,15 +1,35 @@
 """From a triangulation or a polygon to its outline, with the checks on the way."""
 
+import math
+
 import numpy as np
 import scipy
 
 from mongeampere.base.arrays import Array, cross, length
 from mongeampere.base.errors import InputError, format_point
+from mongeampere.geometry import rounding
 from mongeampere.geometry.boundary import STRAIGHT, turning_angles
+from mongeampere.geometry.nearest import Nearest
+
+_FOLDED_BACK = 1e-9  # radians; the sides at a sharper corner lie on each other
 
 
-def clean_triangulation(vertices: Array, triangles: Array) -> tuple[Array, Array]:
-    """Drop unused vertices and repeated cells, and turn every cell anticlockwise."""
+def distinct_vertices(loop: Array) -> Array:
+    """Of a polygon's successive vertices that coincide up to rounding, keep the first."""
+    tolerance, points = rounding.same_vertex(loop), loop.tolist()
+    kept = points[:1]
+    for point in points[1:]:
+        if math.dist(point, kept[-1]) > tolerance:
+            kept.append(point)
+    while len(kept) > 1 and math.dist(kept[-1], kept[0]) <= tolerance:
+        kept.pop()
+    return np.array(kept)
+
+
+def without_unused(vertices: Array, triangles: Array) -> tuple[Array, Array]:
+    """Drop unused vertices and repeated cells."""
+    if not len(triangles):
+        raise InputError("no cell has any area; mesh the domain again")
     low, middle, high = np.sort(triangles, axis=1).astype(np.int64).T
     order = np.lexsort([high, low * len(vertices) + middle])
     is_first = np.full(len(triangles), True)
@@ -18,12 +38,17 @@ def clean_triangulation(vertices: Array, triangles: Array) -> tuple[Array, Array
     vertices, triangles = vertices[is_used], (is_used.cumsum() - 1)[triangles[is_first]]
     if not np.isfinite(vertices).all():
         raise InputError("a vertex has no finite coordinates; mesh the domain again")
+    return vertices, triangles
+
+
+def anticlockwise(vertices: Array, triangles: Array) -> Array:
+    """Turn every cell anticlockwise."""
     a, b, c = vertices[triangles.T]
     area = cross(b - a, c - a)
     flat = np.abs(area) <= 1e-12 * length(b - a) * length(c - a)
     if flat.any():
         raise InputError(f"the cell at {format_point(a[flat][0])} has no area; mesh again")
-    return vertices, np.where(area[:, None] > 0, triangles, triangles[:, ::-1])
+    return np.where(area[:, None] > 0, triangles, triangles[:, ::-1])
 
 
 def outline_of(vertices: Array, triangles: Array) -> Array:
@@ -51,7 +76,9 @@ def outline_of(vertices: Array, triangles: Array) -> Array:
 
 def check_convex(loop: Array) -> None:
     turn = turning_angles(loop)
-    wrong = (turn < -STRAIGHT) | (turn > np.pi - 1e-9)
+    if np.abs(np.sin(turn)).max() < _FOLDED_BACK:
+        raise InputError("its vertices lie on one line, up to rounding; give it some area")
+    wrong = (turn < -STRAIGHT) | (turn > np.pi - _FOLDED_BACK)
     if wrong.any():
         raise InputError(
             f"the domain is not convex at {format_point(loop[wrong][0])}; the method needs a "
@@ -64,14 +91,11 @@ def check_convex(loop: Array) -> None:
 def match_corners(loop: Array, corners: list[list[float]]) -> Array:
     """Mark the vertices that the user named, who need not have typed all their digits."""
     spacing = length(np.roll(loop, -1, axis=0) - loop)
-    is_corner = np.zeros(len(loop), dtype=bool)
-    for corner in corners:
-        distance = length(loop - corner)
-        nearest = distance.argmin()
-        if distance[nearest] > min(spacing[nearest], spacing[nearest - 1]) / 4:
+    distances, nearest = Nearest(loop).to(np.reshape(corners, (-1, 2)))
+    for corner, distance, vertex in zip(corners, distances, nearest % len(loop), strict=True):
+        if distance > min(spacing[vertex], spacing[vertex - 1]) / 4:
             raise InputError(
                 f"the corner {format_point(corner)} is not a boundary vertex; "
-                f"the nearest is {format_point(loop[nearest])}"
+                f"the nearest is {format_point(loop[vertex])}"
             )
-        is_corner[nearest] = True
-    return is_corner
+    return np.isin(np.arange(len(loop)), nearest)

@@ -3,13 +3,30 @@
 import numpy as np
 import scipy
 
-from mongeampere.base.arrays import Array, cross, length
+from mongeampere.base.arrays import ROUNDING, Array, cross, length
 from mongeampere.geometry.boundary import STRAIGHT, turning_angles
 
 DEPTH = 3  # two points that are each rounded by δ in x and y may differ by so many δ
 _DEEPEST = 2e-4  # of the diameter; a deeper dent would show in u
 _MOST_DIGITS = 12
 _OF_AN_EDGE = 5e-4
+_OF_THE_WIDTH = 1e-6  # single precision is as coarse, and a much shorter side cannot be meshed
+
+
+def same_point(points: Array) -> float:
+    """Return the distance that rounding in doubles can put between two copies of a point."""
+    return ROUNDING * float(length(np.ptp(points, axis=0)) + np.abs(points).max())
+
+
+def width(loop: Array) -> float:
+    """Return a polygon's area over its diameter, which is about its extent across."""
+    area = abs(cross(loop - loop[0], np.roll(loop, -1, axis=0) - loop[0]).sum()) / 2
+    return float(area / length(np.ptp(loop, axis=0))) if area else 0
+
+
+def same_vertex(loop: Array) -> float:
+    """Return the distance within which two vertices of this polygon are one."""
+    return same_point(loop) + _OF_THE_WIDTH * width(loop)
 
 
 def precision(points: Array) -> float:

@@ -63,6 +63,8 @@ class Settings:
     newton_tol: float = DEFAULT_NEWTON_TOL
     solver_parameters: Mapping[str, Any] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()  # about options that have not had their effect
+    #: How to change these options for a tolerance. It is empty if the problem allows none.
+    advice_on_tol: str = ""
 
     def with_warnings(self, more: Iterable[str]) -> Settings:
         return replace(self, warnings=(*self.warnings, *more))
@@ -85,17 +87,29 @@ def check_newton_tol(value: object) -> float:
     return tolerance
 
 
-def check_probes(probes: Any, boundary: Boundary) -> Array:
+def listed_probes(probes: Any) -> Sequence[Any] | Array:
+    """Return the points in a list that can be read twice. A single point will do too."""
+    if isinstance(probes, str) and probes:
+        return [probes]
+    if not isinstance(probes, Iterable):
+        raise InputError(f"probe: give a list of points, such as [(0.3, 0.2)], not {probes!r}")
+    listed = probes if isinstance(probes, Sequence | np.ndarray) else list(probes)
+    is_one_point = len(listed) == 2 and all(isinstance(each, Real) for each in listed)
+    return [listed] if is_one_point else listed
+
+
+def read_probes(probes: Any) -> Array:
+    """Return the points as the rows of an array."""
+    listed = listed_probes(probes)
+    is_table = isinstance(listed, np.ndarray) and listed.dtype == float and listed.ndim == 2
+    if is_table and np.shape(listed)[1] == 2 and np.isfinite(listed).all():
+        return np.asarray(listed)
     with located("probe"):
-        if not isinstance(probes, Iterable):
-            raise InputError(f"give a list of points, such as [(0.3, 0.2)], not {probes!r}")
-        if isinstance(probes, Sequence | np.ndarray) and len(probes) == 2:
-            probes = [probes] if all(isinstance(each, Real) for each in probes) else probes
-        is_table = isinstance(probes, np.ndarray) and probes.dtype == float and probes.ndim == 2
-        if is_table and probes.shape[1] == 2 and np.isfinite(probes).all():
-            points = probes
-        else:
-            points = np.array([quantities.point(probe) for probe in probes]).reshape(-1, 2)
+        return np.array([quantities.point(probe) for probe in listed]).reshape(-1, 2)
+
+
+def check_probes(probes: Any, boundary: Boundary) -> Array:
+    points = read_probes(probes)
     outside = ~boundary.contains(points)
     if outside.any():
         place = format_point(points[outside][0])
@@ -143,6 +157,23 @@ def check_settings(
         newton_tol=check_newton_tol(newton_tol),
         solver_parameters=dict(solver_parameters or {}),
         warnings=(_ADAPT_HAS_NO_EFFECT,) if adapt and has_tol and has_pictures else (),
+        advice_on_tol=_advice_on_tol(
+            problem,
+            eps=eps is not None,
+            degree=bool(convexify) and order > 1,
+            max_vertices=max_vertices is not None,
+            estimate=not estimate,
+        ),
+    )
+
+
+def _advice_on_tol(problem: ProblemData | TransportData, **is_in_the_way: bool) -> str:
+    if any(NO_CONVEX_SOLUTION in warning for warning in problem.warnings):
+        return ""
+    advice = "add --tol 0.1% (in Python tol='0.1%')"
+    options = [name for name, holds in is_in_the_way.items() if holds]
+    return (
+        f"{advice} and leave out the option for {' and for '.join(options)}" if options else advice
     )
 
 
@@ -171,7 +202,7 @@ def _budget(given: object, degree: int, has_tol: bool, adapt: bool) -> int | Non
     if given is None:
         return _TOL_BUDGET // degree**2 if has_tol else _ADAPT_BUDGET if adapt else None
     if not (has_tol or adapt):
-        raise InputError("max_vertices limits adaptive meshes; add adapt or tol, or set the level")
+        raise InputError("max_vertices limits adaptive meshes; add adapt or tol, or leave it out")
     return quantities.whole("max_vertices", given, 1, 10**9)
 
 
@@ -187,7 +218,6 @@ def _first_level(given: object, domain: Domain, budget: int | None, refinements:
         affordable = domain.level_with(budget + 1) - 1 - refinements
         level = max(min(domain.level_with(_FIRST_VERTICES), affordable), 0)
     if budget is not None and (needed := domain.vertex_count(level + refinements)) > budget:
-        raise InputError(
-            f"the first mesh already needs {needed} vertices; raise max_vertices or start coarser"
-        )
+        cure = "raise max_vertices" + (" or lower the level" if level else "")
+        raise InputError(f"the first mesh already needs {needed} vertices; {cure}")
     return level

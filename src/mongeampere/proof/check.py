@@ -15,9 +15,10 @@ from mongeampere.base.arrays import Array, cross
 from mongeampere.base.errors import format_point
 from mongeampere.proof import splines
 from mongeampere.proof.conditions import Along, Inside, outer, seven_numbers
+from mongeampere.proof.domain import balls, domain_of
 from mongeampere.proof.file import NotAProof, Proof
 from mongeampere.proof.formula import Formula
-from mongeampere.proof.mesh import Mesh, balls, in_the_plane
+from mongeampere.proof.mesh import Mesh, in_the_plane
 from mongeampere.proof.ranges import Unbounded
 
 BITS = 128
@@ -49,17 +50,14 @@ def below(ball: arb) -> float:
 
 def check(proof: Proof) -> Proved:
     """Return what the proof shows, or raise NotAProof at the first condition that fails."""
+    _check_counts(proof)
     with ctx.workprec(BITS):
         try:
-            f, g = (Formula(name, proof.problem[name]) for name in "fg")
-            mesh = Mesh(proof.problem["domain"], proof.positions, proof.inner, proof.cells)
+            domain = domain_of(proof.problem["domain"])
+            f, g = (Formula(name, proof.problem[name], domain) for name in "fg")
+            mesh = Mesh(domain, proof.positions, proof.inner, proof.cells)
         except (AttributeError, LookupError, TypeError, ValueError) as error:
             raise NotAProof(f"its problem cannot be read ({error})") from None
-        count = 3 * len(mesh.vertices) + mesh.edge_count
-        if not (len(proof.lower) == len(proof.upper) == count):
-            raise NotAProof(f"a spline on this mesh has {count} unknowns")
-        if len(proof.controls) != len(proof.cells):
-            raise NotAProof("each cell needs its matrices A")
         try:
             return _checked(proof, mesh, Inside(mesh, f), Along(mesh, g))
         except Unbounded as error:
@@ -73,6 +71,19 @@ def cubics_of(proof: Proof, mesh: Mesh, cells: Array) -> tuple[Array, Array]:
     unknowns = balls(np.array([proof.lower[numbers], proof.upper[numbers]]))
     v, w = splines.cubics(mesh.vertices, mesh.cells[cells], unknowns)
     return v, w
+
+
+def _check_counts(proof: Proof) -> None:
+    """Compare the arrays' lengths by Euler's formula, before any work is spent on them."""
+    vertices = len(proof.positions) + len(proof.inner)
+    cells = vertices + len(proof.inner) - 2
+    edges = vertices + cells - 1
+    if len(proof.cells) != cells:
+        raise NotAProof(f"the mesh has a gap or overlaps itself: its vertices need {cells} cells")
+    if not (len(proof.lower) == len(proof.upper) == 3 * vertices + edges):
+        raise NotAProof(f"a spline on this mesh has {3 * vertices + edges} unknowns")
+    if len(proof.controls) != cells:
+        raise NotAProof("each cell needs its matrices A")
 
 
 def _checked(proof: Proof, mesh: Mesh, inside: Inside, along: Along) -> Proved:

@@ -8,8 +8,9 @@ from flint import fmpq
 
 from mongeampere.base.arrays import Array
 from mongeampere.proof import ranges, splines
+from mongeampere.proof.domain import balls
 from mongeampere.proof.formula import Formula
-from mongeampere.proof.mesh import Mesh, balls, in_the_plane, parts_of
+from mongeampere.proof.mesh import Mesh, in_the_plane, parts_of
 
 PARTS = 4  # of each arc, on each of which g is bounded
 

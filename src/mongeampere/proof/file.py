@@ -14,6 +14,7 @@ from mongeampere.base.files import atomic
 
 FORMAT = 1
 LARGEST_BYTES = 2**28  # unpacked, which is enough for 900,000 vertices
+_LONGEST_STATEMENT = 2**23  # bytes
 _SHAPES = {
     "positions": (),
     "inner": (2,),
@@ -54,9 +55,7 @@ def write(proof: Proof, path: Path) -> None:
 def read(path: Path) -> Proof:
     """Read a file without pickle, and require finite arrays of the right types and shapes."""
     try:
-        with zipfile.ZipFile(path) as archive:
-            if sum(entry.file_size for entry in archive.infolist()) > LARGEST_BYTES:
-                raise InputError(f"{path} unpacks to over {LARGEST_BYTES >> 20} MiB, the limit")
+        _require_small(path)
         with np.load(path, allow_pickle=False) as file:
             statement = json.loads(file["statement"].tobytes())
             if statement["format"] > FORMAT:
@@ -67,6 +66,21 @@ def read(path: Path) -> Proof:
     except Exception as error:  # a damaged archive can raise nearly anything
         cause = getattr(error, "strerror", None) or error
         raise InputError(f"cannot read {path} as a proof ({cause}); `enclose` writes one") from None
+
+
+def _require_small(path: Path) -> None:
+    """Judge by the archive's list of contents. Only deflate is sure to unpack no more than that."""
+    if path.exists() and not path.is_file():
+        raise ValueError("it is no plain file")
+    with zipfile.ZipFile(path) as archive:
+        entries = archive.infolist()
+    if not {entry.compress_type for entry in entries} <= {zipfile.ZIP_DEFLATED, zipfile.ZIP_STORED}:
+        raise ValueError("it is packed with another method than deflate")
+    if sum(entry.file_size for entry in entries) > LARGEST_BYTES:
+        raise InputError(f"{path} unpacks to over {LARGEST_BYTES >> 20} MiB, the limit")
+    stated = sum(entry.file_size for entry in entries if entry.filename.startswith("statement"))
+    if stated > _LONGEST_STATEMENT:
+        raise InputError(f"{path} states over {_LONGEST_STATEMENT >> 20} MiB of text, the limit")
 
 
 def _array(file: Any, name: str) -> Array:

@@ -1,120 +1,144 @@
-"""A formula of a proof: its text, and its bounds over a piece.
+"""The bounds on a formula over a piece.
 
-It is a tree of lists, such as ["+", "1/2", ["^", "x", "2"]]. The leaves are "x", "y", "pi" and
-exact fractions. ["if", c, a, b] is a where c > 0, and b elsewhere.
+They are affine, from `ranges.py`, wherever all parts of the formula are bounded. Where one is not,
+they are constant, from `limits.py`.
 """
 
-import re
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cached_property
 from itertools import combinations
 from typing import Any
 
-from flint import arb, fmpq
+from flint import arb, fmpq_mpoly
 
 from mongeampere.base.arrays import Array
-from mongeampere.proof import ranges
-from mongeampere.proof.file import NotAProof
-from mongeampere.proof.ranges import FUNCTIONS, Range, Unbounded
+from mongeampere.proof import limits, ranges
+from mongeampere.proof.domain import POLYNOMIALS, Domain
+from mongeampere.proof.limits import Interval
+from mongeampere.proof.ranges import Range, Unbounded
+from mongeampere.proof.steps import Step, Tree, steps_of
 
-Tree = Any
-_ARGUMENTS = {"+": 2, "*": 2, "^": 2, "max": 2, "if": 3, **dict.fromkeys(FUNCTIONS, 1)}
-_DEEPEST = 200
 _MOST_HALVINGS = 300  # of a piece on which the formula seems to be unbounded
 
 
-def fraction(text: object) -> fmpq:
-    """Read an exact number such as "-3/10"."""
-    if not (isinstance(text, str) and re.fullmatch(r"-?\d+(/[1-9]\d*)?", text, re.ASCII)):
-        raise NotAProof(f"{text!r:.40} is not a fraction")
-    return fmpq(text)
-
-
-def text_of(tree: Tree, inside: str = "+") -> str:
-    """Write the formula as `solve` would read it. `inside` is the operation around it."""
-    if isinstance(tree, str):
-        return f"({tree})" if inside != "+" and not tree.isalnum() else tree
-    name, *arguments = tree
-    if name in ("+", "*", "^"):
-        text = (" + " if name == "+" else name).join(text_of(each, name) for each in arguments)
-        return text if inside == "+" or inside + name in ("**", "*^") else f"({text})"
-    texts = [*map(text_of, arguments)]
-    return f"{name}({texts[0]}{' > 0' * (name == 'if')}{''.join(', ' + t for t in texts[1:])})"
-
-
 class Formula:
-    """It holds a tree as steps, each on the results of earlier ones, so that repeats are one."""
+    """This is the f or the g of a proof, as its `name` says."""
 
-    def __init__(self, name: str, tree: Tree) -> None:
-        self._name = name
-        self._steps: dict[tuple[Any, ...], int] = {}
-        self._add(tree)
-
-    def _add(self, tree: Tree, depth: int = 0) -> int:
-        step: tuple[Any, ...]
-        if depth > _DEEPEST:
-            raise NotAProof(f"{self._name} is nested more than {_DEEPEST} deep")
-        if isinstance(tree, str):
-            step = (tree,) if tree in ("x", "y", "pi") else ("number", fraction(tree))
-        elif _ARGUMENTS.get(tree[0]) != len(tree) - 1:
-            raise NotAProof(f"the operation {tree[0]!r:.40} is unknown")
-        elif tree[0] == "^":
-            step = ("^", self._add(tree[1], depth + 1), fraction(tree[2]))
-        else:
-            step = (tree[0], *(self._add(each, depth + 1) for each in tree[1:]))
-        return self._steps.setdefault(step, len(self._steps))
+    def __init__(self, name: str, tree: Tree, domain: Domain) -> None:
+        self._name, self._domain = name, domain
+        self._steps = steps_of(name, tree)
 
     def over(self, points: Array) -> Range:
-        """Bound it on the convex hull of these points, whose coordinates are balls."""
-        if found := self._range(points):
+        """Bound it where the convex hull of these points, which are balls, meets the domain."""
+        if found := self._ranges(points)[-1]:
             return found
         # Intervals overrate, so a quotient such as 1/(1 − x + x²) may need smaller parts.
+        if all(self._ranges(point[None])[-1] for point in points):
+            with suppress(Unbounded):
+                return self._by_parts(points, self._finite_ends)
+        if ends := self._ends_with_limits(points):
+            return ranges.between(len(points), *ends)
+        return self._by_parts(points, self._ends_with_limits)
+
+    def _by_parts(self, points: Array, ends_on: Callable[[Array], list[arb] | None]) -> Range:
+        """Halve the convex hull, and again each part on which no bounds are found."""
         parts, ends = [points], []
         for _ in range(_MOST_HALVINGS):
             for half in _halves(parts.pop()):
-                if found := self._range(half):
-                    ends += [found.low, found.high]
-                else:
+                if (found := ends_on(half)) is None:
                     parts.append(half)
+                else:
+                    ends += found
             if not parts:
                 return ranges.between(len(points), *ends)
         raise Unbounded(self._name, parts[-1][0].astype(float))
 
-    def _range(self, points: Array) -> Range | None:
+    def _finite_ends(self, points: Array) -> list[arb] | None:
+        found = self._ranges(points)[-1]
+        return [found.low, found.high] if found else None
+
+    def _ranges(self, points: Array) -> list[Range | None]:
+        """Return the range of each step, or None for one that is not known to be bounded."""
         results: list[Range | None] = []
         for step in self._steps:
             try:
-                results.append(_applied(step, results, points))
+                results.append(_range(step, [results[k] for k in step.arguments], points))
             except Unbounded:
                 results.append(None)
-        return results[-1]
+        return results
+
+    def _ends_with_limits(self, points: Array) -> list[arb] | None:
+        """Return its least and greatest value, or None if they are not finite."""
+        if self._domain.excludes(points):
+            return []
+        results: list[Interval] = []
+        for step, on_hull, on_domain in zip(
+            self._steps, self._ranges(points), self._ranges_on_the_domain, strict=True
+        ):
+            found = _interval(step, [results[k] for k in step.arguments])
+            if on_hull:
+                found = found.within(Interval(on_hull.low, on_hull.high))
+            results.append(found.within(on_domain))
+        result = results[-1]
+        if self._name == "f":  # a negative f counts as 0
+            result = result.within(limits.NOT_NEGATIVE)
+        return [*result] if result.is_bounded else None
+
+    @cached_property
+    def _ranges_on_the_domain(self) -> list[Interval]:
+        polynomials: list[fmpq_mpoly | None] = []
+        for step in self._steps:
+            polynomials.append(_polynomial(step, [polynomials[k] for k in step.arguments]))
+        return [
+            limits.WHOLE_LINE if each is None else self._domain.range_of(each)
+            for each in polynomials
+        ]
 
 
-def _applied(step: tuple[Any, ...], results: list[Range | None], points: Array) -> Range | None:
-    """Take one step. None stands for a function that is not known to be bounded."""
-    (name, *arguments), count = step, len(points)
+def _range(step: Step, given: list[Any], points: Array) -> Range | None:
+    name, count = step.name, len(points)
     if name in ("x", "y"):
         coordinates = [*points[:, "xy".index(name)]]
         return ranges.made(coordinates, *coordinates)
     if name in ("number", "pi"):
-        value = arb(*arguments) if arguments else arb.pi()
+        value = arb.pi() if name == "pi" else arb(step.number)
         return Range([value] * count, value.lower(), value.upper())
-    if name == "^":
-        return (base := results[arguments[0]]) and ranges.power(base, arguments[1])
-    given: list[Any] = [results[number] for number in arguments]
     if name == "if":
-        return _chosen(*given)
+        return ranges.chosen(*given)
     if name == "*" and any(each and each.low == each.high == 0 for each in given):
         return ranges.between(count, arb(0))
     if None in given:
         return ranges.between(count, arb(0, 2)) if name in ("sin", "atan") else None
-    if name in FUNCTIONS:
-        return FUNCTIONS[name](*given)
-    return {"+": ranges.add, "*": ranges.multiply, "max": ranges.maximum}[name](*given)
+    if name == "^":
+        return ranges.power(given[0], step.number)
+    return ranges.OPERATIONS[name](*given)
 
 
-def _chosen(condition: Range | None, a: Range | None, b: Range | None) -> Range | None:
-    if condition and (condition.low > 0 or condition.high <= 0):
-        return a if condition.low > 0 else b
-    return a and b and ranges.between(len(a.balls), a.low, a.high, b.low, b.high)
+def _interval(step: Step, given: list[Interval]) -> Interval:
+    if not given:  # the range of a leaf says all
+        return limits.WHOLE_LINE
+    if step.name == "^":
+        return limits.power(given[0], step.number)
+    return limits.OPERATIONS[step.name](*given)
+
+
+def _polynomial(step: Step, given: list[Any]) -> fmpq_mpoly | None:
+    """Return the step as a polynomial, if it is one of degree 2 at most."""
+    if step.name in ("x", "y"):
+        return POLYNOMIALS.gen("xy".index(step.name))
+    if step.name == "number":
+        return POLYNOMIALS.constant(step.number)
+    if any(each is None for each in given):
+        return None
+    degree = sum(each.total_degree() for each in given)
+    if step.name == "+":
+        return given[0] + given[1]
+    if step.name == "*" and degree <= 2:
+        return given[0] * given[1]
+    if step.name == "^" and step.number == 2 and degree == 1:
+        return given[0] ** 2
+    return None
 
 
 def _halves(points: Array) -> list[Array]:

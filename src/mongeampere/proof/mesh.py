@@ -1,46 +1,13 @@
-"""The domain and its mesh, and the check that the cells cover it without overlap.
+"""The mesh of the domain, and the check that the cells cover it without overlap.
 
-The boundary is a chain of arcs (1 − t)² P₀ + 2t(1 − t) P₁ + t² P₂, in homogeneous coordinates
-(x, y, 1): the sides of a polygon, or the quarters of an ellipse. The position k + t is on arc k.
-An arc lies in the triangle of its control points Pᵢ.
+A vertex on the boundary is given by its position: k + t is on arc k, at the parameter t.
 """
 
-from typing import Any
-
 import numpy as np
-from flint import arb
 
 from mongeampere.base.arrays import Array, cross
+from mongeampere.proof.domain import Domain, balls
 from mongeampere.proof.file import NotAProof
-from mongeampere.proof.formula import fraction
-
-MOST_CORNERS = 1000
-_QUARTER = np.array([[1, 0, 1], [1, 1, 1], [0, 2, 2]])  # of the unit circle
-_TURN = np.array([[0, 1, 0], [-1, 0, 0], [0, 0, 1]])
-
-#: It turns an array of numbers into one of balls, on which NumPy's arithmetic is Arb's.
-balls: Any = np.frompyfunc(arb, 1, 1)
-
-
-def arcs_of(domain: dict[str, Any]) -> Array:
-    """Return the control points of the boundary, anticlockwise; shape (arcs, 3, 3)."""
-    ((shape, rows),) = domain.items()
-    pairs = np.array([[arb(fraction(x)), arb(fraction(y))] for x, y in rows])
-    if shape == "ellipse":
-        (x, y), (a, b) = pairs
-        if not (a > 0 and b > 0):
-            raise NotAProof("the axes of the ellipse are not positive")
-        circle = np.array([_QUARTER @ np.linalg.matrix_power(_TURN, k) for k in range(4)])
-        return circle.astype(object) @ balls([[a, 0, 0], [0, b, 0], [x, y, 1]])
-    if shape != "polygon" or not 3 <= len(pairs) <= MOST_CORNERS:
-        raise NotAProof(f"the domain is no ellipse, and no polygon of 3 to {MOST_CORNERS} corners")
-    for side in range(len(pairs)):
-        rays = np.roll(pairs, -side, axis=0) - pairs[side]
-        if not (cross(rays[1], rays[2:]) > 0).all():
-            raise NotAProof(f"the polygon is not strictly convex and anticlockwise at side {side}")
-    starts = np.c_[pairs, balls(np.ones(len(pairs)))]
-    ends = np.roll(starts, -1, axis=0)
-    return np.stack([starts, (starts + ends) / 2, ends], axis=1)
 
 
 def parts_of(arcs: Array, start: Array, end: Array) -> Array:
@@ -64,15 +31,12 @@ class Mesh:
     piece on the boundary also takes the cap between its outer edge and the arc over that.
     """
 
-    def __init__(
-        self, domain: dict[str, Any], positions: Array, inner: Array, cells: Array
-    ) -> None:
-        self.cells = cells
+    def __init__(self, domain: Domain, positions: Array, inner: Array, cells: Array) -> None:
+        self.domain, self.cells = domain, cells
+        _require_each_vertex(cells, len(positions) + len(inner))
         #: The control points of the arc from each boundary vertex to the next.
-        self.arcs = _arcs_between(arcs_of(domain), positions)
+        self.arcs = _arcs_between(domain.arcs, positions)
         self.vertices = np.vstack([in_the_plane(self.arcs[:, 0]), balls(inner)])
-        if not (len(cells) and cells.min() >= 0 and cells.max() < len(self.vertices)):
-            raise NotAProof("the cells name vertices that are not there")
         edges = np.stack([cells, np.roll(cells, -1, axis=1)], axis=-1).reshape(-1, 2)
         self._require_anticlockwise()
         #: For each arc, its cell and the number of its piece there.
@@ -85,6 +49,13 @@ class Mesh:
         a, b, c = self.vertices[self.cells.T]
         if not (is_upright := cross(b - a, c - a) > 0).all():
             raise NotAProof(f"the mesh folds over at cell {is_upright.argmin()}")
+
+
+def _require_each_vertex(cells: Array, count: int) -> None:
+    if not (len(cells) and cells.min() >= 0 and cells.max() < count):
+        raise NotAProof("the cells name vertices that are not there")
+    if not np.bincount(cells.ravel(), minlength=count).all():
+        raise NotAProof("the mesh has a gap: a vertex belongs to no cell")
 
 
 def _arcs_between(arcs: Array, positions: Array) -> Array:

@@ -64,6 +64,13 @@ def maximum(a: Range, b: Range) -> Range:
     return made(balls, max(a.low, b.low), max(a.high, b.high))
 
 
+def chosen(condition: Range | None, a: Range | None, b: Range | None) -> Range | None:
+    """Return the range of a where the condition is positive, and b elsewhere. None is no range."""
+    if condition and (condition.low > 0 or condition.high <= 0):
+        return a if condition.low > 0 else b
+    return a and b and between(len(a.balls), a.low, a.high, b.low, b.high)
+
+
 Scalar = Callable[[arb], arb]
 
 
@@ -106,5 +113,7 @@ FUNCTIONS: dict[str, Callable[[Range], Range]] = {
     "exp": _monotone(arb.exp, arb.exp, arb.exp),
     "log": _monotone(arb.log, lambda x: 1 / x, lambda x: -1 / (x * x)),
     "atan": _monotone(arb.atan, lambda x: 1 / (1 + x * x), lambda x: -2 * x / (1 + x * x) ** 2),
+    "asinh": _monotone(arb.asinh, lambda x: (1 + x * x).rsqrt(), lambda x: -x / (1 + x * x) ** 1.5),
     "sin": _sine,
 }
+OPERATIONS: dict[str, Callable[..., Range]] = {"+": add, "*": multiply, "max": maximum, **FUNCTIONS}

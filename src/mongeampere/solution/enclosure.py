@@ -8,10 +8,16 @@ from mongeampere.base import records
 from mongeampere.base.arrays import Array
 from mongeampere.proof import file
 from mongeampere.proof.check import Proved
-from mongeampere.proof.formula import text_of
+from mongeampere.proof.steps import text_of
 from mongeampere.solution.files.formats import check_plot, check_proof
 from mongeampere.solution.intervals import summarise
 from mongeampere.solution.spline_values import SplineValues
+
+# The check does not decide whether the problem has a solution. This holds in either case.
+_WHAT_U_IS = (
+    "the solution, if there is one; "
+    "otherwise the largest convex function with det D²u ≥ max(f, 0), and u ≤ g on the boundary"
+)
 
 
 class Enclosure:
@@ -47,6 +53,7 @@ class Enclosure:
             "least_range": max(proved.spread, 0),
             "minimum": [*proved.minimum],
             "probes": self._values(probes).T.tolist(),
+            "u": _WHAT_U_IS,
             "versions": records.versions(),
         }
 

@@ -29,6 +29,7 @@ def summarise(record: Record, probes: list[str]) -> str:
         "domain": json.dumps(problem["domain"]).replace('"', ""),
         "f": problem["f"],
         "g": problem["g"],
+        "u": record["u"],
         "proved": f"lower ≤ u ≤ upper on the whole domain, with {record['vertices']:,} vertices",
         "half width": f"at most {at_most(half_width)}",
         "min u": f"in {interval(*record['minimum'])}",
