@@ -119,7 +119,7 @@ def test_a_truncated_mesh(tmp_path, disc_file):
             {"polygon": [[np.cos(k * 0.8 * np.pi), np.sin(k * 0.8 * np.pi)] for k in range(5)]},
             "crosses",
         ),
-        ({"polygon": [[0, 0], [1, 1], [2, 2]]}, "not convex"),
+        ({"polygon": [[0, 0], [1, 1], [2, 2]]}, "on one line"),
         ({"polygon": [[0, 0], [1, 1]]}, "three"),
         ("{polygon: [[0, 0], [1,5, 0], [0, 1]]}", "comma"),
         ({"rectangle": [[0, 0], [0, 1]]}, "area"),

@@ -14,6 +14,7 @@ _MAY_START_WITH_MINUS = (
     *("--f", "--g", "--u", "--source", "--target", "--floor"),
     *("--probe", "--eps", "--tol", "--solver-option"),
 )
+_MOST_ARGUMENTS = 1000  # argparse's time grows with the square of their number
 
 
 class _ShowVersion(argparse.Action):
@@ -36,7 +37,14 @@ def parse(arguments: list[str]) -> argparse.Namespace:
     ):
         add_flags(commands.add_parser(name, help=purpose, allow_abbrev=False))
     commands.add_parser("reproduce", help="run the paper's study, or your own")
-    return parser.parse_args(_attach_values(arguments))
+    others, probes = _without_probes(_attach_values(arguments))
+    if len(others) > _MOST_ARGUMENTS:
+        parser.error(f"there are over {_MOST_ARGUMENTS:,} arguments beside --probe, the limit")
+    args, unknown = parser.parse_known_args(others)
+    if unknown:  # the command's own help lists its flags
+        commands.choices[args.command].error(f"unrecognized arguments: {' '.join(unknown)}")
+    args.probe = probes
+    return args
 
 
 def _add_problem(parser: argparse.ArgumentParser, of_f: str, domains: str) -> Any:
@@ -118,3 +126,10 @@ def _attach_values(arguments: list[str]) -> list[str]:
         else:
             joined.append(word)
     return joined
+
+
+def _without_probes(arguments: list[str]) -> tuple[list[str], list[str]]:
+    """Take the probes out, since there may be too many of them for argparse."""
+    flag = "--probe="
+    others = [word for word in arguments if not word.startswith(flag)]
+    return others, [word.removeprefix(flag) for word in arguments if word.startswith(flag)]

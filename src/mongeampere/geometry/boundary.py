@@ -113,7 +113,8 @@ class Boundary:
     def is_at_corner(self, points: Array) -> Array:
         if not self.is_corner.any():
             return np.zeros(len(points), dtype=bool)
-        return Nearest(self.corners).to(points)[0] <= 100 * self.rounding
+        reach = 100 * self.rounding
+        return Nearest(self.corners).to(points, reach=2 * reach)[0] <= reach
 
     def angle(self, points: Array) -> Array:
         """The angle in [0, 2π) about the centre, from the first knot. It orders the boundary."""

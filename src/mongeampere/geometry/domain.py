@@ -13,11 +13,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mongeampere.base import runtime
-from mongeampere.base.arrays import Array, cross, length
+from mongeampere.base.arrays import Array, cross
 from mongeampere.base.errors import InputError, located, unknown
 from mongeampere.base.yamlfile import known_keys, parse_yaml
 from mongeampere.formula import quantities
-from mongeampere.geometry import coarsening, meshing, outline, rounding
+from mongeampere.geometry import coarsening, limits, meshing, outline, rounding
 from mongeampere.geometry.boundary import STRAIGHT, Boundary, turning_angles
 from mongeampere.geometry.files.reading import is_mesh_name, read_mesh
 from mongeampere.geometry.meshes.given import GivenMesh
@@ -137,14 +137,22 @@ def make_domain(description: Any, folder: Path = Path()) -> Domain:
 def _points(value: object) -> list[list[float]]:
     if not isinstance(value, list | tuple | np.ndarray):
         raise InputError(f"expected a list of points [[x, y], …], found {value!r}")
+    if len(value) > limits.MOST_VERTICES:
+        raise InputError(
+            f"it has {len(value):,} points, and the limit is {limits.MOST_VERTICES:,}; "
+            "keep fewer, and add `corners: []` if they sample a smooth curve"
+        )
     return [list(quantities.point(item)) for item in value]
 
 
 def _rectangle(corners: list[list[float]], description: Any) -> Domain:
     """A row of nearly square blocks, each cut along its diagonals."""
-    if len(corners) != 2 or not np.ptp(corners, axis=0).all():
+    if len(corners) != 2 or np.equal(corners[0], corners[1]).any():
         raise InputError("give two opposite corners [[x0, y0], [x1, y1]] that enclose an area")
     (x0, y0), (x1, y1) = np.sort(np.array(corners, dtype=float), axis=0)
+    knots = np.array([[x0, y0], [x1, y0], [x1, y1], [x0, y1]])
+    limits.require_size(knots)
+    limits.require_width(knots)
     aspect = (x1 - x0) / (y1 - y0)
     nx, ny = (int(np.clip(ratio + 0.501, 1, 64)) for ratio in (aspect, 1 / aspect))
     xs, ys = np.linspace(x0, x1, nx + 1), np.linspace(y0, y1, ny + 1)
@@ -153,7 +161,6 @@ def _rectangle(corners: list[list[float]], description: Any) -> Domain:
     blocks = lower_left[:, None] + [0, 1, nx + 2, nx + 1]
     centres = np.repeat(len(grid) + np.arange(len(blocks)), 4)
     triangles = np.column_stack([blocks.ravel(), np.roll(blocks, -1, axis=1).ravel(), centres])
-    knots = np.array([[x0, y0], [x1, y0], [x1, y1], [x0, y1]])
     vertices = np.vstack([grid, grid[blocks].mean(axis=1)])
     return Domain(description, Boundary.through(knots, np.full(4, True)), vertices, triangles)
 
@@ -174,20 +181,24 @@ def _ellipse(centre: tuple[float, float], axes: tuple[float, float], description
     angles = np.arange(6) * np.pi / 3
     hexagon = np.column_stack([np.cos(angles), np.sin(angles)])
     circle = Boundary.through(hexagon, np.full(6, False))
+    limits.require_size(np.array([centre, axes]))
     knots, controls = (points * axes + centre for points in (circle.knots, circle.controls))
+    limits.require_width(knots)
     boundary = Boundary(knots, controls, circle.weights, circle.is_corner)
     return Domain(description, boundary, *meshing.fan(boundary))
 
 
 def _polygon(points: list[list[float]], rule: dict[str, Any]) -> Domain:
     loop = np.array(points).reshape(-1, 2)
-    loop = loop[length(np.roll(loop, -1, axis=0) - loop) > 0]
-    if len(loop) < 3:
-        raise InputError("give at least three different vertices")
+    if loop.any():
+        limits.require_size(loop)
+    if not loop.any() or len(loop := outline.distinct_vertices(loop)) < 3:
+        raise InputError("it has fewer than three different vertices; give at least three")
     if cross(loop - loop[0], np.roll(loop, -1, axis=0) - loop[0]).sum() < 0:
         loop = np.roll(loop[::-1], 1, axis=0)
     loop = rounding.without_dents(loop)
     outline.check_convex(loop)
+    limits.require_width(loop)
     mark, rule = _corner_rule(rule)
     boundary = Boundary.through(loop, mark(loop) if mark else turning_angles(loop) > STRAIGHT)
     return Domain({"polygon": points, **rule}, boundary, *meshing.coarse_mesh(boundary))

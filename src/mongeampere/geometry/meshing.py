@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import scipy
@@ -23,6 +23,10 @@ _LARGEST_CELL = 2.5  # radii over √(sides), so that the inside gets its share 
 _NEIGHBOURS = 8
 _MARGIN = 0.6  # inner vertices keep this many cell sizes from the boundary
 _SMOOTHINGS = 4
+_RING_SPACINGS = np.array([12, 100, 800])  # times the longest side
+_COARSEST_RING = 0.02  # radians; 3,000 equal sides need no ring
+_MOST_HALVINGS = 40  # of a side or of a box; Qhull cannot tell points apart long before
+_TOO_CLOSE = "some vertices are too close together to mesh; leave out the repeats"
 
 
 def fan(boundary: Boundary) -> Mesh:
@@ -64,8 +68,9 @@ def _size_function(knots: Array) -> Sizes:
     at_knots, tree = np.minimum(sides, np.roll(sides, 1)), Nearest(knots)
 
     def sizes(points: Array) -> Array:
-        distances, nearest = tree.to(points, _NEIGHBOURS)
-        return np.minimum((at_knots[nearest] + _GRADING * distances).min(axis=1), largest)
+        distances, nearest = tree.to(points, _NEIGHBOURS, reach=largest / _GRADING)
+        wanted = at_knots.take(nearest, mode="clip") + _GRADING * distances
+        return np.minimum(wanted.min(axis=1), largest)
 
     return sizes
 
@@ -73,13 +78,14 @@ def _size_function(knots: Array) -> Sizes:
 def _divided(shape: Boundary, sizes: Sizes) -> Array:
     """Positions along the arcs: the knots, and halves of the arcs that are too long."""
     positions = np.arange(len(shape.knots) + 1.0)
-    while True:
+    for _ in range(_MOST_HALVINGS):
         middles = (positions[1:] + positions[:-1]) / 2
         chords = length(np.diff(shape.along(positions), axis=0))
         too_long = chords > np.sqrt(2) * sizes(shape.along(middles))
         if not too_long.any():
             return positions[:-1]
         positions = np.sort(np.r_[positions, middles[too_long]])
+    raise InputError(_TOO_CLOSE)
 
 
 def _inner_points(shape: Boundary, positions: Array, sizes: Sizes) -> Array:
@@ -88,14 +94,17 @@ def _inner_points(shape: Boundary, positions: Array, sizes: Sizes) -> Array:
     edge = Nearest(shape.along(dense.ravel()))
     quarters = np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]]) / 4
     centres, width, leaves = np.zeros((1, 2)), 2 * length(shape.sample(len(positions))).max(), []
-    while len(centres):
+    for _ in range(_MOST_HALVINGS):
         centres = (centres[:, None] + width * quarters).reshape(-1, 2)
         width /= 2
-        size, distance = sizes(centres), edge.to(centres)[0]
+        size = sizes(centres)
+        distance = edge.to(centres, reach=max(width, size.max()))[0]
         inside, is_leaf = shape.gauge(centres) < 1, width < np.sqrt(2) * size
         leaves.append(centres[is_leaf & inside & (distance > _MARGIN * size)])
         centres = centres[~is_leaf & (inside | (distance < width))]
-    return np.concatenate(leaves)
+        if not len(centres):
+            return np.concatenate(leaves)
+    raise InputError(_TOO_CLOSE)
 
 
 def adjacency(count: int, triangles: Array) -> scipy.sparse.csr_array:
@@ -110,6 +119,20 @@ def _means_of_neighbours(points: Array, triangles: Array) -> Array:
     return joined @ points / joined.sum(axis=1)[:, None]
 
 
+def _rings_around(outline: Array) -> Iterator[Array]:
+    """Yield ever coarser and wider copies of an outline with many points.
+
+    Without them each far point has thousands of neighbours, and Qhull's time grows like n².
+    """
+    angles = np.arctan2(outline[:, 1], outline[:, 0])
+    outline, angles = outline[angles.argsort()], np.sort(angles)
+    longest_side = length(np.roll(outline, 1, axis=0) - outline).max()
+    for spacing in _RING_SPACINGS * longest_side:
+        if spacing < _COARSEST_RING:
+            _, one_in_each_sector = np.unique(angles // spacing, return_index=True)
+            yield (1 + 2 * spacing) * outline[one_in_each_sector]
+
+
 def delaunay(points: Array, on_boundary: int) -> Array:
     """The triangles of points that fill a round convex domain, so many of them on its boundary."""
     unit = points - points.mean(axis=0)
@@ -117,9 +140,11 @@ def delaunay(points: Array, on_boundary: int) -> Array:
     # With far points around them, Qhull does not join the points of a straight side to flat cells.
     angles = np.arange(8) * np.pi / 4 + 0.1
     far = 8 * np.column_stack([np.cos(angles), np.sin(angles)])
-    triangles = scipy.spatial.Delaunay(np.vstack([unit, far])).simplices
+    triangles = scipy.spatial.Delaunay(
+        np.vstack([unit, far, *_rings_around(unit[:on_boundary])])
+    ).simplices
     triangles = triangles[(triangles < len(points)).all(axis=1)]
     if len(triangles) != 2 * len(points) - on_boundary - 2:  # Euler's formula
-        raise InputError("some vertices are too close together to mesh; leave out the repeats")
+        raise InputError(_TOO_CLOSE)
     a, b, c = unit[triangles.T]
     return np.where(cross(b - a, c - a)[:, None] > 0, triangles, triangles[:, ::-1])

@@ -1,7 +1,7 @@
 """A problem as a plain record of checked data."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -69,5 +69,7 @@ def problem_keys(mapping: object, folder: Path, extra: tuple[str, ...] = ()) -> 
     return keys
 
 
-def read_problem_keys(path: Path) -> dict[str, Any]:
-    return problem_keys(read_yaml(path), path.parent)
+def read_problem_keys(path: Path, overridden: Collection[str] = ()) -> dict[str, Any]:
+    """Read a problem file. Keys that are `overridden` are left out, and their values not used."""
+    keys = known_keys(read_yaml(path), PROBLEM_KEYS)
+    return problem_keys({key: keys[key] for key in keys if key not in overridden}, path.parent)

@@ -1,12 +1,13 @@
 """The boundary of the domain that a user's mesh fills."""
 
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 
 from mongeampere.base.arrays import Array, cross, length
-from mongeampere.base.errors import InputError
-from mongeampere.geometry import outline, rounding
+from mongeampere.base.errors import InputError, format_point
+from mongeampere.geometry import limits, outline, rounding
 from mongeampere.geometry.boundary import Boundary
 from mongeampere.geometry.meshes import corners, tangents
 from mongeampere.geometry.meshes.given import GivenMesh
@@ -21,6 +22,7 @@ def shape_of(
     """The boundary, the vertices and the triangles. The user's rule marks a loop's corners."""
     vertices, triangles, outer = _joined(mesh)
     outline.check_convex(rounding.without_dents(vertices[outer]))
+    limits.require_width(vertices[outer])
     loop = _loop(vertices[outer], mesh)
     outline.check_convex(rounding.without_dents(loop.points))
 
@@ -34,16 +36,32 @@ def shape_of(
 
 
 def _joined(mesh: GivenMesh) -> tuple[Array, Array, Array]:
-    """Vertices, triangles and the outline. Parts that repeat each other's vertices are joined."""
-    vertices, triangles = outline.clean_triangulation(mesh.vertices, mesh.triangles)
-    try:
-        return vertices, triangles, outline.outline_of(vertices, triangles)
-    except InputError:
-        first = Nearest(vertices).to(vertices, 16)
-        same = first[0] <= _SAME_POINT * length(np.ptp(vertices, axis=0))
-        merged = np.where(same, first[1], len(vertices)).min(axis=1)
-    vertices, triangles = outline.clean_triangulation(vertices, merged[triangles])
-    return vertices, triangles, outline.outline_of(vertices, triangles)
+    """Vertices, triangles and the outline. Vertices that coincide up to rounding become one."""
+    vertices, triangles = outline.without_unused(mesh.vertices, mesh.triangles)
+    limits.require_size(vertices)
+    with suppress(InputError):
+        cells = outline.anticlockwise(vertices, triangles)
+        outer = outline.outline_of(vertices, cells)
+        if not _has_repeats(vertices, cells, outer):
+            return vertices, cells, outer
+    distances, neighbours = Nearest(vertices).to(vertices, 16)
+    is_same = distances <= _SAME_POINT * length(np.ptp(vertices, axis=0))
+    if mesh.mesh is not None and is_same[:, 1].any():  # we solve on a Firedrake mesh as it is
+        place = format_point(vertices[is_same[:, 1].argmax()])
+        raise InputError(f"two of the mesh's vertices coincide at {place}; join them")
+    merged = np.where(is_same, neighbours, len(vertices)).min(axis=1)[triangles]
+    has_collapsed = (merged == np.roll(merged, 1, axis=1)).any(axis=1)
+    vertices, triangles = outline.without_unused(vertices, merged[~has_collapsed])
+    cells = outline.anticlockwise(vertices, triangles)
+    return vertices, cells, outline.outline_of(vertices, cells)
+
+
+def _has_repeats(vertices: Array, triangles: Array, outer: Array) -> bool:
+    """Tell whether an edge has no length, or the outline passes twice through one point."""
+    a, b, c = vertices[triangles.T]
+    shortest = min(length(a - b).min(), length(b - c).min(), length(c - a).min())
+    closest = Nearest(vertices[outer]).to(vertices[outer], 2)[0][:, 1].min()
+    return bool(min(shortest, closest) <= rounding.same_point(vertices))
 
 
 def _loop(outer: Array, mesh: GivenMesh) -> corners.Loop:
