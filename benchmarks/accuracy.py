@@ -3,6 +3,7 @@
 scripts/env python benchmarks/accuracy.py [NAME…]     the problems of references.py, at --percent
 scripts/env python benchmarks/accuracy.py rough       oscillating and singular data, at --percent
 scripts/env python benchmarks/accuracy.py shapes      f = 1 on polygons from a seed, at --percent
+scripts/env python benchmarks/accuracy.py jumps       small jumps on a steep f, likewise
 scripts/env python benchmarks/accuracy.py polygons    the default solve on regular polygons
 scripts/env python benchmarks/accuracy.py overhead    what the estimate adds to the default solve
 scripts/env python benchmarks/accuracy.py drawn       problems from a seed; resumes if interrupted
@@ -136,9 +137,12 @@ def main() -> int:
         rows = [polygon_row(sides) for sides in SIDES]
     else:
         solve(Problem(f=1, g=0, domain=regular(5)), tol=0.01)  # loads the kernels, off the clock
-        if args.names == ["shapes"]:
+        if args.names in (["shapes"], ["jumps"]):
             generators = (np.random.default_rng([args.seed, k]) for k in range(*args.numbers))
-            problems = map(drawn.draw_polygon, generators)
+            problems = map(
+                drawn.draw_polygon if args.names == ["shapes"] else drawn.draw_small_jump,
+                generators,
+            )
         elif args.names == ["rough"]:
             problems = (make() for make in ROUGH)
         else:

@@ -119,6 +119,21 @@ def _radial(rng: np.random.Generator, kind: str) -> Drawn:
     return radial(f"ellipse, {kind}", f, (10 ** rng.uniform(-0.4, 0.4, 2)).round(3).tolist())
 
 
+def draw_small_jump(rng: np.random.Generator) -> Drawn:
+    """Draw a steep radial f with a jump of 0.03% to 3%, which its slope hides from samples."""
+    slope, place = rng.uniform(1, 4), rng.uniform(0.2, 0.85)
+    jump = rng.choice([-1, 1]) * 10 ** rng.uniform(-3.5, -1.5)
+    steep = rng.choice([f"exp({slope:.2f} R^2)", f"(1 + {5 * slope:.1f} R^2)^2"])
+    step = rng.choice([f"if(R < {place:.3f}, 1, 0)", f"(1 + sign({place:.3f} - R))/2"])
+    axes = (10 ** rng.uniform(-0.3, 0.3, 2)).round(3).tolist()
+    known = radial(f"ellipse, a jump of {jump:.2%}", f"{steep} (1 + {jump:.6f} {step})", axes)
+    if rng.random() < 0.75:
+        return known
+    # This factor leaves the solution as it is, but takes the way of an f that depends on u.
+    given = known.given | {"f": f"{known.given['f']} (1 + 1e-14 u)"}
+    return known._replace(name=f"{known.name}, f(u)", given=given)
+
+
 def polygon(name: str, corners: Any) -> Drawn:
     """Pose f = 1 and g = 0, which Scherk's surfaces solve."""
     given = {"f": 1, "g": 0, "domain": {"polygon": np.asarray(corners).tolist()}}

@@ -5,10 +5,15 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from firedrake import COMM_WORLD
 from scipy.integrate import cumulative_trapezoid
 
 from mongeampere import InputError, Problem, SolveError, solve
 from mongeampere.accuracy import estimate
+from mongeampere.geometry.domain import make_domain
+from mongeampere.mesh.hierarchy import Hierarchy
+from mongeampere.problem.fields import Formula
+from mongeampere.scheme.right_hand_sides.sampling import CellSamples, sampled
 
 RADII = np.sin(np.linspace(0, np.pi / 2, 20_001)) ** 2
 POINTS = RADII[:, None] * np.c_[np.cos(np.arange(len(RADII))), np.sin(np.arange(len(RADII)))]
@@ -101,3 +106,54 @@ def test_a_failed_solve_at_another_eps_is_no_error_of_zero(monkeypatch):
     monkeypatch.setattr(estimate, "solve", fail)
     record = solve(Problem(f=0, g="abs(x - 1/2)"), level=5).record
     assert record["eps_error"] == pytest.approx(record["umax"] - record["umin"], rel=0.1)
+
+
+def slopes_with_a_small_jump(place, factor):
+    """For f = exp(3r²), times the factor inside this radius."""
+    inner = (factor - 1) * np.expm1(3 * np.minimum(RADII, place) ** 2)
+    return np.sqrt((np.expm1(3 * RADII**2) + inner) / 3)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("step", "place", "factor"),
+    [
+        ("if(hypot(x, y) < 0.7, 1.007, 1)", 0.7, 1.007),
+        ("if(hypot(x, y) < 0.6, 1.005, 1)", 0.6, 1.005),
+        ("(1.003 + 0.003 (0.7 - hypot(x, y))/|0.7 - hypot(x, y)|)", 0.7, 1.006),
+        ("(1.003 + 0.003 tanh(1e9 (0.7 - hypot(x, y))))", 0.7, 1.006),
+        ("if(hypot(x, y) < 0.7, 1.007, 1) (1 + 1e-14 u)", 0.7, 1.007),
+    ],
+)
+def test_a_small_jump_on_a_steep_f(step, place, factor):
+    solution = solve(Problem(f=f"exp(3 (x^2 + y^2)) {step}", g=0, domain="disc"), tol="0.001%")
+    error = error_of(solution, slopes_with_a_small_jump(place, factor))
+    assert error <= solution.record["estimated_error"] / 1.3 <= solution.record["tol"]
+
+
+@pytest.mark.parametrize("jump", [1e-3, 1e-7])
+def test_the_mass_of_a_jump_is_found_however_small_it_is(jump):
+    """On a coarse mesh the rule alone misjudges the area of this disc by several per cent."""
+    domain = make_domain("square")
+    grid = Hierarchy(domain, 2, COMM_WORLD)[2]
+
+    def mass(text):
+        f = Formula(text)
+        samples = CellSamples(f.values, f.switches, grid, 10_000)
+        values = samples.corrected(sampled(f.values, grid, grid.rule.points))
+        return grid.areas() @ values @ grid.rule.weights
+
+    found = mass(f"1 + 9x + {jump} (hypot(x - 0.47, y - 0.52) < 0.2)") - mass("1 + 9x")
+    assert found == pytest.approx(jump * np.pi * 0.04, rel=0.003)
+
+
+def test_a_failure_at_the_largest_eps_leaves_the_whole_range_in_doubt(monkeypatch):
+    def fails_below(system, eps, *others):
+        if eps < 0.5:
+            raise SolveError("Newton did not converge")
+        return original(system, eps, *others)
+
+    original = estimate.solve
+    monkeypatch.setattr(estimate, "solve", fails_below)
+    record = solve(Problem(f=1, g=0), eps=0.5, level=3).record
+    assert record["eps_error"] >= 0.9 * (record["umax"] - record["umin"])

@@ -51,7 +51,8 @@ class UniformMeshes:
         self._earlier = earlier
         for system in filter(None, (earlier.system, earlier.finer)):
             system.pose(self._solver.equation)
-        return resumed(earlier.system, eps, self._solver.tolerance, self._solver.user)
+        state = resumed(earlier.system, eps, self._solver.tolerance, self._solver.user)
+        return None if self._solver.user.unused else state  # the first mesh checks the options
 
     def after(self, state: State, eps: float) -> State | None:
         """Solve on the next mesh, or return None if the budget is spent."""

@@ -136,13 +136,13 @@ class Estimator:
             return 0 * sizes
         is_local = state.system.suits_exact_steps and edge_share(state) < _HARDLY_ANYWHERE
         tolerance = _ONE_STEP if is_local else ROUGH
-        for step in _EPS_STEPS:
+        others = [min(state.eps / step, 0.5) for step in _EPS_STEPS]
+        for eps in (other for other in others if other != state.eps):
             with suppress(SolveError):
-                eps = min(state.eps / step, 0.5)
                 other = solve(state.system, eps, tolerance, UserOptions(), state)
                 change = self.quantity.distances(other, state)
                 has_no_rate_yet = change[0] > sizes[0] / 4
                 if has_no_rate_yet and SMALLEST_EPS < other.eps < state.eps:
                     return change + self._eps_errors(other)
-                return SAFETY * change / abs(1 - step**-0.5)
+                return SAFETY * change / abs(1 - (eps / state.eps) ** 0.5)
         return sizes

@@ -12,6 +12,7 @@ from mongeampere.geometry.locate import Locator
 from mongeampere.mesh.grid import Grid
 from mongeampere.mesh.transfer.cellwise import Cellwise
 from mongeampere.newton.state import State
+from mongeampere.problem.dependent import Dependent
 from mongeampere.problem.features.boundary import Witnesses
 from mongeampere.problem.features.spots import Spots
 from mongeampere.problem.fields import Field
@@ -74,16 +75,15 @@ def error_from_spots(missed: Spots, state: State) -> float:
     return float(_DEEPEST_CONE * max(errors))
 
 
-def error_from_lost_mass(f: Field, state: State) -> float:
+def error_from_lost_mass(f: Field | Dependent, state: State) -> float:
     """Compare the mass of det Dw with that of f; u goes with its root.
 
     At a jump or a thin ridge, two meshes can lose about the same share of it.
     """
     grid = state.grid
-    samples = CellSamples(partial(f.limits, boundary=grid.boundary), grid, f.samples // 4)
     images, points = state.gradient.dat.data_ro_with_halos.T, grid.rule.points
     (a, b, _), (c, d, _) = (grid.slopes(each, slice(None), points) for each in images)
-    means = np.nan_to_num(samples.moments.sum(axis=1), posinf=0)
+    means = np.nan_to_num(_cell_means(f, state), posinf=0)
     # Mass counts for less near the boundary, and not where f may be singular or ε takes it.
     weights = grid.areas() * (1 - grid.boundary.gauge(grid.corners.mean(axis=1)))
     is_limited = state.newton.on_edge.dat.data_ro[grid.rule.nodes].any(axis=1)
@@ -93,6 +93,15 @@ def error_from_lost_mass(f: Field, state: State) -> float:
     change = np.sqrt(mass + min(abs(mass - found), mass)) - np.sqrt(mass)
     # The factor is exact for a constant f on a disc.
     return float(np.sqrt(3 * grid.boundary.area) / (2 * np.pi) * change)
+
+
+def _cell_means(f: Field | Dependent, state: State) -> Array:
+    grid = state.grid
+    if isinstance(f, Dependent):  # it is known at the quadrature points only
+        root_f = state.system.residual.right_hand_side.root_f.dat.data_ro
+        return root_f[grid.rule.nodes] ** 2 @ grid.rule.weights
+    density = partial(f.limits, boundary=grid.boundary)
+    return CellSamples(density, f.switches, grid, f.samples // 4).moments.sum(axis=1)
 
 
 def boundary_defects(witnesses: Witnesses, state: State) -> Array:

@@ -85,14 +85,15 @@ def mean_control(state: State) -> Array:
 
 def local_errors(state: State) -> Array:
     """Return the root of ∫_T (w − ∇u_h)ᵀ A (w − ∇u_h), which no map of determinant 1 changes."""
-    from_f = state.system.residual.right_hand_side.errors
+    from_f = state.system.residual.right_hand_side.errors()
     return _mismatches(state, state.remembered(mean_control)) + from_f
 
 
 def errors_along_edges(state: State) -> Array:
     """Return the same with the cell's shape for A. A cell that misfits A is not overrated."""
     shapes = state.grid.edge_moments / (2 * math.sqrt(3) * state.grid.areas())
-    return _mismatches(state, shapes) + _FOR_ROUGH_F * state.system.residual.right_hand_side.errors
+    from_f = state.system.residual.right_hand_side.errors()
+    return _mismatches(state, shapes) + _FOR_ROUGH_F * from_f
 
 
 def _mismatches(state: State, matrices: Array) -> Array:

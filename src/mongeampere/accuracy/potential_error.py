@@ -62,7 +62,7 @@ class ErrorOfU(Quantity):
         if state.grid.is_stretched:
             at_corners = state.remembered(local_errors) * state.grid.touches_corner()
             from_mesh = from_mesh.clip(_AT_AN_INFINITE_SLOPE * parallel.maximum(comm, at_corners))
-        if isinstance(self._f, Field) and (self._f.is_quick or state.grid.is_stretched):
+        if state.grid.is_stretched or (isinstance(self._f, Field) and self._f.is_quick):
             from_mesh = np.hypot(from_mesh, SAFETY * error_from_lost_mass(self._f, state))
         return from_mesh + ROUNDING * parallel.maximum(comm, np.abs(state.u.dat.data_ro))
 

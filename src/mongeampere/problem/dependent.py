@@ -43,6 +43,10 @@ class Dependent(ABC):
         """As those of a Field, with u and its gradient held fixed."""
         return None
 
+    def switches(self, jet: Jet) -> Array:
+        """As those of a Field. A callable has no rows."""
+        return np.empty((0, len(jet.u)))
+
 
 class DependentFormula(Dependent):
     def __init__(self, text: str) -> None:
@@ -60,6 +64,9 @@ class DependentFormula(Dependent):
 
     def bounds(self, origin: Array, matrix: Array, u: float, gradient: Array) -> Bounds:
         return self._expression.bounds(origin, matrix, [u, *gradient])
+
+    def switches(self, jet: Jet) -> Array:
+        return self._expression.switches([""], *jet.columns.T)
 
 
 class DependentCallable(Dependent):

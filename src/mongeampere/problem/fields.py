@@ -50,6 +50,13 @@ class Field(ABC):
         """Return its bounds on boxes in ξ, where x = origin + ξ·matrix, or None if it has none."""
         return None
 
+    def switches(self, points: Array, of_hessian: bool = False) -> Array | None:
+        """Return a row for each function at whose zeros it changes its branch; shape (k, n).
+
+        Only a formula knows them, and any other field returns None.
+        """
+        return None
+
     def anywhere(self, condition: bool) -> bool:
         """Tell whether the condition holds on any rank that evaluates this field with us."""
         return condition
@@ -104,6 +111,9 @@ class Formula(Field):
     def bounds(self, origin: Array, matrix: Array) -> Bounds:
         return self._expression.bounds(origin, matrix)
 
+    def switches(self, points: Array, of_hessian: bool = False) -> Array:
+        return self._expression.switches(["x x", "x y", "y y"] if of_hessian else [""], *points.T)
+
 
 class Sampled(Field):
     """It wraps a callable of x and y, and takes central differences for derivatives."""
@@ -142,6 +152,9 @@ class Determinant(Field):
 
     def anywhere(self, condition: bool) -> bool:
         return self._u.anywhere(condition)
+
+    def switches(self, points: Array, of_hessian: bool = False) -> Array | None:
+        return self._u.switches(points, of_hessian=True)
 
     def values(self, points: Array) -> Array:
         xx, xy, yy = self._u.hessian(points)

@@ -36,6 +36,9 @@ class Mapped(Field):
     def bounds(self, origin: Array, matrix: Array) -> Bounds | None:
         return self._field.bounds(self._frame.to_user(origin), matrix @ self._frame.matrix)
 
+    def switches(self, points: Array, of_hessian: bool = False) -> Array | None:
+        return self._field.switches(self._frame.to_user(points), of_hessian)
+
     def anywhere(self, condition: bool) -> bool:
         return self._field.anywhere(condition)
 
@@ -55,6 +58,9 @@ class MappedDependent(Dependent):
         frame = self._frame
         placed = frame.to_user(origin), matrix @ frame.matrix
         return self._f.bounds(*placed, u, gradient @ frame.inverse)
+
+    def switches(self, jet: Jet) -> Array:
+        return self._f.switches(self._of_the_user(jet))
 
     def slopes(self, jet: Jet) -> Array:
         slopes = self._f.slopes(self._of_the_user(jet))

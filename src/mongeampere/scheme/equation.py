@@ -25,8 +25,10 @@ class RightHandSide:
 
     #: √f at the grid's quadrature points.
     root_f: fd.Function
-    #: For each cell, about the error in u from what was changed of f.
-    errors: Array | float = 0
+
+    def errors(self) -> Array | float:
+        """Return for each cell about the error in u from the way in which f is integrated."""
+        return 0
 
     def update(self, iterate: Iterate) -> None:
         """Bring `root_f` up to date."""

@@ -50,6 +50,7 @@ class Potential:
             self._solves(rhs, x)
         assert self._ksp is not None
         if self._ksp.getConvergedReason() <= 0:
+            self.close()  # MUMPS cannot use factors again that have failed
             raise SolveError(
                 "the Poisson solve failed, perhaps for lack of memory; try a lower level"
             )

@@ -10,7 +10,7 @@ from mongeampere.mesh.grid import Grid
 from mongeampere.problem.checks.density import require_density
 from mongeampere.problem.fields import Field
 from mongeampere.scheme.equation import RightHandSide
-from mongeampere.scheme.right_hand_sides.sampling import CellSamples, sampled
+from mongeampere.scheme.right_hand_sides.sampling import CellSamples, error_from_change, sampled
 
 _FAR_ABOVE, _ASIDE = 1e4, np.array([0.6, 0.8])
 
@@ -22,12 +22,17 @@ class FixedDensity(RightHandSide):
         self._f, self._grid, self.root_f = f, grid, grid.rule.function()
         values = sampled(self._checked_values, grid, grid.rule.points)
         roots = np.sqrt(values)
+        self._errors: Array | float = 0
         if grid.is_stretched:
-            samples = CellSamples(partial(f.limits, boundary=grid.boundary), grid, f.samples)
-            given, roots = roots, np.sqrt(samples.spread(values))
-            # Twice the cell's own change, since those of its neighbours add to it.
-            self.errors = 2 * grid.areas() * (np.abs(roots - given) @ grid.rule.weights)
+            samples = CellSamples(
+                partial(f.limits, boundary=grid.boundary), f.switches, grid, f.samples
+            )
+            given, roots = roots, np.sqrt(samples.spread(samples.corrected(values)))
+            self._errors = error_from_change(roots - given, grid)
         self.root_f.dat.data[grid.rule.nodes] = roots
+
+    def errors(self) -> Array | float:
+        return self._errors
 
     def _checked_values(self, points: Array) -> Array:
         """Evaluate f. A point on a pole, up to rounding, moves aside by a part of a cell."""

@@ -6,12 +6,21 @@ from mongeampere.base import parallel
 from mongeampere.base.arrays import FORMULA_ROUNDING, Array
 from mongeampere.base.errors import SolveError, format_point
 from mongeampere.mesh.grid import Grid
+from mongeampere.mesh.quadrature import barycentric, subdivided
 from mongeampere.problem.dependent import Dependent, Jet
 from mongeampere.scheme.equation import RightHandSide, Slopes
 from mongeampere.scheme.iterate import Iterate
+from mongeampere.scheme.right_hand_sides import cut_cells
+from mongeampere.scheme.right_hand_sides.sampling import error_from_change
 
 _NEARLY_ZERO = 1e-10  # of the largest f; √f has no slope at 0
 _NEARBY = 1e-3  # of the range of u
+_PARTS = 6  # along the side of a cut cell, for its true moments
+_TRIVIAL = (
+    "this is the trivial solution, on which f = 0; f decreases in u, so the problem may have other "
+    "solutions too. Look for one by fixed-point iteration from the solution for f = 1, as the "
+    "gallery does for an eigenvalue"
+)
 
 
 class DependentDensity(RightHandSide):
@@ -20,13 +29,15 @@ class DependentDensity(RightHandSide):
     def __init__(self, f: Dependent, grid: Grid) -> None:
         self._f, self._grid = f, grid
         self.root_f = grid.rule.function()
+        self._last_jet: Jet | None = None
 
     def _jet(self, iterate: Iterate) -> Jet:
         points = self._grid.quadrature_points
         return Jet(points, iterate.u if self._f.uses_u else np.zeros(len(points)), iterate.gradient)
 
     def update(self, iterate: Iterate) -> None:
-        self.root_f.dat.data_wo[:] = np.sqrt(self._f.values(self._jet(iterate)).clip(0))
+        self._last_jet = self._jet(iterate)
+        self.root_f.dat.data_wo[:] = np.sqrt(self._f.values(self._last_jet).clip(0))
 
     def slopes(self, iterate: Iterate) -> Slopes:
         root = self.root_f.dat.data_ro
@@ -35,6 +46,35 @@ class DependentDensity(RightHandSide):
         slopes = factor[:, None] * self._f.slopes(self._jet(iterate))
         slopes[~np.isfinite(slopes)] = 0
         return Slopes(slopes[:, 1:], slopes[:, 0] if self._f.uses_u else None)
+
+    def errors(self) -> Array | float:
+        if self._last_jet is None or not self._grid.is_stretched:
+            return 0
+        return self._errors_at_jumps(self._last_jet)
+
+    def _errors_at_jumps(self, solution: Jet) -> Array:
+        """Compare the quadrature rule with a finer one, on the cells where f changes its branch."""
+        grid, rule = self._grid, self._grid.rule
+        # On each cell u and ∇u are taken for affine functions, with these values at its corners.
+        at_points = solution.columns[rule.nodes, 2:]
+        at_corners = np.linalg.pinv(barycentric(rule.points)) @ at_points
+
+        def jet(cells: Array, points: Array) -> Jet:
+            values = (barycentric(points) @ at_corners[cells]).reshape(-1, 3)
+            return Jet(grid.points_in(cells, points), values[:, 0], values[:, 1:])
+
+        def roots(cells: Array, points: Array) -> Array:
+            values = np.nan_to_num(self._f.values(jet(cells, points)), posinf=0).clip(0)
+            return np.sqrt(values).reshape(len(cells), len(points))
+
+        switches = self._f.switches(jet(np.arange(grid.cells), cut_cells.LATTICE))
+        cut = np.flatnonzero(cut_cells.is_cut(switches))
+        points, weights = subdivided(rule.points, rule.weights, _PARTS)
+        moments = roots(cut, points) @ (weights[:, None] * barycentric(points))
+        missed = np.zeros(rule.nodes.shape)
+        missed[cut] = cut_cells.correction(roots(cut, rule.points), moments, rule)
+        # An f(x, y) is corrected by this, and the change counts once. Here the error stays too.
+        return 2 * error_from_change(missed, grid)
 
     def warnings(self, solution: Iterate) -> list[str]:
         jet, comm = self._jet(solution), self._grid.comm
@@ -51,6 +91,8 @@ class DependentDensity(RightHandSide):
         spread = parallel.maximum(comm, jet.u) + parallel.maximum(comm, -jet.u)
         lower = self._f.values(jet._replace(u=jet.u - _NEARBY * (spread or 1)))
         if place := self._where(lower > values - floor):
+            if parallel.maximum(comm, values) <= _NEARLY_ZERO * parallel.maximum(comm, lower):
+                return [_TRIVIAL]
             return [f"f decreases in u at {place}, so the problem may have other solutions too"]
         return []
 

@@ -20,7 +20,9 @@ def with_true_masses(density: Density, grid: Grid, blurred: float = 0) -> Array:
     if density.image:
         means = PixelMeans(density.image, grid, blurred=blurred).on_cells() / density.mass
         return grid.rule.from_cells(means) if grid.degree == 1 else _scaled_to(means, density, grid)
-    samples = CellSamples(density.values, grid, density.field.samples, density.is_searched)
+    samples = CellSamples(
+        density.values, density.field.switches, grid, density.field.samples, density.is_searched
+    )
     return _balanced(_scaled_to(samples.moments.sum(axis=1), density, grid), density, grid)
 
 

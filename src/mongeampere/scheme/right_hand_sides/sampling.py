@@ -8,6 +8,9 @@ import numpy as np
 from mongeampere.base.arrays import CANCELLATION, Array
 from mongeampere.mesh.grid import Grid
 from mongeampere.mesh.quadrature import barycentric, lattice, subdivided
+from mongeampere.scheme.right_hand_sides import cut_cells
+
+Switches = Callable[[Array], Array | None]
 
 _PROBES = 0.001 + 0.997 * lattice(3)  # just inside the cell, where the density has a value
 _MOST_PARTS = 24  # along the side of a cell
@@ -22,15 +25,27 @@ def sampled(
     return np.concatenate([np.empty(0), *runs]).reshape(-1, len(points))
 
 
+def error_from_change(change: Array, grid: Grid) -> Array:
+    """Return about what this change of √f at each cell's quadrature points does to u there."""
+    # Twice the cell's own change, since those of its neighbours add to it.
+    return 2 * grid.areas() * (np.abs(change) @ grid.rule.weights)
+
+
 class CellSamples:
     """It takes `count` samples over the grid, and with `search` four times as many on rough cells.
 
     A cell is rough if no quadratic polynomial fits its samples or their logarithms: the density
-    jumps there, or has a feature that is narrower than the cell.
+    jumps there, or has a feature that is narrower than the cell. A small jump on a slope passes
+    that test. So the cells that a formula's `switches` cut get the further samples too.
     """
 
     def __init__(
-        self, density: Callable[[Array], Array], grid: Grid, count: int, search: bool = True
+        self,
+        density: Callable[[Array], Array],
+        switches: Switches,
+        grid: Grid,
+        count: int,
+        search: bool = True,
     ) -> None:
         self._density, self._grid = density, grid
         #: The means of the density times each of a cell's hat functions.
@@ -40,7 +55,12 @@ class CellSamples:
             return
         probed = sampled(density, grid, _PROBES)
         self.is_rough = _is_rough(np.vstack([points, _PROBES]), np.hstack([found, probed]))
-        self._sample(np.flatnonzero(self.is_rough), 4 * count)
+        is_cut = _cut_cells(switches, grid)
+        if is_cut is None:  # a callable may jump anywhere
+            self._may_jump, is_searched = ~self.is_rough, self.is_rough
+        else:
+            self._may_jump, is_searched = is_cut & ~self.is_rough, is_cut | self.is_rough
+        self._sample(np.flatnonzero(is_searched), 4 * count)
 
     def _sample(self, cells: Array, count: int) -> tuple[Array, Array]:
         rule = self._grid.rule
@@ -51,6 +71,18 @@ class CellSamples:
         with np.errstate(all="ignore"):
             self.moments[cells] = found @ (weights[:, None] * barycentric(places))
         return places, found
+
+    def corrected(self, values: Array) -> Array:
+        """Return the `values` at the quadrature points, with the true moments where f may jump.
+
+        Rough cells are left to `spread`.
+        """
+        cells = self._may_jump & np.isfinite(self.moments).all(axis=1)
+        corrected = values.copy()
+        corrected[cells] += cut_cells.correction(
+            values[cells], self.moments[cells], self._grid.rule
+        )
+        return corrected.clip(0)
 
     def spread(self, values: Array) -> Array:
         """Return the `values` at the quadrature points, with each rough cell's mass spread out.
@@ -65,6 +97,16 @@ class CellSamples:
         is_spread &= grid.sums_at_vertices(grid.touches_boundary()[:, None]) == 0
         hats = barycentric(grid.rule.points).T
         return (values * (1 - is_spread @ hats) + np.where(is_spread, means, 0) @ hats).clip(0)
+
+
+def _cut_cells(switches: Switches, grid: Grid) -> Array | None:
+    """Tell for each cell whether the density changes its branch there, if that is known."""
+    runs = [np.empty(0, dtype=bool)]
+    for _, places in grid.chunks(cut_cells.LATTICE):
+        if (values := switches(places)) is None:
+            return None
+        runs.append(cut_cells.is_cut(values))
+    return np.concatenate(runs)
 
 
 def _is_rough(points: Array, values: Array) -> Array:
