@@ -11,7 +11,8 @@ is_allowed() { [[ -z $wanted || $wanted == "$1" ]]; }
 
 spare_cache() { echo "${TMPDIR:-/tmp}/mongeampere-$(id -u)"; }
 
-is_finished() { [[ -e $stack/firedrake.done ]] && has_firedrake "$stack/venv/bin/python"; }
+# The mark alone decides. A build that fails in this shell may serve jobs that are running.
+is_finished() { [[ -e $stack/firedrake.done ]]; }
 
 # find_finished ORIGIN PATTERN: sets $stack and $origin. A read-only cache will do.
 find_finished() {
@@ -54,8 +55,7 @@ open_stack() {
     { mkdir -p "$stack" && : >>"$stack/lock"; } 2>/dev/null || cannot_write "$stack"
     exec 9>>"$stack/lock"
     lock 9
-    ! is_finished || return 1
-    rm -f "$stack/firedrake.done"
+    ! is_finished
 }
 
 # Sets $refusal if conda-forge cannot serve this machine.
@@ -104,13 +104,16 @@ find_firedrake() {
     # This checkout's own venv, if it is active, cannot be its own base.
     [[ $(command -v "$python") != "$venv"/* ]] || python=$(readlink -f "$venv/bin/python")
     check_named_python
+    forget_foreign_home "$python"
     if [[ -z $wanted ]] && has_usable_firedrake; then
         base=$python origin=site
         say "using the Firedrake of $(command -v "$python")"
         return
     fi
-    hide_other_firedrakes
+    unset PYTHONPATH # or pip would take another Python's packages for installed
+    hide_other_pythons "$python"
     find_finished_stack || return 1
     base=$stack/venv/bin/python
+    require_firedrake "$base" "$stack"
     say "using the finished build in $stack"
 }

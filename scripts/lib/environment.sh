@@ -66,9 +66,7 @@ pip_install() {
 
 # install_package [PIP ARGS]
 install_package() {
-    if [[ $(cat "$venv/base" 2>/dev/null) != "$base $venv" ]] || ! has_firedrake "$venv/bin/python"; then
-        create_venv
-    fi
+    [[ $(cat "$venv/base" 2>/dev/null) == "$base $venv" ]] || create_venv
     echo "$origin" >"$venv/origin"
     pip_install adapt "$@"
     "$venv/bin/python" -m compileall -q "$checkout/src" || true
@@ -76,10 +74,23 @@ install_package() {
     echo "$base $venv" >"$venv/base"
 }
 
-# ready [EXTRA]: the stamp changes with the pins, the dependencies and the place of the checkout.
+# It changes with the pins, the dependencies and the place of the checkout.
+venv_stamp() {
+    echo "$(fingerprint "$scripts"/{pins/*.txt,lib/{firedrake.sh,conda.sh,debian.sh,petsc.mk}} "$checkout/pyproject.toml") $checkout"
+}
+
+# ready [EXTRA]
 ready() {
     [[ $(cat "$venv/ready${1:+-$1}" 2>/dev/null) == "$stamp" ]] && is_allowed "$(venv_origin)" &&
-        has_firedrake "$venv/bin/python"
+        ! has_lost_its_build
+}
+
+# Whether the user has deleted the build under the venv, which then has nothing left to lose.
+has_lost_its_build() {
+    local built
+    built=$(cat "$venv/base" 2>/dev/null) || return 1
+    built=${built%%/venv/bin/python *}
+    [[ $built == "$(cache_folder)"/* || $built == "$(spare_cache)"/* ]] && [[ ! -e $built/firedrake.done ]]
 }
 
 lock_venv() {
@@ -96,11 +107,12 @@ install_in_venv() {
 
 set_up() {
     local started=$SECONDS
+    export PYTHONSAFEPATH=1 # or a script in the working folder could take the place of a module
     lock_venv
     ready && return
     check_venv_folder
     # Left half done, an installation is not to be trusted.
-    [[ -e $venv/ready ]] || rm -f "$venv/base"
+    if [[ ! -e $venv/ready ]] || has_lost_its_build; then rm -f "$venv/base"; fi
     rm -f "$venv"/ready*
     if ! find_firedrake; then
         rm -f "$venv/base"
@@ -117,17 +129,26 @@ set_up() {
 
 # add_extra NAME
 add_extra() {
+    export PYTHONSAFEPATH=1
+    [[ $(venv_origin) == site ]] || unset PYTHONPATH
     lock_venv
     ready "$1" && return
     install_in_venv "installing the $1 tools" pip_install "$1"
     echo "$stamp" >"$venv/ready-$1"
 }
 
-prepare_for_our_stack() {
+# Fit this shell to a finished venv, and stop if that does not work in it.
+enter_venv() {
     [[ $(venv_origin) != conda ]] || hide_other_programs
     # As `configure_mpi` does for conda-forge's. Debian 13 has Open MPI 5 too.
     [[ $(venv_origin) != debian ]] || export OMPI_MCA_btl_tcp_disable_family=${OMPI_MCA_btl_tcp_disable_family:-6}
-    [[ $(venv_origin) == site ]] || hide_other_firedrakes
+    if [[ $(venv_origin) == site ]]; then
+        forget_foreign_home "$venv/bin/python"
+        require_firedrake "$venv/bin/python" "$venv"
+    else
+        hide_other_pythons "$venv/bin/python"
+        require_firedrake "$venv/bin/python" "$venv" and "$(cache_folder)"
+    fi
 }
 
 # activate [EXTRA]: an extra is one of pyproject.toml's.
@@ -137,9 +158,15 @@ activate() {
         export OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1
     fi
     export OMP_NUM_THREADS=${OMP_NUM_THREADS:-1}
-    stamp="$(fingerprint "$scripts"/{pins/*.txt,lib/{firedrake.sh,conda.sh,debian.sh,petsc.mk}} "$checkout/pyproject.toml") $checkout"
-    ready || in_subshell set_up
-    prepare_for_our_stack
+    stamp=$(venv_stamp)
+    if ! ready; then
+        # A venv that only needs an update is not replaced for failing in this shell.
+        if [[ -e $venv/ready ]] && is_allowed "$(venv_origin)" && ! has_lost_its_build; then
+            in_subshell enter_venv
+        fi
+        in_subshell set_up
+    fi
+    enter_venv
     if (($# > 0)) && ! ready "$1"; then
         in_subshell add_extra "$1"
     fi

@@ -18,20 +18,25 @@ import yaml
 
 MICROMAMBA = "micromamba ==2.9.0 0"
 CHANNEL = "conda-forge"
-#: Later files overrule earlier ones.
-CONFIG_FILES = (
-    *("/etc/conda/.condarc", "/etc/conda/condarc", "~/.config/conda/.condarc"),
-    *("~/.config/conda/condarc", "~/.conda/.condarc", "~/.conda/condarc", "~/.condarc"),
-    *("~/.mambarc", os.environ.get("CONDARC", ""), os.environ.get("MAMBARC", "")),
-)
+CONFIG_FOLDERS = ("/etc/conda", "~/.config/conda", "~/.conda")
+
+
+def config_files() -> list[Path]:
+    """List conda's config files. Later ones overrule earlier ones."""
+    files: list[Path] = []
+    for folder in (Path(name).expanduser() for name in CONFIG_FOLDERS):
+        files += [folder / ".condarc", folder / "condarc"]
+        files += sorted((folder / "condarc.d").glob("*.y*ml"))
+    named = os.environ.get("CONDARC", ""), os.environ.get("MAMBARC", "")
+    files += [Path(name).expanduser() for name in ("~/.condarc", "~/.mambarc", *named)]
+    return [path for path in files if path.is_file()]
 
 
 def user_settings() -> dict[str, Any]:
     """Merge conda's config files and the variables that overrule them."""
     settings: dict[str, Any] = {}
-    for path in (Path(name).expanduser() for name in CONFIG_FILES):
-        if path.is_file():
-            settings.update(yaml.safe_load(os.path.expandvars(path.read_text())) or {})
+    for path in config_files():
+        settings.update(yaml.safe_load(os.path.expandvars(path.read_text())) or {})
     for prefix in ("CONDA_", "MAMBA_"):
         for key in ("channel_alias", "ssl_verify"):
             settings[key] = os.environ.get(prefix + key.upper()) or settings.get(key)

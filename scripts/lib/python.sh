@@ -13,16 +13,33 @@ check_named_python() {
         die "PYTHON names $python, which is not here; give a full path, or a name like python3.11"
 }
 
-# has_firedrake PYTHON
+# has_firedrake PYTHON: if not, it says why on standard error.
 has_firedrake() {
     # A mere folder of that name has no origin.
-    "$1" -c 'import importlib.util as u; assert u.find_spec("firedrake").origin' 2>/dev/null
+    PYTHONSAFEPATH=1 "$1" -c '
+import importlib.util, sys
+found = importlib.util.find_spec("firedrake")
+sys.exit(0 if found and found.origin else "it cannot find Firedrake")'
+}
+
+# require_firedrake PYTHON FOLDER...: the folders hold finished work, which other jobs may be using.
+require_firedrake() {
+    local said
+    said=$(has_firedrake "$1" 2>&1) && return
+    die "$1 does not work in this shell: $(tail -n 1 <<<"${said:-it crashes}" | cut -c1-200)." \
+        "Nothing was changed. Check the modules that you have loaded, PYTHONPATH and LD_LIBRARY_PATH." \
+        "To start afresh, stop all jobs and delete ${*:2}"
+}
+
+# forget_foreign_home PYTHON: a site's module may have set PYTHONHOME for another Python than this.
+forget_foreign_home() {
+    [[ -z ${PYTHONHOME:-} ]] || has_firedrake "$1" 2>/dev/null || unset PYTHONHOME
 }
 
 # Whether $python has a Firedrake that we can work with. Of another one, says why not.
 has_usable_firedrake() {
     local reason="its Python is older than 3.11"
-    has_firedrake "$python" || return 1
+    has_firedrake "$python" 2>/dev/null || return 1
     if is_at_least 11 "$python"; then
         reason=$(PYTHONPATH=$checkout/src${PYTHONPATH:+:$PYTHONPATH} \
             "$python" -P -m mongeampere.backend 2>/dev/null) && return
@@ -31,14 +48,12 @@ has_usable_firedrake() {
     return 1
 }
 
-# A site's module may have put its own PETSc and Firedrake where they would come before ours.
-hide_other_firedrakes() {
-    local folder folders kept=
-    unset PETSC_DIR PETSC_ARCH
+# hide_other_pythons PYTHON: a site's modules describe their own Python, PETSc and libraries.
+hide_other_pythons() {
+    local kept
+    unset PETSC_DIR PETSC_ARCH PYTHONHOME PYTHONPLATLIBDIR PYTHONEXECUTABLE
     [[ -n ${PYTHONPATH:-} ]] || return 0
-    IFS=: read -ra folders <<<"$PYTHONPATH"
-    for folder in "${folders[@]}"; do
-        [[ -d $folder/firedrake || -d $folder/petsc4py || -d $folder/mpi4py ]] || kept+=${kept:+:}$folder
-    done
+    # If this fails, so does the next use of that Python, which then says why.
+    kept=$("$1" -I "$checkout/scripts/lib/own_pythonpath.py" "$PYTHONPATH") || return 0
     export PYTHONPATH=$kept
 }

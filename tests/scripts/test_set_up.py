@@ -257,3 +257,82 @@ def test_an_unusable_firedrake_is_turned_down(machine, tmp_path, firedrake, reas
     for command in (["solve", "--example=ex1"], ["reproduce", "--config", "examples=ex1"]):
         message = run([*MONGEAMPERE, *command], cwd=tmp_path, status=2, PYTHONPATH=site).stderr
         assert reason in message and message.count("\n") == 1
+
+
+@pytest.fixture
+def finished(machine):
+    """A copy of a finished set-up: a build in the cache, and a venv on it that has been used."""
+    stack = machine.home / ".cache/mongeampere" / machine.answer("conda_stack_name").strip()
+    venv = machine.folder / "new/venv"
+    for folder in (stack / "venv", venv):
+        run([sys.executable, "-m", "venv", "--without-pip", folder])
+        for package in ("firedrake", "numpy"):
+            (path := next(folder.glob("lib/python*/site-packages")) / package).mkdir()
+            (path / "__init__.py").write_text("print('ours')")
+    (stack / "firedrake.done").touch()
+    (venv / "origin").write_text("conda\n")
+    (venv / "base").write_text(f"{stack}/venv/bin/python {venv}\n")
+    (venv / "ready").write_text(machine.answer("venv_stamp"))
+    machine.add_conda("false")
+    return stack, venv
+
+
+def contents(*folders):
+    return {path: path.lstat().st_mtime_ns for folder in folders for path in folder.rglob("*")}
+
+
+def test_another_pythons_home_and_packages_are_left_out(machine, finished):
+    theirs, own = machine.folder / "theirs", machine.folder / "own"
+    for path in (theirs / "numpy.py", own / "mytools.py"):
+        path.parent.mkdir()
+        path.write_text(f"print('{path.parent.name}')")
+    before, command = contents(*finished), ["python", "-B", "-c", "import numpy, mytools"]
+    variables = {"PYTHONHOME": theirs, "PYTHONPATH": f"{theirs}:{own}"}
+    printed = machine.run(CHECKOUT / "scripts/env", *command, status=0, **variables)
+    assert printed.splitlines() == [
+        "ours",
+        "own",
+        f"mongeampere: leaving {theirs} out of PYTHONPATH, since it has another numpy",
+    ]
+    assert contents(*finished) == before
+
+
+@pytest.mark.parametrize("needs_an_update", [False, True])
+@pytest.mark.parametrize("origin", ["conda", "site"])
+def test_a_venv_that_fails_its_probe_is_kept(machine, finished, origin, needs_an_update):
+    _, venv = finished
+    (venv / "origin").write_text(origin)
+    if needs_an_update:
+        (venv / "ready").write_text("an earlier stamp")
+    shutil.rmtree(next(venv.glob("lib/python*/site-packages/firedrake")))
+    before = contents(*finished)
+    (line,) = machine.run(CHECKOUT / "scripts/env", "true").splitlines()
+    assert "cannot find Firedrake" in line and f"afresh, stop all jobs and delete {venv}" in line
+    assert contents(*finished) == before and not (machine.folder / "created").exists()
+
+
+def test_a_build_that_fails_its_probe_is_kept_for_other_checkouts(machine, finished):
+    stack, venv = finished
+    shutil.rmtree(venv)
+    shutil.rmtree(next(stack.glob("venv/lib/python*/site-packages/firedrake")))
+    before = contents(stack)
+    assert f"delete {stack}" in machine.run(CHECKOUT / "scripts/env", "true")
+    assert contents(stack) == before and not (machine.folder / "created").exists()
+
+
+def test_a_build_that_the_user_has_deleted_is_made_again(machine, finished):
+    shutil.rmtree(finished[0])
+    machine.run(CHECKOUT / "scripts/env", "true", MONGEAMPERE_STACK="conda")
+    assert (machine.folder / "created").exists()
+
+
+def test_a_mirror_in_condarc_d_serves_for_micromamba(tmp_path):
+    (tmp_path / ".conda/condarc.d").mkdir(parents=True)
+    (tmp_path / ".conda/condarc.d/site.yaml").write_text("channel_alias: file:///site")
+    code = (
+        "import runpy, sys; sys.modules['rattler'] = sys; script = runpy.run_path(sys.argv[1]); "
+        "print(script['channel_of'](script['user_settings']()))"
+    )
+    command = [sys.executable, "-c", code, CHECKOUT / "scripts/lib/fetch_micromamba.py"]
+    unset = dict.fromkeys(("CONDA_CHANNEL_ALIAS", "MAMBA_CHANNEL_ALIAS", "CONDARC", "MAMBARC"), "")
+    assert run(command, HOME=tmp_path, **unset).stdout == "file:///site/conda-forge\n"

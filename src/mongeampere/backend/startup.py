@@ -21,6 +21,7 @@ from mongeampere.backend import requirements
 from mongeampere.base import runtime
 from mongeampere.base.errors import InputError
 from mongeampere.base.files import has_locks, try_lock
+from mongeampere.base.plotting import load_matplotlib
 
 _CURE = (
     "activate an environment with a suitable Firedrake, or put `scripts/env` from a checkout in "
@@ -54,7 +55,8 @@ def require_firedrake_for_jobs() -> None:
     """For a process that only starts the solves. Another one tries a release that is new to us."""
     require_firedrake()
     if not requirements.is_tested():
-        trial = subprocess.run([sys.executable, "-m", __package__], capture_output=True, text=True)
+        command = [sys.executable, "-P", "-m", __package__]
+        trial = subprocess.run(command, capture_output=True, text=True)
         if trial.returncode:
             raise UnusableFiredrake(trial.stdout.strip() or "it crashes when imported")
 
@@ -94,6 +96,8 @@ def _choose_kernel_cache() -> None:
 def _import_firedrake() -> None:
     arguments, sys.argv = sys.argv, sys.argv[:1]  # it would hand our flags to PETSc
     may_hide = runtime.owns_process and requirements.is_tested()
+    if "MPLBACKEND" in os.environ and not may_hide:
+        load_matplotlib()  # Firedrake would, and fail on a backend that is not installed
     was_collecting = gc.isenabled()
     gc.disable()  # it would find nothing, in a fifth of the import's time
     try:

@@ -15,6 +15,7 @@ from mongeampere.base import runtime, supervision
 from mongeampere.base.causes import true_cause
 from mongeampere.base.errors import BrokenProgram, InputError, SolveError
 from mongeampere.base.messages import OUT_OF_MEMORY, say, show_warning
+from mongeampere.base.shadowing import shadowing_failure
 
 _FAILURE_TAG = 31_415
 
@@ -63,6 +64,8 @@ def _status_of(command: Callable[[], int]) -> int:
             return _fail(f"mongeampere: error: {cause}", 1)
         if isinstance(cause, MemoryError):
             return _fail(f"mongeampere: error: {OUT_OF_MEMORY}", 1)
+        if message := shadowing_failure(error):
+            return _fail(f"mongeampere: error: {message}", 2)
         return _fail(traceback.format_exc(), 1)
 
 

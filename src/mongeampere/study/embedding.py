@@ -1,5 +1,6 @@
 """How the study's Snakefile was read: by itself, or as a module of another workflow."""
 
+import sys
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
@@ -22,6 +23,11 @@ class Embedding:
         name = self._modifier.namespace if self.is_module else ""
         #: The environment variable that tells jobs on other nodes where the plan is.
         self.plan_variable = f"MONGEAMPERE_PLAN_{name}".rstrip("_")
+
+    def ignore_stray_scripts(self) -> None:
+        """Snakemake puts the Snakefile's folder first on Python's path. Put it last."""
+        folder = self._defaults.parent.resolve()
+        sys.path.sort(key=lambda entry: Path(entry).resolve() == folder)
 
     def rule(self, name: str) -> str:
         """Return the name that `use rule * from study as …` has given to a rule of ours."""

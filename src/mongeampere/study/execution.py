@@ -87,6 +87,9 @@ class Execution:
             os.environ[self._embedding.plan_variable] = str(paths.plan.resolve())
             if self._study.run.on_cluster:
                 slurm.forget_filters()
+                if not self._embedding.is_module:
+                    # Or a job's `python -m snakemake` would import the working folder's scripts.
+                    os.environ["PYTHONSAFEPATH"] = "1"
                 slurm.keep_slurm_conf(paths.work / "bin")
         executor = self._workflow.scheduler._executor
         if type(executor).__module__ == "snakemake_executor_plugin_slurm":

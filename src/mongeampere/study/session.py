@@ -49,6 +49,7 @@ class Session:
 
     def __init__(self, workflow: Any) -> None:
         self._embedding = Embedding(workflow)
+        self._embedding.ignore_stray_scripts()
         self._workflow, self._launch = workflow, Launch.current or Launch()
         self._launch.folder = Path.cwd()
         if self._launch.quiet:

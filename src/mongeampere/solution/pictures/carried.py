@@ -9,6 +9,7 @@ from matplotlib.patches import Polygon
 
 from mongeampere.base.arrays import Array
 from mongeampere.base.parallel import together
+from mongeampere.base.plotting import needed_settings
 from mongeampere.geometry.boundary import Boundary
 from mongeampere.problem.transport.images import bounding_box
 from mongeampere.solution.contents import Contents
@@ -18,6 +19,7 @@ _LINES, _POINTS_ON_A_LINE, _OUTLINE_POINTS = 24, 500, 600
 _LINE_COLOUR = "#E66100"
 
 
+@needed_settings()
 def draw(solution: Contents, carry: Callable[[Array], Array]) -> Figure | None:
     """On the first rank."""
     ends, record = solution.ends, solution.record

@@ -12,6 +12,7 @@ from matplotlib.tri import Triangulation
 
 from mongeampere.base.arrays import Array, cross
 from mongeampere.base.files import atomic
+from mongeampere.base.plotting import needed_settings
 
 COLOURS = "viridis"
 
@@ -19,6 +20,7 @@ COLOURS = "viridis"
 class Picture(Figure):
     """A notebook shows it even if pyplot was never imported."""
 
+    @needed_settings()
     def _repr_png_(self) -> bytes:
         self.savefig(content := io.BytesIO(), format="png")
         return content.getvalue()
@@ -63,6 +65,7 @@ def draw_surface(axes: Any, triangulation: Triangulation, values: Array) -> None
     axes.set_box_aspect(None, zoom=0.94)
 
 
+@needed_settings()
 def save_figure(figure: Figure, path: Path) -> None:
     # With no date inside, the same data give the same file.
     metadata = {".pdf": {"CreationDate": None}, ".svg": {"Date": None}}.get(path.suffix.lower())

@@ -5,6 +5,7 @@ from matplotlib.figure import Figure
 
 from mongeampere.base.arrays import Array
 from mongeampere.base.parallel import together
+from mongeampere.base.plotting import needed_settings
 from mongeampere.base.records import Record
 from mongeampere.solution.contents import Contents
 from mongeampere.solution.pictures import drawing, graph
@@ -18,6 +19,7 @@ def draw(solution: Contents) -> Figure | None:
         return None if solution.u.comm.rank else _figure(points, cells, solution.record)
 
 
+@needed_settings()
 def _figure(points: Array, cells: Array | None, record: Record) -> Figure:
     panels = 2 if cells is None else 3
     figure = drawing.Picture(figsize=(4.6 * panels, 4.2), layout="constrained")

@@ -3,6 +3,7 @@
 from matplotlib.figure import Figure
 from matplotlib.tri import Triangulation
 
+from mongeampere.base.plotting import needed_settings
 from mongeampere.base.records import Record
 from mongeampere.proof.file import Proof
 from mongeampere.proof.mesh import Mesh
@@ -10,6 +11,7 @@ from mongeampere.solution.intervals import at_most
 from mongeampere.solution.pictures import drawing
 
 
+@needed_settings()
 def draw(proof: Proof, mesh: Mesh, record: Record) -> Figure:
     """Show the values at the vertices, which are among the splines' unknowns."""
     x, y = mesh.vertices.astype(float).T

@@ -9,6 +9,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from mongeampere.base.arrays import Array
+from mongeampere.base.plotting import needed_settings
 from mongeampere.base.records import Record
 from mongeampere.solution.pictures import drawing
 from mongeampere.study.grid import Subject
@@ -92,6 +93,7 @@ def _log_axes(figure: Figure, *position: int, **labels: str) -> Any:
     return axes
 
 
+@needed_settings()
 def draw_convergence(plot: ConvergencePlot) -> Figure:
     figure = Figure(figsize=(6.6, 4.2), layout="constrained")
     axes = _log_axes(figure, xlabel=plot.x_label, ylabel=plot.y_label)
@@ -118,6 +120,7 @@ def draw_convergence(plot: ConvergencePlot) -> Figure:
     return figure
 
 
+@needed_settings()
 def draw_surface(subject: Subject, record: Record) -> Figure:
     graph = np.array(record["graph"])
     figure = Figure(figsize=(5.6, 4.4), layout="constrained")
@@ -129,6 +132,7 @@ def draw_surface(subject: Subject, record: Record) -> Figure:
     return figure
 
 
+@needed_settings()
 def draw_adaptive(
     subject: Subject, eps: float, adaptive: pd.DataFrame, uniform: pd.DataFrame
 ) -> Figure:

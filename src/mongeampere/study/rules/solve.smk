@@ -20,8 +20,9 @@ def ranks(wildcards):
     return session.job(wildcards.job).ranks
 
 
+# With -P, a script in the working folder cannot take the place of a module.
 # In a module, a shell command does not see this file's variables.
-WORKER = shlex.join([session.python, "-m", "mongeampere.study.worker", str(paths.plan)])
+WORKER = shlex.join([session.python, "-P", "-m", "mongeampere.study.worker", str(paths.plan)])
 WORKER = WORKER.replace("{", "{{").replace("}", "}}") + " {wildcards.job:q}"
 # The SLURM plugin hides the node list but not the job's number, and mpiexec stops at that.
 WITHOUT_HALF_AN_ALLOCATION = "printenv SLURM_NODELIST >/dev/null || unset SLURM_JOBID; "
