@@ -225,3 +225,13 @@ def test_a_tight_tolerance_takes_cubics(tol, degree):
 def test_a_first_mesh_that_only_quadratics_can_afford_keeps_them():
     problem = Problem(f=1, g=0, domain="disc")
     assert solve(problem, tol="0.01%", level=6).record["degree"] == 2
+
+
+@pytest.mark.parametrize(
+    "options", [{"level": 4}, {"adapt": True, "max_vertices": 200}, {"tol": "5%"}]
+)
+def test_a_misspelt_solver_option_is_refused_beside_a_start_too(options):
+    problem = Problem(f=1, g=0)
+    earlier = solve(problem, **options)
+    with pytest.raises(InputError, match="did not use the solver option pc_tpye"):
+        solve(problem, start=earlier, solver_parameters={"pc_tpye": "lu"}, **options)

@@ -163,6 +163,18 @@ if rank == 1:
 for data in ({"f": 1 + 3 * rank}, {"f": f, "domain": mesh}):
     with pytest.raises(InputError, match="different problems"):
         solve(Problem(**data, g=0), level=1)
+earlier = solve(Problem(f=1, g=0), level=1)
+for common, second in [
+    ({}, {"estimate": False}),
+    ({"adapt": True}, {"max_vertices": 99}),
+    ({}, {"convexify": True}),
+    ({}, {"newton_tol": 0.01}),
+    ({}, {"solver_parameters": {"pc_type": "lu"}}),
+    ({}, {"start": earlier}),
+    ({"tol": "1%"}, {"tol": 0.01}),
+]:
+    with pytest.raises(InputError, match=f"different problems or options .{[*second][0]}"):
+        solve(Problem(f=1, g=0), level=1, **common | (second if rank else {}))
 with pytest.raises(InputError, match="different communicators"):
     Problem(f=1 + x[0], g=0, domain=own)
 """

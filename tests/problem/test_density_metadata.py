@@ -9,6 +9,7 @@ from PIL import Image, PngImagePlugin
 from test_density_files import PIXELS, as_shown, assert_reads, image
 
 from mongeampere import InputError
+from mongeampere.problem.transport.files.reading import read_raster
 
 FRAME = pd.DataFrame(PIXELS / 8).add_prefix("c")
 
@@ -136,6 +137,9 @@ BARE = {"header": False, "index": False}
     [
         FRAME.set_axis(range(1, 20)).to_csv(sep=" ", index_label=False),  # as R writes it
         FRAME.rename(index=lambda k: f"r{k}").to_csv(index_label="name"),
+        FRAME.to_csv(index_label="row"),
+        pd.DataFrame(FRAME.to_numpy()).to_csv(index_label="row"),
+        pd.DataFrame(FRAME.to_numpy()).to_csv(index_label="scan line"),
         FRAME.to_csv(**BARE, decimal=",", quoting=1),
         FRAME.to_csv(**BARE, decimal=",", quoting=1, sep=" "),
         "People, by square kilometre\n\n" + FRAME.to_csv(index=False),
@@ -143,7 +147,7 @@ BARE = {"header": False, "index": False}
         "A title" + ";" * 34 + "\n" + ";" * 34 + "\n" + FRAME.to_csv(index=False, sep=";"),
         "A title" + "," * 34 + "\n" + "," * 34 + "\n" + FRAME.to_csv(**BARE),
     ],
-    ids=range(8),
+    ids=range(11),
 )
 def test_more_tables(tmp_path, text):
     assert_reads(path := table(tmp_path, text), PIXELS)
@@ -204,3 +208,11 @@ def test_tables_that_are_no_pictures(tmp_path, text, cause):
 def test_numbers_that_may_be_coordinates_are_named(tmp_path, values, doubt):
     said = image(table(tmp_path, pd.DataFrame(values).to_csv(**BARE))).warnings
     assert [doubt in text for text in said] == ([True] if doubt else [])
+
+
+def test_an_empty_row_among_named_ones(tmp_path):
+    path = tmp_path / "named.csv"
+    path.write_text("place,west,east\nnorth,1.5,2\nsouth,3,4.5\n,,\n")
+    found = read_raster(path)
+    np.testing.assert_array_equal(found.values, [[1.5, 2], [3, 4.5], [np.nan, np.nan]])
+    assert "in line 4 count as rows" in found.warnings[0]

@@ -7,6 +7,7 @@ from typing import Any
 from mongeampere.api.arguments import UsersMeshes
 from mongeampere.base.causes import for_the_user
 from mongeampere.base.errors import InputError
+from mongeampere.drivers.ranks import require_same
 from mongeampere.formula import quantities
 from mongeampere.geometry.domain import make_domain
 from mongeampere.problem.transport.density import Density
@@ -52,6 +53,7 @@ class Mover:
         labels = (
             list(fixed) if isinstance(fixed, Iterable) and not isinstance(fixed, str) else [fixed]
         )
+        require_same(mesh.comm, tol=self._tol, fixed=set(map(str, labels)))
         domain = make_domain(UsersMeshes().adopt_all(mesh=mesh)["mesh"])
         from mongeampere.drivers.movement import Movement
 
@@ -99,6 +101,7 @@ class Mover:
         """
         from mongeampere.mesh.moving.carrying import carried
 
+        require_same(self.mesh.comm, conservative=bool(conservative))
         with for_the_user():
             return carried(function, self.mesh, conservative, not self._movement.boundary.curved)
 

@@ -8,7 +8,9 @@ from mongeampere.api.problem import Problem, data_of
 from mongeampere.backend import startup
 from mongeampere.base.causes import for_the_user
 from mongeampere.base.errors import InputError
+from mongeampere.drivers.cures import with_cure
 from mongeampere.drivers.memory import require_memory
+from mongeampere.drivers.ranks import options_in, require_same
 from mongeampere.problem.data import ProblemData
 from mongeampere.problem.dependent import Dependent
 from mongeampere.problem.settings import CUBIC_SHARE, Settings, check_settings
@@ -70,6 +72,14 @@ def solve(
         **{"newton_tol": newton_tol, "solver_parameters": solver_parameters},
     }
     settings = check_settings(data, degree=degree, **options)
+    require_same(
+        data.comm,
+        **options_in(settings) | {"degree": (settings.degree, degree is None)},
+        start=start is None,
+        u=data.u is None,
+        f=isinstance(data.f, Dependent) and (data.f.uses_u, data.f.uses_gradient),
+        domain=data.domain.vertex_count(0),
+    )
     if degree is None and settings.degree == 2 and _needs_cubics(data, settings, start):
         with suppress(InputError):  # the first mesh may be too large for the budget of cubics
             settings = check_settings(data, degree=3, **options | {"probes": settings.probes})
@@ -82,7 +92,7 @@ def solve(
 
     earlier = Start(start, data.comm)
     collect_if_due(data.comm)
-    with for_the_user():
+    with for_the_user(), with_cure(data, settings):
         return earlier.run(Solver(data, settings, earlier).solve)
 
 

@@ -8,7 +8,9 @@ from typing import Any
 from mongeampere.api.arguments import UsersMeshes
 from mongeampere.backend import startup
 from mongeampere.base.causes import for_the_user
+from mongeampere.drivers.cures import with_cure
 from mongeampere.drivers.memory import require_memory
+from mongeampere.drivers.ranks import options_in, require_same
 from mongeampere.problem.settings import check_settings
 from mongeampere.problem.transport.data import make_transport
 from mongeampere.solution.as_start import check_start
@@ -81,6 +83,14 @@ def transport(
     if level is None and not settings.adapt and not problem.domain.from_mesh:
         for_images = problem.domain.level_with(problem.vertices_for_images)
         settings = replace(settings, level=max(settings.level, for_images))
+    require_same(
+        problem.comm,
+        **options_in(settings),
+        start=start is None,
+        floor=floor,
+        domain=problem.domain.vertex_count(0),
+        onto=problem.onto.vertex_count(0),
+    )
     check_start(start, settings.degree, problem.domain.boundary, problem.onto.boundary)
     require_memory(problem.domain, settings, problem.comm, is_policy_iteration=False)
     startup.load_firedrake()
@@ -90,5 +100,5 @@ def transport(
 
     earlier = Start(start, problem.comm)
     collect_if_due(problem.comm)
-    with for_the_user():
+    with for_the_user(), with_cure(problem, settings):
         return earlier.run(partial(solve_transport, problem, settings, earlier))

@@ -122,5 +122,5 @@ def require_memory(what: str, needed_mb: float, available_mb: float) -> None:
     if needed_mb > available_mb:
         raise InputError(
             f"{what} needs about {needed_mb / 1e3:,.1f} GB of memory and there are "
-            f"{available_mb / 1e3:,.1f} GB; choose a smaller one, or more memory or nodes"
+            f"{available_mb / 1e3:,.1f} GB; choose a smaller one, or more memory"
         )

@@ -27,6 +27,17 @@ class SolveError(RuntimeError):
     """
 
 
+class NotConverged(SolveError):
+    """Newton's method has failed. The message is the cause alone; the caller knows what may help.
+
+    `at_eps` is the stage of the continuation at which it failed.
+    """
+
+    def __init__(self, cause: str, at_eps: float = 0) -> None:
+        super().__init__(cause)
+        self.at_eps = at_eps
+
+
 class LoneError(SolveError):
     """A failure that other ranks may not know of, so that no collective call may follow."""
 

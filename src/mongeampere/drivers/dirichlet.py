@@ -73,7 +73,7 @@ class Solver:
         self._workspace = start.workspace if start else Workspace()
         self._comm = problem.comm or COMM_WORLD
         data = [(problem.f, domain.boundary), (problem.g, domain.boundary)]
-        require_one_problem(data, settings, self._comm)
+        require_one_problem(data, self._comm)
 
     @cached_property
     def nested(self) -> NestedSolver:

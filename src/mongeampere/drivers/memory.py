@@ -3,8 +3,8 @@
 from collections import Counter
 from typing import Any
 
-from mongeampere.backend import startup
 from mongeampere.base import cost, runtime
+from mongeampere.drivers.ranks import ranks_of
 from mongeampere.geometry.domain import Domain
 from mongeampere.problem.settings import Settings
 
@@ -25,7 +25,7 @@ def require_memory(
 def _memory_of_each_rank(comm: Any = None) -> list[float]:
     """Return each rank's share of its node's memory, on all ranks of `comm` or the world."""
     limits = [(runtime.node_name(), cost.machine_memory_mb(), cost.address_space_mb())]
-    if comm is not None or (runtime.is_launched() and startup.has_firedrake()):
-        limits = (comm or runtime.start_mpi()).allgather(limits[0])
+    if (comm := ranks_of(comm)) is not None:
+        limits = comm.allgather(limits[0])
     ranks_on = Counter(node for node, _, _ in limits)
     return [min(memory / ranks_on[node], own) for node, memory, own in limits]

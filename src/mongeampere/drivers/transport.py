@@ -38,7 +38,7 @@ log = logging.getLogger(__name__)
 
 def solve_transport(problem: TransportData, settings: Settings, start: Start) -> TransportSolution:
     densities = [(each.field, each.boundary) for each in (problem.source, problem.target)]
-    require_one_problem(densities, settings, problem.comm or COMM_WORLD)
+    require_one_problem(densities, problem.comm or COMM_WORLD)
     first, *others = problem.posings(settings.adapt)
     try:
         return _Transport(first, settings, start).solve()

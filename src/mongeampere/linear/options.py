@@ -84,7 +84,9 @@ def options_for(solver: Any, preset: Options, user: UserOptions) -> Iterator[Non
         if not user.values or error.__cause__ is not None:  # the latter was raised by Python
             raise
         cause = str(error).strip().splitlines()[-1].split("] ", 1)[-1]
-        raise InputError(f"PETSc refused the solver options {user.values}: {cause}") from None
+        raise InputError(
+            f"PETSc refused the solver options {user.values}: {cause}; correct or remove them"
+        ) from None
     finally:
         user.unused -= {key for key in user.values if database.used(key)}
         for key in options:

@@ -41,6 +41,16 @@ def _cloud(mesh: fd.MeshGeometry, points: Array) -> fd.MeshGeometry:
 def require_evaluable(expression: Any) -> None:
     """Refuse the elements that Firedrake cannot evaluate at the points of another mesh."""
     for element in (each.ufl_element() for each in extract_coefficients(expression)):
+        if not elements.has_values_everywhere(element):
+            cure = (
+                "project its source to DG"
+                if "Trace" in element.family()
+                else "project it to DG first"
+            )
+            raise InputError(
+                f"a field of the element {element.shortstr()} has no values between its edges or "
+                f"its points; {cure}"
+            )
         if not elements.can_be_evaluated(element):
             raise InputError(
                 f"Firedrake cannot evaluate the element {element.shortstr()} on another mesh; "

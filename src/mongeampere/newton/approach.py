@@ -18,7 +18,10 @@ _MOST_STEPS = 12
 
 @phase("linear solves")
 def approach(system: System, eps: float, x: PETSc.Vec, factors: PETSc.PC) -> int:
-    """Move x near the solution by steps with a limited control, and return their number."""
+    """Move x near the solution by steps with a limited control, and return their number.
+
+    The `factors` do without pivoting, so they may have failed on return.
+    """
     start, residual, step, norm = x.copy(), x.duplicate(), x.duplicate(), NormOfU(system.grid)
     ksp, factored = PETSc.KSP().create(x.comm), factors.getOperators()[1]
     ksp.setPC(factors)

@@ -43,7 +43,7 @@ def find_gradient(
             return newton.result()
     newton.strength = weakest
     if not _last_try(newton, eps, start, tolerance):
-        raise newton.failure()
+        raise newton.failure(eps)
     return newton.result()
 
 

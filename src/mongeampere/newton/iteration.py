@@ -9,7 +9,7 @@ import firedrake as fd
 from firedrake.petsc import PETSc
 
 from mongeampere.base import cost
-from mongeampere.base.errors import SolveError
+from mongeampere.base.errors import NotConverged, SolveError
 from mongeampere.base.timing import phase
 from mongeampere.linear import presets
 from mongeampere.linear.multigrid import attach_levels
@@ -106,7 +106,9 @@ class Newton:
         x, is_first = self._started(eps, w, tolerance), jacobian.factors is None
         if is_first:
             factors = _new_factors(jacobian.matrix)
-            steps, jacobian.factors = approach(system, eps, x, factors), factors
+            steps = approach(system, eps, x, factors)
+            # After a zero pivot, MUMPS cannot use its factors again.
+            jacobian.factors = None if factors.getFailedReason() else factors
             self._steps, self._krylov_steps = self._steps + steps, self._krylov_steps + steps
         attempt = _Attempt(presets.LEFT_LAGGED_LU, 0, lags_factors=True, renews_factors=is_first)
         return self._iterate(x, presets.BRIEF_NEWTON, attempt) > 0
@@ -121,22 +123,16 @@ class Newton:
     def iterate(self) -> fd.Function:
         return self.system.residual.w.copy(deepcopy=True)
 
-    def failure(self) -> SolveError:
+    def failure(self, wanted_eps: float) -> SolveError:
         (eps, reason), vertices = self._last, self.system.grid.vertices
         if self._is_out_of_room:
             return SolveError(
                 f"the factorisation on {vertices} vertices ran out of room; raise the solver "
-                "option mat_mumps_icntl_14, or choose a lower level or more memory"
+                "option mat_mumps_icntl_14, or choose a coarser mesh or more memory"
             )
-        equation, cure = self.system.equation, "try a larger ε, a larger Newton tolerance"
-        if equation.is_oblique:
-            cure = "try smoother densities, another level, a larger ε"
-        elif equation.has_slopes:
-            cure = "the problem may have no solution; try a smaller f or domain, a larger ε"
-        return SolveError(
-            f"Newton did not converge at ε = {eps:g} on {vertices} vertices "
-            f"({_REASONS.get(reason, reason)}); {cure} or other solver options"
-        )
+        stage = f"ε = {eps:g}" + (f", on the way to {wanted_eps:g}," if eps != wanted_eps else "")
+        cause = f"Newton did not converge at {stage} on {vertices} vertices"
+        return NotConverged(f"{cause} ({_REASONS.get(reason, reason)})", eps)
 
     def result(self) -> Gradient:
         residual, maximiser = self.system.residual, self.system.residual.maximiser

@@ -59,7 +59,9 @@ class NestedSolver:
             coarser = resumed(system.below, eps, max(ROUGH, self.tolerance), self.user)
             if coarser is None:
                 return None
-        return resumed(system, eps, self.tolerance, self.user, coarser)
+        state = resumed(system, eps, self.tolerance, self.user, coarser)
+        # An unused option is misspelt, or is for a coarser level. A solve from there tells which.
+        return None if self.user.unused else state
 
     def states(self, eps: float, levels: Collection[int]) -> Iterator[tuple[int, State]]:
         """Yield the solutions on the given levels, from coarse to fine."""

@@ -16,7 +16,7 @@ def check_start(start: object, degree: int, domain: Boundary, onto: Boundary | N
     with located("start"):
         wanted = "transport" if onto else "solve"
         if not isinstance(start, Solution) or bool(start._contents.ends) != bool(onto):
-            raise InputError(f"give a result of {wanted}, or one that `load` has read")
+            raise InputError(f"give a result of {wanted}; `load` reads one from its .h5 file")
         contents = start._contents
         if not _are_the_same(contents.boundary, domain):
             raise InputError("it is on another domain; leave it out for this one")
@@ -24,8 +24,8 @@ def check_start(start: object, degree: int, domain: Boundary, onto: Boundary | N
             raise InputError("it maps onto another domain; leave it out for this one")
         if (earlier := start.record["degree"]) != degree:
             raise InputError(
-                f"it has degree {earlier}, and this solve {degree}; give degree={earlier}, or "
-                "leave it out"
+                f"it has degree {earlier}, and this solve {degree}; leave it out, or give "
+                f"degree={earlier} if your other options allow that"
             )
 
 

@@ -53,10 +53,8 @@ def make_solution(
         "warnings": list(problem.warnings),
         **more,
     }
-    finish(
-        record,
-        [*about_the_options(settings, record), *newton.warnings, *diagnostics.large_error(record)],
-    )
+    about_the_error = diagnostics.large_error(record, settings.advice_on_tol)
+    finish(record, [*about_the_options(settings, record), *newton.warnings, *about_the_error])
     solution = Solution(Contents(fields, record, grid.boundary))
     record["probes"] = solution.probe(settings.probes).tolist()
     record["seconds"] = parallel.maximum(grid.comm, np.array(time.perf_counter() - started))

@@ -161,9 +161,14 @@ class ToleranceNotReached(SolveError):
             "the tolerance {tol:g} was not reached: the estimated error is {estimated_error:.2g} "
             "on {vertices} vertices at ε = {eps:.3g}".format(**record)
         )
-        cure = f"raise the vertex budget ({budget}), the degree or the tolerance"
+        may_raise_degree = record["degree"] < 3 and not record["convexified"]
+        degree = ", the degree" if may_raise_degree else ""
+        cure = f"raise the vertex budget ({budget}){degree} or the tolerance"
         if obstacles:
-            cure = "; ".join(obstacles)
+            cure = "; ".join([*obstacles, "raise the tolerance"])
         elif record["feature_error"] > record["tol"]:
-            cure = f"the data have a feature too narrow for the vertex budget ({budget}); widen it"
+            cure = (
+                f"the data have a feature too narrow for the vertex budget ({budget}); "
+                "raise max_vertices, or widen the feature"
+            )
         raise cls(f"{found}; {cure}", solution)

@@ -55,11 +55,6 @@ def _by_itself(part: fd.Function) -> fd.Function:
 
 def _require_a_field(old: fd.Function, conservative: bool) -> None:
     element = old.ufl_element()
-    if not elements.has_values_everywhere(element):
-        raise InputError(
-            f"a field of the element {element.shortstr()} has no values between its edges or its "
-            "points, and cannot be carried; project it to DG first"
-        )
     require_evaluable(old)
     if conservative and "iola" in element.mapping():
         raise InputError(f"a {element.family()} field cannot be carried conservatively; use DG")

@@ -55,9 +55,10 @@ def check_determinant(f: Field, u: Field, inside: Array) -> None:
     wrong = np.abs(given - derived) > allowed
     if wrong.mean() > leeway.outliers:
         first = wrong.argmax()
+        cure = "correct one" + (", or leave f out to derive it" if u.has_hessian else "")
         raise InputError(
             f"f and u disagree: at {format_point(inside[first])} f is {given[first]:.6g} but "
-            f"det D²u is {derived[first]:.6g}; correct one, or leave f out to derive it"
+            f"det D²u is {derived[first]:.6g}; {cure}"
         )
 
 

@@ -90,7 +90,7 @@ class Density:
         if len(values) and values.min() < -FORMULA_ROUNDING * np.abs(values).max():
             raise InputError(
                 f"the {self.name} is negative at {format_point(points[values.argmin()])}; "
-                "give it a floor, such as max(…, 0.01)"
+                "put a floor into the data, such as max(…, 0.01), or .clip(0.01) for an array"
             )
 
     def _find_least(self, points: Array) -> tuple[Array, float]:

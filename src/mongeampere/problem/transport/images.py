@@ -134,9 +134,11 @@ def _table(values: Any) -> Array:
     """Return a copy in floats, with nan where it is masked."""
     data = np.asarray(np.ma.getdata(values))
     if data.ndim != 2 or not data.size:
+        is_coloured = data.ndim == 3
+        cure = "of a colour image take the mean over the colours" if is_coloured else "reshape it"
         raise InputError(
             f"expected rows and columns of real numbers, found {data.dtype} of shape "
-            f"{data.shape}; of a colour image take the mean over the colours"
+            f"{data.shape}; {cure}"
         )
     require_size(*data.shape)
     table = as_floats(data)

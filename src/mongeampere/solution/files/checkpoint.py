@@ -64,7 +64,7 @@ def read(path: Path) -> Contents:
             contents = json.loads(plain[_GROUP]["contents"][:].tobytes())
     except (OSError, KeyError, ValueError):
         raise InputError(
-            f"{path} is missing, damaged or not one of our checkpoints; write one with `save`"
+            f"{path} is missing, damaged or not one of our checkpoints; `save` writes one as .h5"
         ) from None
     if contents["format"] > FORMAT:
         raise InputError(f"{path} was written by a later version; upgrade mongeampere")

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from mongeampere.base.records import Record
 from mongeampere.drivers import comparisons, garbage
+from mongeampere.drivers.cures import with_cure
 from mongeampere.drivers.dirichlet import Solver
 from mongeampere.problem.data import make_data
 from mongeampere.problem.settings import DEFAULT_NEWTON_TOL, Settings, check_settings
@@ -25,10 +26,11 @@ class Recorder:
 
     def records(self, cells: list[Cell]) -> Iterator[tuple[Cell, Record]]:
         """For one adaptive cell, or for uniform cells of one ε from coarse to fine."""
-        if cells[0].is_adaptive:
-            yield cells[0], self._adaptive(cells[0])
-        else:
-            yield from self._uniform(cells)
+        with with_cure(self._problem, self._solver.settings, offers_tol=False):
+            if cells[0].is_adaptive:
+                yield cells[0], self._adaptive(cells[0])
+            else:
+                yield from self._uniform(cells)
         garbage.collect()
 
     def _adaptive(self, cell: Cell) -> Record:

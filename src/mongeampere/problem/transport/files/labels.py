@@ -10,11 +10,13 @@ from mongeampere.base.errors import InputError
 
 NO_DATA = {"", "na", "n/a", "#n/a", "null", "none", "--"}
 CURE = "keep only the pixels' values, in one row of the table for each row of the picture"
+_IF_PIXELS = "If they are pixels, save the table as .npy"
 _COORDINATE = re.compile(
     r"(x|y|lat|lon|long|lng|latitude|longitude|easting|northing|row|index|id|unnamed: 0)"
     r"(\s*[(\[].*)?",
     re.IGNORECASE,
 )
+_INDEX = re.compile(r"row|index|id|unnamed: 0", re.IGNORECASE)
 _TOTALS = {"total", "sum", "all", "grand total"}
 _NARROW = 4  # a list of points has so many columns at most, and so many times more rows
 _BREAK = 4  # times the change between the next two lines
@@ -39,7 +41,8 @@ def without_labels(rows: Rows) -> tuple[Rows, list[str]]:
     (first, head), *lines = rows.items()
     if not lines:
         return rows, []
-    body, starts = dict(lines), [row[0] for _, row in lines]
+    body = dict(lines)
+    starts = [row[0] for _, row in lines if any(row)] or [""]  # an empty row has no name either
     rest = {line: row[1:] for line, row in lines}
     has_names = all(map(is_text, head[1:] or head))
     has_row_names = all(map(is_text, starts))
@@ -47,19 +50,31 @@ def without_labels(rows: Rows) -> tuple[Rows, list[str]]:
         head = ["", *head]
     elif len(head) != len(lines[0][1]):
         return rows, []
+    has_index = _is_an_index(head, starts)
     if has_names or is_text(head[0]):
-        require_pixel_names(head[1:] if has_row_names else head, starts[-1])
-    has_corner = len(head) > 1 and (not head[0] or (has_row_names and is_text(head[0])))
+        require_pixel_names(head[1:] if has_row_names or has_index else head, starts[-1])
+    is_title_of_names = has_index or (has_row_names and is_text(head[0]))
+    has_corner = len(head) > 1 and (not head[0] or is_title_of_names)
     if has_corner and (has_names or _counts(head[1:])) and (has_row_names or _counts(starts)):
         return rest, ["skipped the first column, which names the rows"]
     if has_names and is_text(head[0]):
         if len(starts) > 2 and _counts(starts) and not _counts([row[-1] for _, row in lines]):
-            raise InputError(f"the column {head[0]!r} looks like the rows' numbers; {CURE}")
+            raise InputError(
+                f"the column {head[0]!r} looks like the rows' numbers; {CURE}. {_IF_PIXELS}"
+            )
         return body, []
     has_axes = has_corner and (has_names or all(map(_rises_evenly, (head[1:], starts))))
     if has_axes or (len(head) > 2 and _counts(head) and not _counts(lines[0][1])):
-        raise InputError(f"line {first} looks like the columns' labels; {CURE}")
+        raise InputError(f"line {first} looks like the columns' labels; {CURE}. {_IF_PIXELS}")
     return rows, []
+
+
+def _is_an_index(head: Sequence[str], starts: Sequence[str]) -> bool:
+    """Whether the first column numbers the rows under a title, as with pandas' `index_label`."""
+    if not (is_text(head[0]) and len(head) > 2 and len(starts) > 1 and _counts(starts)):
+        return False
+    is_an_axis = _COORDINATE.fullmatch(head[0]) and not _INDEX.fullmatch(head[0])
+    return not is_an_axis and bool(_INDEX.fullmatch(head[0]) or _counts(head[1:]))
 
 
 def require_pixel_names(columns: Sequence[str], last_row: str) -> None:
