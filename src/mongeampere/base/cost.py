@@ -54,6 +54,11 @@ def memory_mb(vertices: int, degree: int, ranks: int, solver: Solver) -> float:
     return _START_MB * ranks + beyond_start
 
 
+def adaptive_memory_mb(budget: int, degree: int, ranks: int) -> float:
+    """Predict the peak of memory on stretched meshes, whose systems are all solved by LU."""
+    return memory_mb(budget, degree, ranks, "lu")
+
+
 def enclosure_memory_mb(vertices: int) -> float:
     """Predict the peak of memory of `enclose`."""
     return _START_MB + _MB_PER_ENCLOSED_VERTEX * vertices

@@ -1,5 +1,6 @@
 """Files that are whole or absent, and locks that end with their process."""
 
+import errno
 import fcntl
 import os
 import re
@@ -20,10 +21,16 @@ def writing(path: Path, failure: type[SolveError] = SolveError) -> Iterator[None
     try:
         yield
     except OSError as error:
-        raise failure(
-            f"cannot write {path}: {error.strerror or error}; free some space or choose another "
-            "folder, and run again"
-        ) from None
+        raise failure(f"cannot write {path}: {cause_and_cure(error)}") from None
+
+
+def cause_and_cure(error: OSError) -> str:
+    """Say why a file could not be written, and what helps."""
+    if error.errno in (errno.EACCES, errno.EPERM, errno.EROFS, errno.ENOTDIR):
+        cure = "choose a folder in which you may write"
+    else:
+        cure = "free some space or choose another folder"
+    return f"{error.strerror or error}; {cure}, and run again"
 
 
 def xml_safe_name(name: str) -> str:

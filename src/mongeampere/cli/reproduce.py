@@ -16,6 +16,12 @@ def workflow_folder() -> Path:
     return package / "workflow" if (package / "workflow").exists() else package.parents[1]
 
 
+def _is_config(path: Path) -> bool:
+    """After the first config file a target may follow, and some targets are JSON files too."""
+    is_ours = path.parent.name in ("solves", "settings")
+    return path.suffix in _YAML and not is_ours
+
+
 def take_config_files(arguments: list[str]) -> tuple[list[str], list[Path]]:
     """Snakemake would read them itself first, and fails on UTF-16 and on tabs."""
     rest, files, taking = [], [], False
@@ -24,7 +30,7 @@ def take_config_files(arguments: list[str]) -> tuple[list[str], list[Path]]:
         if flag in ("--configfile", "--configfiles"):
             taking = not value
             files += [Path(value)] if value else []
-        elif taking and not word.startswith("-") and (not files or Path(word).suffix in _YAML):
+        elif taking and not word.startswith("-") and (not files or _is_config(Path(word))):
             files.append(Path(word))
         else:
             taking = False

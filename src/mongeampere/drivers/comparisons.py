@@ -28,10 +28,13 @@ def graph(solver: Solver, solution: Solution, level: int) -> list[list[float]]:
     return rows[np.lexsort(rows.T[:2])].tolist()
 
 
-def against_finest(solver: Solver, solutions: list[Solution]) -> list[dict[str, float]]:
-    """Return the errors of the solutions on levels 0, 1, …, with the last in the place of u."""
-    functions = dict(enumerate(solution.u for solution in solutions))
-    return list(differences.against_finest(functions, solver.hierarchy).values())
+def between_levels(solver: Solver, solutions: list[Solution]) -> Record:
+    """Compare the solutions on levels 0, 1, … with the last, and each with the one below."""
+    functions = [solution.u for solution in solutions]
+    return {
+        "coarser_levels": differences.against_finest(functions, solver.hierarchy),
+        "differences": differences.between_neighbours(functions, solver.hierarchy),
+    }
 
 
 def adaptive_beside_uniform(solver: Solver) -> Record:
@@ -59,7 +62,7 @@ def regularisation_error(solver: Solver) -> Record:
     def allowed(state: State) -> float:
         return _MESH_SHARE * norms.errors(state.u, exact, state.grid)["superr"]
 
-    refinement = solver.refinement(settings.budget, settings.eps)
+    refinement = solver.refinement(settings.budget // 4, settings.eps)  # its last mesh is refined
     state, keys = refinement.to_tolerance(lambda state: state.remembered(allowed))
     settings = settings.with_warnings(refinement.obstacles)
     return make_solution(

@@ -121,10 +121,11 @@ class Solver:
         return parallel.maximum(self._comm, u) + parallel.maximum(self._comm, -u)
 
     def uniform(self, eps: float, levels: Collection[int]) -> Iterator[Solution]:
-        """Yield the solutions on these levels, from coarse to fine."""
+        """Yield the solutions on these levels, from coarse to fine, as a study records them."""
         started = time.perf_counter()
         for level, state in self.nested.states(eps, levels):
-            yield self._result(state, replace(self.settings, level=level), started)
+            settings = replace(self.settings, level=level, with_errors_of_w=True)
+            yield self._result(state, settings, started, newton_error=state.newton.error_left)
 
     def refinement(self, budget: int, eps: float | None) -> Refinement:
         """Set up the loop over stretched meshes, at this ε or with None at a falling one."""

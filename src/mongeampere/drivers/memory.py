@@ -12,13 +12,15 @@ from mongeampere.problem.settings import Settings
 def require_memory(
     domain: Domain, settings: Settings, comm: Any, is_policy_iteration: bool
 ) -> None:
-    vertices = settings.max_vertices or domain.vertex_count(settings.level)
-    what = f"a budget of {vertices} vertices" if settings.adapt else f"level {settings.level}"
-    solver = (
-        "lu" if settings.adapt else cost.solver_for(settings.solver_parameters, is_policy_iteration)
-    )
     ranks = _memory_of_each_rank(comm)
-    needed = cost.memory_mb(vertices, settings.degree, len(ranks), solver)
+    if settings.adapt:
+        what = f"a budget of {settings.budget} vertices"
+        needed = cost.adaptive_memory_mb(settings.budget, settings.degree, len(ranks))
+    else:
+        what = f"level {settings.level}"
+        solver = cost.solver_for(settings.solver_parameters, is_policy_iteration)
+        vertices = domain.vertex_count(settings.level)
+        needed = cost.memory_mb(vertices, settings.degree, len(ranks), solver)
     cost.require_memory(what, needed, len(ranks) * min(ranks))
 
 

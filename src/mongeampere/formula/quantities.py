@@ -54,8 +54,12 @@ def epsilon(value: object) -> float:
         result = number(value)
     if not 0 < result <= 0.5:
         raise InputError(f"eps must lie in (0, 1/2], not {value}; write it like 0.001 or 2^-10")
-    # 0.1^3 and 0.001 differ in the last bit, and must name the same record.
-    return result if power_of_two(result) else float(f"{result:.14g}")
+    return rounded_eps(result)
+
+
+def rounded_eps(eps: float) -> float:
+    """0.1^3 and 0.001 differ in the last bit, and must name the same record."""
+    return eps if power_of_two(eps) else float(f"{eps:.14g}")
 
 
 def power_of_two(value: float) -> int | None:

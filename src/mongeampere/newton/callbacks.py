@@ -37,6 +37,7 @@ class Callbacks:
         self._system, self._eps, self._tolerance = system, eps, tolerance
         self._x, self._start = x, x.copy()
         self.rough: fd.Function | None = None
+        self.error_left = 0.0
         self._residual_before = math.inf
         self._norm = NormOfU(system.grid) if system.has_thin_layers else None
 
@@ -89,6 +90,9 @@ class Callbacks:
             self._first_residual = residual
         elif _has_stalled(snes.ksp, self._residual_before):
             return Reason.DIVERGED_LINEAR_SOLVE
+        if step and size and self._residual_before:
+            # The last step measures the error before it, which has since fallen like the residual.
+            self.error_left = change / size * min(residual / self._residual_before, 1)
         self._residual_before = residual
         if not self._system.equation.is_policy_iteration and not (
             residual <= _RUNAWAY * self._first_residual + noise < math.inf

@@ -46,6 +46,7 @@ class Gradient:
     linear_solver: str
     strength: float  # of the weight for blunt corners
     travelled: float  # from the start
+    error_left: float  # an estimate of the distance to the discrete solution, relative to w
     keeps_factors: bool
     warnings: list[str]
 
@@ -144,6 +145,7 @@ class Newton:
             linear_solver=self._linear_solver,
             strength=self.strength,
             travelled=self._callbacks.travelled,
+            error_left=self._callbacks.error_left,
             keeps_factors=self.keeps_factors,
             warnings=residual.right_hand_side.warnings(residual.iterate),
         )

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ from mongeampere.geometry.domain import Domain, make_domain
 from mongeampere.problem.checks.data import check_data
 from mongeampere.problem.dependent import Dependent, as_dependent
 from mongeampere.problem.fields import Determinant, Field, make_field
+from mongeampere.problem.regularity import is_in_H2
 
 PROBLEM_KEYS = ("domain", "f", "g", "u", "title")
 
@@ -25,6 +27,10 @@ class ProblemData:
     description: Mapping[str, Any]  # as a problem file would give it
     warnings: tuple[str, ...]
     comm: Any = None  # of the user's meshes, if it has any
+
+    @cached_property
+    def u_is_in_H2(self) -> bool:
+        return self.u is not None and is_in_H2(self.u, self.domain.boundary)
 
 
 def one_line_title(title: object) -> str | None:

@@ -59,6 +59,7 @@ class Settings:
     max_vertices: int | None = None
     convexify: bool = False
     estimate: bool = True
+    with_errors_of_w: bool = False  # in the record, if u is known
     probes: Array = field(default_factory=lambda: np.empty((0, 2)))
     newton_tol: float = DEFAULT_NEWTON_TOL
     solver_parameters: Mapping[str, Any] = field(default_factory=dict)

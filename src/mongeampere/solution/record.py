@@ -49,7 +49,7 @@ def make_solution(
     u = fields["u"]
     record = {
         **common_keys(state, grid, u, problem.description, settings, cells),
-        **(norms.errors(u, problem.u, grid) if problem.u else {}),
+        **_errors(fields, problem, grid, settings),
         "warnings": list(problem.warnings),
         **more,
     }
@@ -59,6 +59,16 @@ def make_solution(
     record["probes"] = solution.probe(settings.probes).tolist()
     record["seconds"] = parallel.maximum(grid.comm, np.array(time.perf_counter() - started))
     return solution
+
+
+def _errors(
+    fields: Mapping[str, fd.Function], problem: ProblemData, grid: Grid, settings: Settings
+) -> dict[str, float]:
+    if problem.u is None:
+        return {}
+    if settings.with_errors_of_w:
+        return norms.errors(fields["u"], problem.u, grid, fields["gradient"], problem.u_is_in_H2)
+    return norms.errors(fields["u"], problem.u, grid)
 
 
 def common_keys(

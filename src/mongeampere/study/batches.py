@@ -2,68 +2,67 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from mongeampere.base import cost
-from mongeampere.study.grid import Cell, Study
+from mongeampere.study.grid import Cell, Study, Subject
 
 # A job is filled to this time. Longer ones would share more, and balance worse.
 _BATCH_SECONDS = 480
 _MPI_EFFICIENCY = 0.6  # benchmarks/ranks.py gives 0.53 to 0.69
-_STRETCHED_VERTICES = 10_000  # assumed for an entry of an ε-table
+# An adaptive solve takes about as long as a uniform one with so many times its vertex budget.
+_ADAPTIVE_WORK, _STRETCHED_WORK = 16, 8
 _MARGIN = 1.1  # on a cluster, which kills a job that exceeds its memory
 # SLURM's plugin keeps two Snakemake processes in a job, and a cold kernel cache adds compilers.
 _PLUGIN_MB, _COMPILER_MB = 450, 350
 
 
-def vertices(study: Study, cell: Cell) -> int:
-    if cell.continues_table:  # as many as have the unknowns of a refined mesh of degree 2
-        return 16 * min(study.config.adaptive_vertices, _STRETCHED_VERTICES)
+def _size(study: Study, cell: Cell) -> tuple[int, int]:
+    """Return the vertices and the degree of a uniform solve that takes as long as this cell."""
+    subject, budget = study.subjects[cell.subject], study.config.adaptive_vertices
+    if cell.continues_table:
+        return _STRETCHED_WORK * budget, 1
     if cell.level is None:  # with the uniform meshes that it is compared with
-        return 16 * study.config.adaptive_vertices
-    return study.subjects[cell.subject].domain.vertex_count(cell.level)
-
-
-def ranks(study: Study, cell: Cell) -> int:
-    if not study.run.on_cluster or cell.is_adaptive:
-        return 1
-    nodes = vertices(study, cell) * study.subjects[cell.subject].method.degree ** 2
-    return max(1, min(nodes // study.config.vertices_per_rank, study.config.max_ranks))
+        return _ADAPTIVE_WORK * budget, subject.degree
+    return subject.domain.vertex_count(cell.level), subject.degree
 
 
 def work(study: Study, cells: Iterable[Cell]) -> float:
-    """The seconds of one core that the solves take."""
-    degrees = {name: subject.method.degree for name, subject in study.subjects.items()}
-    return sum(cost.solve_seconds(vertices(study, cell), degrees[cell.subject]) for cell in cells)
+    """Predict the seconds of one core that the solves take."""
+    return sum(cost.solve_seconds(*_size(study, cell)) for cell in cells)
+
+
+def memory_mb(study: Study, cell: Cell, ranks: int) -> float:
+    """Predict the peak of memory of one solve, summed over its ranks."""
+    subject, budget = study.subjects[cell.subject], study.config.adaptive_vertices
+    if cell.continues_table:
+        return cost.adaptive_memory_mb(budget, 2, ranks)
+    solver = cost.solver_for(subject.method.solver_parameters, subject.is_policy_iteration)
+    uniform = cost.memory_mb(*_size(study, cell), ranks, solver)
+    if cell.is_adaptive:
+        return max(uniform, cost.adaptive_memory_mb(budget, subject.degree, ranks))
+    return uniform
 
 
 @dataclass(frozen=True)
 class Batch:
+    """Cells of one subject that one job solves."""
+
     study: Study
     name: str
     cells: list[Cell]
     ranks: int = 1
-
-    @property
-    def _size(self) -> tuple[int, int]:
-        degree = self.study.subjects[self.cells[0].subject].method.degree
-        return max(vertices(self.study, cell) for cell in self.cells), degree
-
-    @property
-    def memory_mb(self) -> float:
-        subject = self.study.subjects[self.cells[0].subject]
-        solver = cost.solver_for(subject.method.solver_parameters, subject.is_policy_iteration)
-        return cost.memory_mb(*self._size, self.ranks, solver)
+    on_cluster: bool = False
 
     @property
     def seconds(self) -> float:
-        one_rank = cost.setup_seconds(*self._size) + work(self.study, self.cells)
-        return one_rank / max(1, _MPI_EFFICIENCY * self.ranks)
+        setup = max((cost.setup_seconds(*_size(self.study, c)) for c in self.cells), default=0)
+        return (setup + work(self.study, self.cells)) / max(1, _MPI_EFFICIENCY * self.ranks)
 
     def requested_mb(self, attempt: int) -> int:
-        needed = self.memory_mb
-        if self.study.run.on_cluster:
+        needed = max((memory_mb(self.study, cell, self.ranks) for cell in self.cells), default=1)
+        if self.on_cluster:
             needed = _MARGIN * needed + _PLUGIN_MB + _COMPILER_MB * self.ranks
         return math.ceil(needed * 2 ** (attempt - 1))
 
@@ -71,31 +70,33 @@ class Batch:
         return math.ceil((5 + 2.5 * self.seconds / 60) * 2 ** (attempt - 1))
 
 
-def single(study: Study, cell: Cell) -> Batch:
-    return Batch(study, cell.name, [cell])
-
-
-def make_batches(study: Study) -> dict[str, Batch]:
-    """The levels of one ε stay together, since each is the start of the next."""
-    batches = [single(study, cell) for cell in study.adaptive_cells if not cell.continues_table]
+def make_batches(study: Study, on_cluster: bool) -> Iterator[Batch]:
+    """Share out all cells of the grid, whether they are due or not."""
     for subject in study.subjects.values():
+        if cell := study.adaptive_cell(subject):
+            yield Batch(study, cell.name, [cell], 1, on_cluster)
         if cells := study.stretched_cells(subject):
-            batches.append(Batch(study, f"{subject.name}_stretched", cells))
-        groups: dict[int, dict[float, list[Cell]]] = defaultdict(lambda: defaultdict(list))
-        for cell in study.cells(subject):
-            groups[ranks(study, cell)][cell.eps].append(cell)
-        for count, by_eps in groups.items():
-            chains = [by_eps[eps] for eps in sorted(by_eps)]
-            seconds = sum(work(study, chain) for chain in chains) / count
-            parts = min(math.ceil(seconds / _BATCH_SECONDS), len(chains))
-            for part in range(parts):
-                cells = [cell for chain in chains[part::parts] for cell in chain]
-                batches.append(
-                    Batch(study, f"{subject.name}_ranks{count}_part{part + 1}", cells, count)
-                )
-    return {batch.name: batch for batch in batches}
+            yield Batch(study, f"{subject.name}_stretched", cells, 1, on_cluster)
+        yield from _uniform_batches(study, subject, on_cluster)
 
 
-def job_named(study: Study, name: str) -> Batch:
-    """A batch, or else one cell."""
-    return make_batches(study).get(name) or single(study, study.cell_named(name))
+def _uniform_batches(study: Study, subject: Subject, on_cluster: bool) -> Iterator[Batch]:
+    """The levels of one ε stay together, since each is the start of the next."""
+    groups: dict[int, dict[float, list[Cell]]] = defaultdict(lambda: defaultdict(list))
+    for cell in subject.cells:
+        ranks = _ranks(study, cell) if on_cluster else 1
+        groups[ranks][cell.eps].append(cell)
+    for ranks, by_eps in groups.items():
+        chains = [by_eps[eps] for eps in sorted(by_eps)]
+        seconds = sum(work(study, chain) for chain in chains) / ranks
+        parts = min(math.ceil(seconds / _BATCH_SECONDS), len(chains))
+        for part in range(parts):
+            cells = [cell for chain in chains[part::parts] for cell in chain]
+            name = f"{subject.name}_ranks{ranks}_part{part + 1}"
+            yield Batch(study, name, cells, ranks, on_cluster)
+
+
+def _ranks(study: Study, cell: Cell) -> int:
+    vertices, degree = _size(study, cell)
+    wanted = vertices * degree**2 // study.config.vertices_per_rank
+    return max(1, min(wanted, study.config.max_ranks))

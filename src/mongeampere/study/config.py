@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import os
+import warnings
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from mongeampere.base.errors import InputError, located
 from mongeampere.base.yamlfile import known_keys, parse_yaml, read_yaml
@@ -16,6 +17,7 @@ from mongeampere.formula import quantities
 from mongeampere.problem.data import make_data, problem_keys, read_problem_keys
 from mongeampere.problem.examples import EXAMPLES, TABLE_DEPTHS, TABLE_NUMBERS, example_name
 from mongeampere.problem.settings import DEFAULT_NEWTON_TOL, check_degree, check_newton_tol
+from mongeampere.study.eps_rules import EpsRule, read_eps, read_rule
 
 
 def _each(read: Callable[[Any], Any]) -> BeforeValidator:
@@ -28,6 +30,15 @@ def _each(read: Callable[[Any], Any]) -> BeforeValidator:
     return BeforeValidator(read_all)
 
 
+def _not_empty(key: str) -> AfterValidator:
+    def check(values: list[Any]) -> list[Any]:
+        if not values:
+            raise InputError(f"{key} is empty; give at least one value")
+        return values
+
+    return AfterValidator(check)
+
+
 def _whole(name: str, lowest: int, highest: int | None = None) -> BeforeValidator:
     return BeforeValidator(lambda value: quantities.whole(name, value, lowest, highest))
 
@@ -38,10 +49,10 @@ def _folder(value: Any) -> str:
     return os.path.expanduser(str(value))  # noqa: PTH111
 
 
-def _listed_eps(value: Any) -> float:
-    if value == "0":  # what YAML makes of [0,1]
-        raise InputError("eps must lie in (0, 1/2], not 0; if that is a decimal comma, use a point")
-    return quantities.epsilon(value)
+def _source(value: Any) -> str | None:
+    if value is not None and not isinstance(value, str):
+        raise InputError(f"expected the name of a LaTeX file, found {value!r}")
+    return value and os.path.expanduser(value)  # noqa: PTH111
 
 
 def _table_depths(value: Any) -> dict[str, int]:
@@ -57,8 +68,12 @@ class Method(BaseModel):
     finest: Annotated[int, _whole("the level", 0, quantities.MAX_LEVEL)] = Field(
         7, description="solve on levels 0 to this (7); the paper goes to 10"
     )
-    degree: Annotated[int, BeforeValidator(lambda value: check_degree(value))] = Field(
-        1, description="of the elements: 1, 2 or 3 (1)"
+    eps: Annotated[list[EpsRule], _each(read_rule), _not_empty("eps")] = Field(
+        [0.1, 0.01, 0.001],
+        description="numbers or formulas in h, for every level (0.1, 0.01, 0.001)",
+    )
+    degree: Annotated[list[int], _each(check_degree), _not_empty("degree")] = Field(
+        [1], description="of the elements: 1, 2, 3, or a list of them (1)"
     )
     newton_tol: Annotated[float, BeforeValidator(check_newton_tol)] = Field(
         DEFAULT_NEWTON_TOL, description="where Newton's method stops (1e-4)"
@@ -75,14 +90,14 @@ class Config(Method):
     examples: Annotated[list[str], _each(example_name)] = Field(
         list(EXAMPLES), description="the paper's examples to solve (ex1 to ex4)"
     )
-    eps: Annotated[list[float], _each(_listed_eps)] = Field(
-        [0.1, 0.01, 0.001], description="the ε solved on every level (0.1, 0.01, 0.001)"
-    )
-    eps_table: Annotated[list[float], _each(_listed_eps)] = Field(
+    eps_table: Annotated[list[float], _each(read_eps)] = Field(
         [2.0**-k for k in range(1, 12)],
         description="the ε solved on the two finest levels (2^-1 to 2^-11)",
     )
     problems: dict[str, dict[str, Any]] = Field({}, description="your own problems, by name")
+    paper: Annotated[str | None, BeforeValidator(_source)] = Field(
+        None, description="the authors' LaTeX source, for the target `paper`"
+    )
     adaptive_eps: Annotated[float, BeforeValidator(quantities.epsilon)] = Field(
         1e-4, description="ε for the target `adaptive` (1e-4)"
     )
@@ -135,7 +150,10 @@ def _layer(mapping: Mapping[str, Any], folder: Path) -> dict[str, Any]:
         for name, entry in entries.items():
             with located(f"problems: {name}"):
                 keys["problems"][str(name)] = _problem(entry, folder)
-    return _validated(Config, keys)
+    keys = _validated(Config, keys)
+    if keys.get("paper"):
+        keys["paper"] = str((folder / keys["paper"]).absolute())
+    return keys
 
 
 def read_overrides(words: Iterable[str]) -> dict[str, Any]:
@@ -151,10 +169,19 @@ def read_overrides(words: Iterable[str]) -> dict[str, Any]:
                 "give all of it, as in problems='{bowl: {f: 2, g: 0}}', or use --configfile"
             )
         known_keys({key: text}, Config.model_fields)
-        is_plain = key.lower() == "results" and not text.startswith(("'", '"', "[", "{"))
+        is_plain = key.lower() in ("results", "paper") and not text.startswith(("'", '"', "[", "{"))
         with located(key):
             overrides[key] = text if is_plain else parse_yaml(text)
     return overrides
+
+
+def results_folder(files: Iterable[Path], overrides: Mapping[str, Any]) -> Path:
+    """Return the config's `results` alone, without checking its problems."""
+    folder = Config.model_fields["results"].default
+    for file in files:
+        with located(file):
+            folder = known_keys(read_yaml(file), Config.model_fields).get("results", folder)
+    return Path(_folder(known_keys(overrides, Config.model_fields).get("results", folder)))
 
 
 def load_config(
@@ -164,12 +191,13 @@ def load_config(
     keys: dict[str, Any] = {}
     for file in files:
         with located(file):
-            keys |= _layer(read_yaml(file), file.parent)
+            mapping = read_yaml(file)
+            keys |= _layer(mapping, file.parent)
+        if not mapping:
+            warnings.warn(f"{file} has no settings, so it changes nothing", stacklevel=1)
     with located(origin):
         keys |= _layer(overrides, Path())
     config = Config(**keys)
     if not config.examples and not config.problems:
         raise InputError("the config has nothing to solve; add `examples` or `problems`")
-    if not config.eps:
-        raise InputError("the config's `eps` is empty; give at least one value")
     return config

@@ -12,9 +12,11 @@ from mongeampere.study.grid import Cell, Study
 
 _PACKAGE = Path(__file__).parents[1]
 _SOLVES = "study/worker/records.py"
-# It imports these too, but they only choose the cells, start Firedrake, or show a finished result.
+# It imports these too, but they only choose the cells, start Firedrake, show a finished result, or
+# belong to transport.
 _WITHOUT_EFFECT = (
-    *("study/grid.py", "backend/requirements.py", "backend/startup.py"),
+    *("study/grid.py", "study/eps_rules.py", "problem/transport/"),
+    *("backend/requirements.py", "backend/startup.py"),
     *("solution/files/", "solution/pictures/", "solution/summary.py"),
 )
 _IMPORT = re.compile(r"^ *from mongeampere\.([\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)
@@ -61,7 +63,8 @@ def numerical_files() -> list[Path]:
 
 
 @cache
-def _numerical_code() -> str:
+def numerical_code() -> str:
+    """Return the digest of the code that makes records."""
     return digest([*map(_without_comments, numerical_files())])
 
 
@@ -77,24 +80,25 @@ def publishing_code() -> str:
     return digest([*map(_without_comments, sorted(files))])
 
 
+@cache
+def _tokens(formula: str) -> list[str]:
+    return [token.text for token in words(formula)]
+
+
 def fingerprint(study: Study, cell: Cell) -> dict[str, str]:
     """Digest all that a cell's numbers depend on; not the title, the paths or the ranks."""
     subject = study.subjects[cell.subject]
     domain = subject.domain.description
     inputs = {
-        **{
-            k: [t.text for t in words(v)]
-            for k, v in subject.problem.items()
-            if k in ("f", "g", "u")
-        },
+        **{key: _tokens(text) for key, text in subject.problem.items() if key in ("f", "g", "u")},
         "domain": {**domain, "mesh": subject.domain.digest} if subject.domain.from_mesh else domain,
         "eps": cell.eps,
         "level": cell.level,
-        **subject.method.model_dump(exclude={"finest"}),
+        **subject.solver_options,
     }
     if cell.is_adaptive:
         inputs["max_vertices"] = study.config.adaptive_vertices
-    parts = {"inputs": digest(inputs), "code": _numerical_code()}
+    parts = {"inputs": digest(inputs), "code": numerical_code()}
     if subject.domain.from_mesh:  # a file knows more of it than its triangles tell
         parts["outline"] = subject.domain.outline_digest
     return parts

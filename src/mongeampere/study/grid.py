@@ -1,23 +1,24 @@
-"""The config expanded into subjects and their cells (problem, ε, level)."""
+"""The config expanded into the grid: subjects, their series in h, and the cells of those."""
 
 from __future__ import annotations
 
-import json
 import re
 import unicodedata
 import zlib
-from dataclasses import asdict, dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
-from mongeampere.base.errors import InputError, unknown
-from mongeampere.base.files import write_text
+from mongeampere.base.errors import InputError, located, unknown
 from mongeampere.formula import quantities
+from mongeampere.geometry import levels
 from mongeampere.geometry.domain import Domain, make_domain
 from mongeampere.problem.dependent import as_dependent
 from mongeampere.problem.examples import DRAWN, EXAMPLES, TABLE_NUMBERS
+from mongeampere.study import eps_rules
 from mongeampere.study.config import Config, Method
+from mongeampere.study.eps_rules import EpsRule
 from mongeampere.study.paths import Paths
 
 _PICTURE_VERTICES = 5000  # on the square h = 1/64, as in the paper's figure
@@ -26,7 +27,7 @@ _PICTURE_EPS = 0.001
 
 @dataclass(frozen=True)
 class Cell:
-    """A cell is one solve and one record. Adaptive ones have no level; some continue a table."""
+    """One solve, and one record. Adaptive cells have no level; some of them continue a table."""
 
     subject: str
     eps: float
@@ -37,7 +38,7 @@ class Cell:
     def is_adaptive(self) -> bool:
         return self.level is None
 
-    @property
+    @cached_property
     def name(self) -> str:
         adaptive = "stretched" if self.continues_table else "adaptive"
         mesh = adaptive if self.level is None else f"level{self.level}"
@@ -46,14 +47,41 @@ class Cell:
 
 @dataclass(frozen=True)
 class Subject:
-    """A subject is a problem of the study, with its method. `name` is fit for file names."""
+    """One problem at one degree. It has its own records, tables and figures."""
 
-    name: str
+    stem: str  # the problem's name, fit for file names
     title: str
     problem: dict[str, Any]
     method: Method
+    degree: int
     table_eps: list[float]
     has_surface: bool
+
+    @cached_property
+    def name(self) -> str:
+        """Return its name in files, which tells the degree if the problem has several."""
+        return self.name_with_degree if len(self.method.degree) > 1 else self.stem
+
+    @property
+    def name_with_degree(self) -> str:
+        return f"{self.stem}_degree{self.degree}"
+
+    @property
+    def full_title(self) -> str:
+        return f"{self.title}, degree {self.degree}" if len(self.method.degree) > 1 else self.title
+
+    @property
+    def finest(self) -> int:
+        return self.method.finest
+
+    @property
+    def solver_options(self) -> dict[str, Any]:
+        """Return the arguments of `solve` that all of its cells share."""
+        return {
+            "degree": self.degree,
+            "newton_tol": self.method.newton_tol,
+            "solver_parameters": self.method.solver_parameters,
+        }
 
     @cached_property
     def domain(self) -> Domain:
@@ -68,13 +96,61 @@ class Subject:
         """Tell whether f is free of the solution, so that the cheaper solvers apply."""
         return as_dependent(self.problem.get("f"), self.domain.boundary) is None
 
-    @property
-    def table_levels(self) -> list[int]:
-        return list(range(max(self.method.finest - 1, 0), self.method.finest + 1))
-
-    @property
+    @cached_property
     def picture_level(self) -> int:
         return self.domain.level_with(_PICTURE_VERTICES)
+
+    def unknowns(self, level: int) -> int:
+        """Count the values of u_h and of the two components of w_h."""
+        return 3 * levels.node_count(self.domain, level, self.degree)
+
+    @cached_property
+    def series(self) -> dict[EpsRule, list[Cell]]:
+        """Return for each entry of `eps` its cells on the levels 0 to `finest`."""
+        return {rule: self._series_of(rule) for rule in self.method.eps}
+
+    def _series_of(self, rule: EpsRule) -> list[Cell]:
+        if not isinstance(rule, str):
+            return [Cell(self.name, rule, level) for level in range(self.finest + 1)]
+        with located(self.title):
+            return [
+                Cell(self.name, eps_rules.eps_on_level(rule, h), level)
+                for level, h in enumerate(levels.mesh_sizes(self.domain, self.finest))
+            ]
+
+    @cached_property
+    def table_cells(self) -> list[Cell]:
+        """List the cells of the ε-table, which are on the two finest levels."""
+        two_finest = range(max(self.finest - 1, 0), self.finest + 1)
+        return [Cell(self.name, eps, level) for eps in self.table_eps for level in two_finest]
+
+    @cached_property
+    def surface_cell(self) -> Cell:
+        """Return the cell whose graph is drawn: the paper's, or else that of the smallest ε."""
+        level = min(self.picture_level, self.finest)
+        if _PICTURE_EPS in self.series:
+            return self.series[_PICTURE_EPS][level]
+        return min((cells[level] for cells in self.series.values()), key=lambda cell: cell.eps)
+
+    @property
+    def series_cells(self) -> list[Cell]:
+        return [cell for cells in self.series.values() for cell in cells]
+
+    @cached_property
+    def cells(self) -> list[Cell]:
+        """List each cell once, though a series may meet another or the ε-table."""
+        return list(dict.fromkeys(self.series_cells + self.table_cells))
+
+    def needs_graph(self, cell: Cell) -> bool:
+        """Tell whether the cell's record must hold values of u_h, for a picture or an ε-table."""
+        is_drawn = self.has_surface and cell == self.surface_cell
+        return is_drawn or (not self.has_exact_solution and cell in self.table_cells)
+
+    def series_compared_in(self, cell: Cell) -> list[EpsRule]:
+        """With no exact solution, the last record of a series holds the differences along it."""
+        if self.has_exact_solution or cell.level != self.finest:
+            return []
+        return [rule for rule, cells in self.series.items() if cells[-1] == cell]
 
 
 def _file_name(name: str) -> str:
@@ -85,110 +161,92 @@ def _file_name(name: str) -> str:
     return "-".join(words)
 
 
-@dataclass(frozen=True)
-class Run:
-    """It holds what Snakemake's arguments add to the config."""
-
-    on_cluster: bool = False
-    with_adaptive: bool = False
-    not_before: float = 0  # records written before this time are computed again
-
-
 class Study:
-    def __init__(self, config: Config, run: Run | None = None) -> None:
-        self.config, self.paths, self.run = config, Paths(config.results), run or Run()
-        shared = config.model_dump(include=set(Method.model_fields))
-        table = sorted(config.eps_table, reverse=True)
-        self.subjects: dict[str, Subject] = {}
+    """The subjects of a config by their names, and the folder of their results."""
+
+    def __init__(self, config: Config) -> None:
+        self.config = config
+        self.paths = Paths(config.results)
+        #: For each problem, by its name in files, a subject for each of its degrees.
+        self.problems: dict[str, list[Subject]] = {}
         for name in config.examples:
-            problem = {"domain": "square", "u": EXAMPLES[name], "title": name}
-            table_eps = table if name in TABLE_NUMBERS else []
-            self.subjects[name] = Subject(
-                name, name, problem, Method(**shared), table_eps, name == DRAWN
-            )
+            self.problems[name] = list(self._example(name))
+        taken = {*EXAMPLES, *(each.name for group in self.problems.values() for each in group)}
         for given, keys in config.problems.items():
-            name = _file_name(given)
-            if name.lower() in (taken.lower() for taken in (*EXAMPLES, *self.subjects)):
+            subjects = list(self._own_problem(given, keys))
+            stem = subjects[0].stem
+            names = {name.lower() for name in (stem, *(each.name for each in subjects))}
+            if names & taken:
                 raise InputError(
-                    f"problems: the file name {name!r} of {given!r} is taken; rename it"
+                    f"problems: the file name {min(names & taken)!r} of {given!r} is taken; "
+                    "rename it"
                 )
-            problem = {key: value for key, value in keys.items() if key not in shared}
-            method = Method(**{key: keys.get(key, value) for key, value in shared.items()})
-            self.subjects[name] = Subject(
-                name, keys.get("title", given), problem, method, table, True
-            )
+            taken |= names
+            self.problems[stem] = subjects
+        self.subjects = {each.name: each for group in self.problems.values() for each in group}
 
-    def save_plan(self) -> None:
-        """Jobs read the plan and not the config, which may be edited while they wait."""
-        plan = {"config": self.config.model_dump(), "run": asdict(self.run)}
-        write_text(self.paths.plan, json.dumps(plan))
+    def _method(self, own_keys: dict[str, Any]) -> Method:
+        keys = {key: own_keys.get(key, getattr(self.config, key)) for key in Method.model_fields}
+        return Method.model_construct(**keys)  # they have been checked
 
-    @classmethod
-    def from_plan(cls, path: str | Path) -> Study:
-        plan = json.loads(Path(path).read_bytes())
-        return cls(Config(**plan["config"]), Run(**plan["run"]))
+    def _example(self, name: str) -> Iterator[Subject]:
+        problem = {"domain": "square", "u": EXAMPLES[name], "title": name}
+        table_eps = sorted(self.config.eps_table, reverse=True) if name in TABLE_NUMBERS else []
+        method = self._method({})
+        for degree in method.degree:
+            yield Subject(name, name, problem, method, degree, table_eps, name == DRAWN)
 
-    def history_cells(self, subject: Subject, eps: float) -> list[Cell]:
-        return [Cell(subject.name, eps, level) for level in range(subject.method.finest + 1)]
-
-    def table_cells(self, subject: Subject) -> list[Cell]:
-        levels = subject.table_levels
-        return [Cell(subject.name, eps, level) for eps in subject.table_eps for level in levels]
-
-    def surface_cell(self, subject: Subject) -> Cell:
-        eps = _PICTURE_EPS if _PICTURE_EPS in self.config.eps else min(self.config.eps)
-        return Cell(subject.name, eps, min(subject.picture_level, subject.method.finest))
-
-    def cells(self, subject: Subject) -> list[Cell]:
-        histories = [cell for eps in self.config.eps for cell in self.history_cells(subject, eps)]
-        return list(dict.fromkeys(histories + self.table_cells(subject)))
-
-    def stretched_cells(self, subject: Subject) -> list[Cell]:
-        powers = range(1, self.config.stretched_table.get(subject.name, 0) + 1)
-        return [Cell(subject.name, 2.0**-k, None, continues_table=True) for k in powers]
+    def _own_problem(self, given: str, keys: dict[str, Any]) -> Iterator[Subject]:
+        problem = {key: value for key, value in keys.items() if key not in Method.model_fields}
+        table_eps = sorted(self.config.eps_table, reverse=True)
+        title = keys.get("title", given)
+        method = self._method(keys)
+        for degree in method.degree:
+            yield Subject(_file_name(given), title, problem, method, degree, table_eps, True)
 
     @property
+    def cells(self) -> list[Cell]:
+        """List the cells on uniform meshes."""
+        return [cell for subject in self.subjects.values() for cell in subject.cells]
+
+    @cached_property
+    def compared_problems(self) -> list[str]:
+        """List the problems with several degrees, or with a formula among several `eps`."""
+
+        def has_choices(method: Method) -> bool:
+            has_formula = any(isinstance(rule, str) for rule in method.eps)
+            return len(method.degree) > 1 or (has_formula and len(method.eps) > 1)
+
+        return [name for name, group in self.problems.items() if has_choices(group[0].method)]
+
+    def adaptive_cell(self, subject: Subject) -> Cell | None:
+        """Return the cell that sets adaptive beside uniform refinement; that needs u."""
+        if not subject.has_exact_solution:
+            return None
+        return Cell(subject.name, self.config.adaptive_eps, None)
+
+    def stretched_cells(self, subject: Subject) -> list[Cell]:
+        """List the cells that continue the ε-table. They are of degree 2, so one set is enough."""
+        if subject.degree != subject.method.degree[0]:
+            return []
+        powers = range(1, self.config.stretched_table.get(subject.stem, 0) + 1)
+        return [Cell(subject.name, 2.0**-k, None, continues_table=True) for k in powers]
+
+    @cached_property
     def adaptive_cells(self) -> list[Cell]:
-        """List all the files that the target `adaptive` adds."""
+        """List the cells that the target `adaptive` adds."""
         return [
             cell
-            for name, subject in self.subjects.items()
-            if subject.has_exact_solution
-            for cell in (Cell(name, self.config.adaptive_eps, None), *self.stretched_cells(subject))
+            for subject in self.subjects.values()
+            for cell in (self.adaptive_cell(subject), *self.stretched_cells(subject))
+            if cell is not None
         ]
 
-    def extras(self, cell: Cell) -> set[str]:
-        """List the keys that this cell's record needs beyond those of `solve --json`."""
-        subject, keys = self.subjects[cell.subject], set()
-        if cell.is_adaptive:
-            return {"mesh_error"} if cell.continues_table else {"history", "uniform"}
-        if subject.has_surface and cell == self.surface_cell(subject):
-            keys.add("graph")
-        if not subject.has_exact_solution:
-            if cell in self.table_cells(subject):
-                keys.add("graph")
-            if cell.eps in self.config.eps and cell.level == subject.method.finest:
-                keys.add("coarser_levels")
-        return keys
-
-    def outputs(self) -> list[Path]:
-        """List the published files, without the report and those of the target `adaptive`."""
-        paths = self.paths
-        files = [paths.rates]
-        for name, subject in self.subjects.items():
-            files += [paths.history(name, eps) for eps in self.config.eps]
-            files += paths.figure("conv", name)
-            files += paths.eps_table(name) if subject.table_eps else []
-            files += paths.figure("surf", name) if subject.has_surface else []
-        return files
-
-    def adaptive_outputs(self) -> list[Path]:
-        paths, files = self.paths, []
-        for name in dict.fromkeys(cell.subject for cell in self.adaptive_cells):
-            files += paths.adaptive_data(name) + paths.figure("adaptive", name)
-            if self.stretched_cells(self.subjects[name]):
-                files += paths.stretched_table(name) + paths.figure("stretched", name)
-        return files
+    def under_other_name(self, cell: Cell) -> Cell:
+        """Return the cell with its degree in its name if that has none, and otherwise without."""
+        subject = self.subjects[cell.subject]
+        is_plain = subject.name == subject.stem
+        return replace(cell, subject=subject.name_with_degree if is_plain else subject.stem)
 
     def cell_named(self, name: str) -> Cell:
         """Find any cell of a subject, in the grid or not."""
@@ -201,4 +259,6 @@ class Study:
         cell = Cell(match[1], quantities.epsilon(match[2]), level, name.endswith("_stretched"))
         if cell.name != name:
             raise InputError(f"the record of {name} is spelt {cell.name}.json; ask for that")
+        if cell.is_adaptive and not self.subjects[cell.subject].has_exact_solution:
+            raise InputError(f"{name} needs an exact solution; give the problem's u")
         return cell

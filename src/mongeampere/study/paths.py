@@ -1,45 +1,46 @@
-"""Where everything lies under the results folder."""
+"""Where the records and the working files lie. The rules name the published files."""
 
 from pathlib import Path
 
-from mongeampere.formula.quantities import spell
+_FOLDERS = ("data", "tables", "figures", "tikz")
+_KINDS = (
+    *("convhist", "rates", "conv", "gradient", "epsconv", "surf", "compare"),
+    *("adaptive", "uniform", "stretched"),
+)
+_DOCUMENTS = ("data/rates.csv", "report.html", "experiments.*", "paper/recomputed.*")
 
 
 class Paths:
     def __init__(self, results: str) -> None:
-        self.root = root = Path(results)
-        self.work = root / ".work"
+        self.root = Path(results)
+        self.solves = self.root / "solves"
+        self.report = self.root / "report.html"
+        self.out_of_date = self.root / "out_of_date.txt"
+        self.work = self.root / ".work"
         self.plan = self.work / "plan.json"
-        self.rates = root / "data" / "rates.csv"
-        self.report = root / "report.html"
+        self.spares = self.work / "finished"
 
     def record(self, cell: str) -> Path:
-        return self.root / "solves" / f"{cell}.json"
+        return self.solves / f"{cell}.json"
+
+    def spare(self, cell: str) -> Path:
+        """A copy of a new record, which is kept until the run has succeeded."""
+        return self.spares / f"{cell}.json"
 
     def marker(self, batch: str) -> Path:
         return self.work / f"{batch}.done"
 
-    def stamp(self, key: str) -> Path:
-        return self.work / f"{key}.version"
-
     def log(self, job: str) -> Path:
         return self.root / "logs" / f"{job}.log"
 
-    def benchmark(self, job: str) -> Path:
-        return self.root / "benchmarks" / f"{job}.tsv"
+    def published_files(self) -> list[Path]:
+        """List the data files, tables, figures and documents that are there, of any config."""
+        patterns = [f"{folder}/{kind}_*" for folder in _FOLDERS for kind in _KINDS]
+        return sorted(
+            path for pattern in (*patterns, *_DOCUMENTS) for path in self.root.glob(pattern)
+        )
 
-    def history(self, subject: str, eps: float) -> Path:
-        return self.root / "data" / f"convhist_{subject}_epsi{spell(eps)}.dat"
-
-    def adaptive_data(self, subject: str) -> list[Path]:
-        return [self.root / "data" / f"{kind}_{subject}.dat" for kind in ("adaptive", "uniform")]
-
-    def eps_table(self, subject: str) -> list[Path]:
-        return [self.root / "tables" / f"epsconv_{subject}.{suffix}" for suffix in ("dat", "tex")]
-
-    def stretched_table(self, subject: str) -> list[Path]:
-        return [path.with_stem(f"stretched_{subject}") for path in self.eps_table(subject)]
-
-    def figure(self, kind: str, subject: str) -> list[Path]:
-        suffixes = ("png", "pdf", "tex") if kind in ("conv", "stretched") else ("png", "pdf")
-        return [self.root / "figures" / f"{kind}_{subject}.{suffix}" for suffix in suffixes]
+    def working_files(self) -> list[Path]:
+        """List the other outputs of the rules that are there."""
+        patterns = ("solves/*.json", "settings/*.json", "settings.json", ".work/*.done")
+        return [path for pattern in patterns for path in self.root.glob(pattern)]

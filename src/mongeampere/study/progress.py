@@ -6,8 +6,9 @@ import time
 
 from tqdm import tqdm
 
-from mongeampere.study import batches, store
+from mongeampere.study import batches
 from mongeampere.study.grid import Cell, Study
+from mongeampere.study.plan import Plan
 
 _POLL_SECONDS = 1
 _LINES = 5  # one for each such share of the work
@@ -30,10 +31,13 @@ def line(study: Study, cells: list[Cell], left: list[Cell], elapsed: float, slot
 
 
 class Progress:
-    """Watches the records of `cells` appear, from a thread of its own."""
+    """It watches a plan's records appear, from a thread of its own."""
 
-    def __init__(self, study: Study, cells: list[Cell], slots: int, bar: bool) -> None:
-        self._study, self._cells, self._slots = study, cells, slots
+    def __init__(self, plan: Plan, slots: int, bar: bool) -> None:
+        self._plan = plan
+        self._study = plan.study
+        self._cells = cells = plan.due_cells
+        self._slots = slots  # how many jobs run at once
         self._bar = tqdm(total=1, bar_format=_BAR, dynamic_ncols=True) if bar and cells else None
         self._lines_printed = 0
         self._stopped = threading.Event()
@@ -47,7 +51,7 @@ class Progress:
     def _watch(self) -> None:
         started, left, last_look = time.monotonic(), self._cells, False
         while left:
-            left = store.pending(self._study, left)
+            left = self._plan.unsolved(left)
             self._show(left, time.monotonic() - started)
             if last_look:
                 break

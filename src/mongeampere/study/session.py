@@ -1,31 +1,35 @@
-"""What the Snakefile calls: the plan, the input functions and the rules that publish."""
+"""The Snakefile's one way into the package: the study, its plan, and the work of its rules."""
 
 import os
 import re
 import sys
 import threading
-import time
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
+from types import ModuleType
 from typing import Any, TypeVar
 
 from snakemake.exceptions import WorkflowError
 
+from mongeampere.base import files
 from mongeampere.base.ending import run_command
-from mongeampere.base.errors import InputError, SolveError
+from mongeampere.base.errors import InputError, SolveError, located
 from mongeampere.base.messages import say
-from mongeampere.study import batches, store
-from mongeampere.study.batches import Batch
-from mongeampere.study.embedding import Embedding
-from mongeampere.study.execution import Execution
-from mongeampere.study.grid import Study
-from mongeampere.study.launch import Launch, filter_log
+from mongeampere.study import dates, eps_rules, execution, store
+from mongeampere.study.adapter import Workflow
+from mongeampere.study.config import Config, load_config, read_overrides
+from mongeampere.study.eps_rules import EpsRule
+from mongeampere.study.grid import Cell, Study, Subject
+from mongeampere.study.launch import ALREADY_SAID, Launch, filter_log
+from mongeampere.study.leftovers import name_leftovers
 from mongeampere.study.plan import Plan
-from mongeampere.study.stamps import make_stamps
+from mongeampere.study.typesetting import pdflatex, source
 
 _USABLE_MEMORY = 0.95
+_SOLVING_RULES = ("solve", "solve_mpi", "record", "adaptive_record")
 T = TypeVar("T")
 _publishing = threading.Lock()  # matplotlib is not safe in threads
 
@@ -43,105 +47,206 @@ def _or_exit(step: Callable[[], T]) -> T:
     return results[0]
 
 
+def any_of(names: Iterable[str]) -> str:
+    """Return a wildcard constraint that matches these names, and nothing if there are none."""
+    return "|".join(map(re.escape, names)) or "(?!)"
+
+
 class Session:
     rules = Path(__file__).with_name("rules")
     python = sys.executable
 
-    def __init__(self, workflow: Any) -> None:
-        self._embedding = Embedding(workflow)
-        self._embedding.ignore_stray_scripts()
-        self._workflow, self._launch = workflow, Launch.current or Launch()
+    def __init__(self, workflow: Any, config: Mapping[str, Any]) -> None:
+        self._workflow = Workflow(workflow)
+        self._launch = Launch.current or Launch()
         self._launch.folder = Path.cwd()
         if self._launch.quiet:
             filter_log(self._launch)
-        if workflow.is_main_process:
-            self.study = _or_exit(lambda: Study(self._embedding.config(self._launch.config_files)))
-        else:  # a job on a compute node reads the Snakefile again
-            self.study = Study.from_plan(os.environ[self._embedding.plan_variable])
+        # Snakemake puts the Snakefile's folder, with any stray scripts, first on Python's path.
+        sys.path.sort(key=lambda entry: Path(entry).resolve() == self._workflow.folder.resolve())
+        plan_file = os.environ.get(execution.plan_variable(self._workflow))
+        self._is_main = self._workflow.is_main_process(otherwise=plan_file is None)
+        if self._is_main:
+            self.study = _or_exit(lambda: self._checked_study(config))
+        else:
+            self.plan = Plan.load(str(plan_file))
+            self.study = self.plan.study
+        self.now = dates.now_file(self.study.paths)
+        self._execution: execution.Execution | None = None
+        self._published: set[Path] = set()
+        self._needs_tex = False
+
+    def _checked_study(self, snakemakes_config: Mapping[str, Any]) -> Study:
+        study = Study(self._config(snakemakes_config))
+        assert study.cells  # which works out each formula for ε on each level
+        dates.write_now(study.paths)
+        return study
+
+    def _config(self, snakemakes_config: Mapping[str, Any]) -> Config:
+        """A module has its own config, and leaves the run's files and flags to its parent."""
+        defaults = self._workflow.folder / "config.yaml"
+        if self._workflow.is_module:
+            if self._workflow.has_prefix:
+                raise InputError(
+                    "the study takes no `prefix`; set `results` in the module's config"
+                )
+            return load_config([defaults], snakemakes_config, "the module's config")
+        first = Path("config.yaml") if Path("config.yaml").exists() else defaults
+        sources = self._workflow.config_sources()
+        if sources is None:
+            return load_config([first, *self._launch.config_files], snakemakes_config)
+        config_files, words = sources
+        with located("--config"):
+            overrides = read_overrides(words)
+        return load_config([first, *config_files, *self._launch.config_files], overrides)
+
+    # While Snakemake builds its graph of jobs
 
     @cached_property
     def plan(self) -> Plan:
-        """Make the plan. Only input functions may ask: Snakemake knows its targets by then."""
-        return _or_exit(self._make_plan)
-
-    def _make_plan(self) -> Plan:
-        workflow, wanted = self._workflow, self._workflow.dag_settings
-        executing = workflow.executor_plugin is not None and not workflow.dryrun
-        if executing and workflow.execution_settings.no_hooks:
-            raise InputError("the study takes its lock in a hook; leave out --no-hooks")
-        # A command that only reports is not told the executor, but a cluster's profile sets `jobs`.
-        on_cluster = (
-            workflow.non_local_exec if executing else bool(workflow.resource_settings.nodes)
-        )
-        forced = wanted.forceall or self._embedding.rule("solve") in wanted.forcerun
-        ours = {self._embedding.rule(name): name for name in ("all", "adaptive")}
-        targets = [Path(ours.get(str(target), target)) for target in wanted.targets]
-        plan = Plan(self.study.config, targets, on_cluster, forced)
-        self.study = plan.study
-        workflow.dag.forcefiles.update(map(str, plan.stale_files()))
-        self._prepare_execution(plan)
+        """Only input functions may ask for it, since Snakemake knows its targets by then."""
+        self.plan = plan = _or_exit(self._new_plan)
+        self._launch.on_dry_run = lambda: execution.announce_replacements(plan)
+        self._launch.conclusion = self._conclusion
+        if not plan.on_cluster:
+            self._workflow.limit_memory(int(_USABLE_MEMORY * execution.memory_limit_mb(plan)))
+        if self._workflow.is_module:
+            self._add_hooks()
         return plan
 
-    def _prepare_execution(self, plan: Plan) -> None:
-        execution = Execution(self._workflow, self._embedding, self._launch, plan)
-        self._launch.execution = execution
-        self._embedding.add_hooks(
-            onstart=lambda _: _or_exit(execution.start),
-            onsuccess=lambda _: execution.finish(),
-            onerror=execution.explain_failure,
+    def _new_plan(self) -> Plan:
+        workflow, study = self._workflow, self.study
+        if workflow.is_executing() and workflow.skips_hooks():
+            raise InputError("the study takes its lock in a hook; leave out --no-hooks")
+        request = workflow.request()
+        forces_all = request.forces_all or request.forced & set(map(workflow.rule, _SOLVING_RULES))
+        forced = self._cells_among(request.forced)
+        return Plan(
+            study,
+            on_cluster=workflow.is_on_cluster(),
+            wants_adaptive=workflow.rule("adaptive") in request.targets,
+            named=self._cells_among(request.targets),
+            is_forced=lambda cell: bool(forces_all) or cell in forced,
         )
-        if not plan.study.run.on_cluster and "mem_mb" not in self._workflow.global_resources:
-            self._workflow.register_resource("mem_mb", int(_USABLE_MEMORY * execution.memory_mb))
 
-    def no_input(self, _: Any) -> list[Path]:
-        """Give solves no input, but see that there is a plan when only a record is asked for."""
-        if self._workflow.is_main_process:
-            assert self.plan
-        return []
+    def _cells_among(self, names: Iterable[str]) -> set[Cell]:
+        """Return the cells whose records are among these targets or files."""
+        solves = self.study.paths.solves
+        paths = map(Path, names)
+        return {self.study.cell_named(path.stem) for path in paths if path.parent == solves}
 
-    def markers(self, wildcards: Any) -> list[Path]:
-        """List the solves that a stamp waits for. A job in a process of its own has none."""
-        return self.plan.markers(wildcards.key) if self._workflow.is_main_process else []
+    def _add_hooks(self) -> None:
+        has_hooks = self._workflow.add_hooks(
+            onstart=lambda _: self.start(),
+            onsuccess=lambda _: self.finish(),
+            onerror=self.explain_failure,
+        )
+        if not has_hooks and self._workflow.is_executing():
+            adaptive = self.study.adaptive_cells if self.plan.with_adaptive else []
+            for cell in (*self.study.cells, *adaptive):
+                self.plan.add_if_due(cell)
+            self.start()
 
-    def adaptive_outputs(self, _: Any) -> list[Path]:
-        """List the adaptive results that the report shows, if there are any."""
-        study = self.plan.study if self._workflow.is_main_process else self.study
-        return study.adaptive_outputs() if study.run.with_adaptive else []
+    def cell_named(self, name: str) -> Cell:
+        return self._cells_by_name.get(name) or _or_exit(lambda: self.study.cell_named(name))
 
-    def job(self, name: str) -> Batch:
-        return batches.job_named(self.study, name)
+    @cached_property
+    def _cells_by_name(self) -> dict[str, Cell]:
+        return {cell.name: cell for cell in self.study.cells}
 
-    def publish(self, rule: str, subjects: Iterable[str], logs: list[str]) -> None:
-        """Write the outputs of one rule. In a process each, most of the time would be imports."""
-        with _publishing, warnings.catch_warnings(record=True) as caught:
-            from mongeampere.study.publish import steps
+    def needs_solving(self, cell: Cell) -> bool:
+        """Tell whether a record that Snakemake wants is due, and if so put it into the plan."""
+        plan = self.plan
+        return self._is_main and _or_exit(lambda: plan.add_if_due(cell))
 
-            name = next(name for name in vars(steps) if self._embedding.rule(name) == rule)
-            step, study, failure = getattr(steps, name), self.study, ""
+    def has_due_cells(self, batch: str) -> bool:
+        plan = self.plan
+        return self._is_main and _or_exit(lambda: plan.has_due_cells(batch))
+
+    def eps_rule_named(self, subject: Subject, name: str) -> EpsRule:
+        return _or_exit(lambda: eps_rules.named(name, subject.series, subject.name))
+
+    def adaptive_cell(self, subject: Subject) -> Cell:
+        """Return it, or end with the reason why this subject has none."""
+        return self.cell_named(Cell(subject.name, self.study.config.adaptive_eps, None).name)
+
+    def note_published(self, names: list[str]) -> list[str]:
+        """Remember all files of this config, in order to tell them from those of an earlier one."""
+        self._published = self._published or set(map(Path, names))
+        return names
+
+    def needing_tex(self, document: str) -> str:
+        """Remember to look for pdflatex before the solves begin."""
+        self._needs_tex = True
+        return document
+
+    def inputs_of_paper(self) -> dict[str, Any]:
+        """Return the authors' source, and the files of ours that its copy takes."""
+        self._needs_tex = True
+        paper = _or_exit(lambda: source.Source(self.study))
+        return {"source": paper.path, "ours": list(paper.our_files.values()), "cited": paper.cited}
+
+    # Snakemake's hooks
+
+    def start(self) -> None:
+        if self._needs_tex:
+            _or_exit(pdflatex.require)
+        plan = self.plan
+        self._execution = _or_exit(lambda: execution.Execution(self._workflow, self._launch, plan))
+
+    def finish(self) -> None:
+        if self._execution:
+            self._execution.finish()
+        paths, published = self.study.paths, self._published
+        if published and (warning := _or_exit(lambda: name_leftovers(paths, published))):
+            say(f"mongeampere: warning: {warning}")
+
+    def explain_failure(self, snakemake_logs: list[str]) -> None:
+        if self._execution:
+            self._execution.explain_failure(snakemake_logs)
+
+    def _conclusion(self) -> str:
+        """Say where the results of a successful run are."""
+        from mongeampere.study.publish.report import verdict_counts  # pandas is slow to load
+
+        study, root = self.study, self.study.paths.root.resolve()
+        has_report = self._published and study.paths.report.exists()
+        if not has_report or store.pending(study, study.cells):
+            return f"The results are in {root}"
+        lines = [verdict_counts(study)] if study.config.examples else []
+        for document in ("experiments.pdf", "paper/recomputed.pdf") if self._needs_tex else ():
+            if (root / document).exists():
+                lines.append(f"Compiled: {root / document}")
+        return "\n".join([*lines, f"The report is {root / study.paths.report.name}"])
+
+    # The rules that run in Snakemake's own process
+
+    @contextmanager
+    def errors_in_one_line(self) -> Iterator[None]:
+        """Fail the job with our message alone."""
+        try:
+            yield
+        except (InputError, SolveError) as error:
+            say(f"mongeampere: error: {error}")
+            raise WorkflowError(ALREADY_SAID) from None
+
+    @contextmanager
+    def publishing(self, inputs: Iterable[str], logs: list[str]) -> Iterator[ModuleType]:
+        """Give a rule the module `steps`, and put its warnings and its error into its log."""
+        if self.plan.on_cluster:
+            store.wait_for(self.study, self._cells_among(inputs), self._workflow.latency_wait())
+        failure = []
+        with self.errors_in_one_line(), _publishing, warnings.catch_warnings(record=True) as caught:
             try:
-                step(study, *(study.subjects[name] for name in subjects))
+                from mongeampere.study.publish import steps
+
+                yield steps
             except (InputError, SolveError) as error:
-                failure = f"mongeampere: error: {error}"
-        lines = dict.fromkeys([*(f"mongeampere: warning: {w.message}" for w in caught), failure])
-        text = "\n".join(lines).strip()
-        Path(logs[0]).write_text(text, encoding="utf-8")
-        if text:
-            say(text)
-        if failure:
-            raise WorkflowError(f"the rule {rule} failed")
-
-    def write_stamp(self, key: str) -> None:
-        """Write the stamp that makes tables rebuild.
-
-        It holds the time, since Snakemake overlooks a new file of the same content.
-        """
-        stamps = self.plan.stamps if self._workflow.is_main_process else make_stamps(self.study)
-        stamp = stamps[key]
-        if self.study.run.on_cluster:
-            store.wait_for(self.study, stamp.cells, self._workflow.execution_settings.latency_wait)
-        stamp.path.write_text(f"{stamp.version} {time.time()}\n")
-
-
-def any_of(names: Iterable[str]) -> str:
-    """Return a wildcard constraint that matches these names, and nothing if there are none."""
-    return "|".join(map(re.escape, names)) or "(?!)"
+                failure.append(f"mongeampere: error: {error}")
+                raise
+            finally:
+                said = list(dict.fromkeys(f"mongeampere: warning: {w.message}" for w in caught))
+                for line in said:
+                    say(line)
+                with files.writing(Path(logs[0])):
+                    Path(logs[0]).write_text("\n".join(said + failure), encoding="utf-8")

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from mongeampere.base.files import atomic
+from mongeampere.study.adapter import SlurmPlugin
 
 _LIST = ("squeue", "--all", "--array", "--states=all", "--noheader", "--format=%i|%T")
 _PATIENCE_SECONDS = 60
@@ -58,20 +59,19 @@ class Queue:
     tells from its work.
     """
 
-    def __init__(self, executor: Any, is_done: Callable[[Any], bool]) -> None:
-        self._executor, self._check = executor, executor.check_active_jobs
-        self._suspects: set[str] = set()
+    def __init__(self, plugin: SlurmPlugin, is_done: Callable[[Any], bool]) -> None:
+        self._plugin = plugin
         self._is_done = is_done
-        executor.check_active_jobs = self._check_for_losses
-        executor._preemption_warning = True  # as if given: it says that SLURM will resume the job
+        self._suspects: set[str] = set()
+        plugin.replace_check(self._check_for_losses)
 
     def cancel(self) -> None:
         self._ask("scancel")
 
     def _ask(self, *command: str) -> str | None:
         """None if SLURM does not answer."""
-        clusters = ",".join(getattr(self._executor, "_submitted_job_clusters", ()))
-        words = [*command, f"--name={self._executor.run_uuid}"]
+        clusters = ",".join(self._plugin.clusters)
+        words = [*command, f"--name={self._plugin.job_name}"]
         words += [f"--clusters={clusters}"] if clusters else []
         try:
             return subprocess.check_output(
@@ -86,7 +86,7 @@ class Queue:
         A job is lost if it is preempted or unknown at two checks in a row. One that SLURM requeues
         or suspends has another state by the second.
         """
-        active = [job async for job in self._check(jobs)]
+        active = await self._plugin.unsettled(jobs)
         listing = self._ask(*_LIST) if active else None
         states = dict(line.split("|") for line in (listing or "").splitlines() if "|" in line)
         suspects, self._suspects = self._suspects, set()
@@ -94,12 +94,12 @@ class Queue:
             number = str(job.external_jobid)
             state = states.get(number) if listing is not None else "not to be had"
             if state == "COMPLETED" or (state is None and self._is_done(job.job)):
-                self._executor.report_job_success(job)
+                self._plugin.report_success(job)
             elif state not in _FATES:
                 yield job
             elif number not in suspects:
                 self._suspects.add(number)
-                self._executor.next_seconds_between_status_checks = None  # look again soon
+                self._plugin.check_again_soon()
                 yield job
             else:
-                self._executor.report_job_error(job, msg=f"SLURM-job '{number}' {_FATES[state]}. ")
+                self._plugin.report_error(job, msg=f"SLURM-job '{number}' {_FATES[state]}. ")

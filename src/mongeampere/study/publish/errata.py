@@ -7,7 +7,8 @@ import pandas as pd
 
 from mongeampere.problem.examples import EXAMPLES
 from mongeampere.problem.fields import Determinant, Formula
-from mongeampere.study.publish import frames, paper
+from mongeampere.study.publish import paper
+from mongeampere.study.publish.rates import observed_rates
 
 
 def ex4_misprint() -> tuple[float, float]:
@@ -28,7 +29,7 @@ def ex3_bound(eps: float) -> float:
 def table1_rates() -> pd.DataFrame:
     """The printed rates beside those that the printed errors give."""
     table = paper.table("ex3")
-    implied = frames.observed_rates(table[paper.LEVELS[1]], table.index.to_series())
+    implied = observed_rates(table[paper.LEVELS[1]], table.index.to_series())
     consistent = np.floor(100 * implied) == np.round(100 * table["rate"])
     return pd.DataFrame(
         {"printed": table["rate"], "implied": implied, "consistent": consistent}

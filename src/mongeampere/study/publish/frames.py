@@ -1,4 +1,6 @@
-"""Records as pandas tables, with observed rates."""
+"""Records as pandas tables, with their observed rates."""
+
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
@@ -6,93 +8,143 @@ import scipy
 
 from mongeampere.base.records import Record
 from mongeampere.formula.quantities import spell
-from mongeampere.study import store
+from mongeampere.study import eps_rules, store
+from mongeampere.study.eps_rules import EpsRule
 from mongeampere.study.grid import Cell, Study, Subject
+from mongeampere.study.publish.rates import observed_rates, rates_from_differences, thresholds
 from mongeampere.study.store import NORMS
 
-_COLUMNS = ["eps", "level", "degree", "h", "vertices", "newton_steps", "estimator", "edge_share"]
-
-
-def observed_rates(errors: pd.Series, sizes: pd.Series) -> pd.Series:
-    """log(error ratio) / log(size ratio) from each row to the next; nan where an error is 0."""
-    return np.log(errors.where(errors > 0)).diff() / np.log(sizes).diff()
-
-
-def fitted_rate(errors: pd.Series, sizes: pd.Series) -> float:
-    """The slope of the least-squares line in a log-log plot."""
-    usable = errors > 0
-    if usable.sum() < 2:
-        return np.nan
-    return float(np.polyfit(np.log(sizes[usable]), np.log(errors[usable]), 1)[0])
+#: The norms of u_h's error, and those of w_h's. Their columns end in err, diff or rate.
+OF_U, OF_W = ("Linf", "L2", "H1"), ("w", "Dw")
+# A difference between two ε belongs to the equation, and not to the mesh, if the last refinement has
+# changed it by at most this fraction. That moves a rate by up to 0.2.
+_SETTLED = 0.15
+_FROM_RECORDS = [
+    *("eps", "level", "degree", "h", "vertices", "newton_steps", "estimator", "edge_share"),
+    *(*NORMS, "superr", "krylov_steps", "werr", "Dwerr", "Linfdiff", "L2diff", "H1diff"),
+]
+_RATES_CSV = [
+    *("example", "eps", "level", "degree", "h", "vertices", "newton_steps", "estimator"),
+    *("edge_share", *NORMS, "superr", "Linfrate", "L2rate", "H1rate", "errors_against"),
+    *("eps_rule", "unknowns", "krylov_steps", "werr", "wrate", "Dwerr", "Dwrate", "u_in_H2"),
+    *("Linfdiff", "L2diff", "H1diff", "rates_from"),
+]
 
 
 def reference_label(subject: Subject) -> str:
-    return (
-        "exact solution"
-        if subject.has_exact_solution
-        else f"finest level ({subject.method.finest})"
-    )
+    return "exact solution" if subject.has_exact_solution else f"finest level ({subject.finest})"
 
 
-def _rows(study: Study, subject: Subject, cells: list[Cell]) -> pd.DataFrame:
-    """Cells of one ε, from coarse to fine. The finest has no error if it is the reference."""
-    found = [store.require(study, cell) for cell in cells]
-    if not subject.has_exact_solution:
-        for record, errors in zip(found, found[-1].get("coarser_levels", []), strict=False):
-            if len(found) > subject.method.finest:
-                record.update(errors)
-    return pd.DataFrame(found).reindex(columns=[*_COLUMNS, *NORMS, "superr"])
+def measured(subject: Subject, norm: str) -> str:
+    """Name the column that a rate comes from: the error if u is known, or else the difference."""
+    return f"{norm}err" if subject.has_exact_solution else f"{norm}diff"
 
 
-def history(study: Study, subject: Subject, eps: float) -> pd.DataFrame:
-    frame = _rows(study, subject, study.history_cells(subject, eps)).dropna(subset=list(NORMS))
-    return frame.assign(hinv=1 / frame["h"])
+def series(study: Study, subject: Subject, rule: EpsRule) -> pd.DataFrame:
+    """Return a row for each level of an entry of `eps`, or for the two of an ε of the ε-table."""
+    cells = subject.series.get(rule) or [cell for cell in subject.table_cells if cell.eps == rule]
+    records = [store.require(study, cell) for cell in cells]
+    if not subject.has_exact_solution and len(records) > subject.finest:
+        _spread_comparisons(records, store.comparisons_along(records[-1], rule))
+    frame = pd.DataFrame(records).reindex(columns=_FROM_RECORDS)
+    frame["hinv"] = 1 / frame["h"]
+    frame["unknowns"] = [subject.unknowns(level) for level in frame["level"]]
+    frame["u_in_H2"] = ["Dwerr" in record if "werr" in record else np.nan for record in records]
+
+    least = pd.DataFrame(thresholds(record, subject.domain.boundary) for record in records)
+    if subject.has_exact_solution:
+        for norm in (*OF_U, *OF_W):
+            errors = frame[f"{norm}err"]
+            frame[f"{norm}rate"] = observed_rates(errors.where(errors > least[norm]), frame["h"])
+    else:
+        least += least.shift()  # a difference has the noise of two solves
+        for norm in OF_U:
+            differences = frame[f"{norm}diff"].where(frame[f"{norm}diff"] > least[norm])
+            frame[f"{norm}rate"] = rates_from_differences(differences, frame["h"])
+    return frame
+
+
+def _spread_comparisons(records: list[Record], comparisons: Record) -> None:
+    """Give each level what the finest record knows of it."""
+    for record, errors in zip(records, comparisons.get("coarser_levels", []), strict=False):
+        record.update(errors)
+    for record, differences in zip(records[1:], comparisons.get("differences", []), strict=False):
+        record.update(differences)
+
+
+def all_series(study: Study, subject: Subject) -> dict[EpsRule, pd.DataFrame]:
+    """Return the series of `eps`: the numbers from large to small, then the formulas."""
+    return {rule: series(study, subject, rule) for rule in _in_order(list(subject.series))}
+
+
+def _in_order(rules: list[EpsRule]) -> list[EpsRule]:
+    numbers = sorted({rule for rule in rules if not isinstance(rule, str)}, reverse=True)
+    return [*numbers, *(rule for rule in rules if isinstance(rule, str))]
+
+
+def with_errors(frame: pd.DataFrame) -> pd.DataFrame:
+    """Leave out the finest level of a series if it stands in for the exact solution."""
+    return frame.dropna(subset=list(NORMS))
 
 
 def rates(study: Study) -> pd.DataFrame:
-    """Every record of the grid. Times are left out, so that equal runs give equal files."""
+    """Return every record of the grid. Times are left out, so that equal runs give equal files."""
     parts = []
     for subject in study.subjects.values():
-        cells = study.cells(subject)
-        for eps in sorted({cell.eps for cell in cells}, reverse=True):
-            frame = _rows(study, subject, [cell for cell in cells if cell.eps == eps])
-            for norm in NORMS:
-                frame[norm.replace("err", "rate")] = observed_rates(frame[norm], frame["h"])
-            frame.insert(0, "example", subject.name)
-            parts.append(frame.assign(errors_against=reference_label(subject)))
+        source = (
+            "errors" if subject.has_exact_solution else "differences between neighbouring levels"
+        )
+        for rule in _in_order([*subject.series, *subject.table_eps]):
+            frame = series(study, subject, rule).assign(
+                example=subject.stem,
+                eps_rule=eps_rules.spell(rule),
+                errors_against=reference_label(subject),
+                rates_from=source,
+            )
+            parts.append(frame.reindex(columns=_RATES_CSV))
     return pd.concat(parts, ignore_index=True)
 
 
-def _largest_difference(record: Record, reference: Record) -> float:
-    graph, finer = np.array(record["graph"]), np.array(reference["graph"])
+def eps_table(study: Study, subject: Subject) -> pd.DataFrame:
+    """Return the L∞ errors on the two finest levels against ε, and the rate in ε on the finest."""
+
+    def records_on(level: int) -> list[Record]:
+        cells = [cell for cell in subject.table_cells if cell.level == level]
+        return [store.require(study, cell) for cell in cells]
+
+    coarse, fine = records_on(subject.finest - 1), records_on(subject.finest)
+    frame = pd.DataFrame({"eps": subject.table_eps})
+    least = pd.Series(thresholds(record, subject.domain.boundary)["Linf"] for record in fine)
+    if subject.has_exact_solution:
+        frame["Linferr_coarse"] = _column(record["Linferr"] for record in coarse)
+        frame["Linferr_fine"] = errors = _column(record["Linferr"] for record in fine)
+        return frame.assign(rate=observed_rates(errors.where(errors > least), frame["eps"]))
+
+    # The smallest ε stands in for u in the errors. It has an error of its own, so not in the rates.
+    frame["Linferr_coarse"] = _column(_distance(record, fine[-1]) for record in coarse)
+    frame["Linferr_fine"] = _column(_distance(record, fine[-1]) for record in fine[:-1])
+    frame["difference"] = _column(map(_distance, fine, fine[1:]))  # from the next smaller ε
+    frame["on_coarse"] = _column(map(_distance, coarse, coarse[1:]))
+    is_above_noise = frame["difference"] > least + least.shift(-1)
+    has_settled = (frame["on_coarse"] - frame["difference"]).abs() <= _SETTLED * frame["difference"]
+    usable = frame["difference"].where(is_above_noise & has_settled)
+    # A rate takes three values of ε, and stands in the row of the middle one.
+    return frame.assign(rate=rates_from_differences(usable.shift(), frame["eps"]).shift(-1))
+
+
+def _column(values: Iterable[float]) -> pd.Series:
+    return pd.Series(list(values), dtype=float)
+
+
+def _distance(record: Record, other: Record) -> float:
+    """Return the largest difference of two graphs, at the vertices of the first."""
+    graph, finer = np.array(record["graph"]), np.array(other["graph"])
     _, nearest = scipy.spatial.KDTree(finer[:, :2]).query(graph[:, :2])  # the meshes are nested
     return float(np.abs(graph[:, 2] - finer[nearest, 2]).max())
 
 
-def eps_table(study: Study, subject: Subject) -> pd.DataFrame:
-    """With no exact solution, the smallest ε on the finest level stands in for it."""
-    finest = subject.method.finest
-    reference = Cell(subject.name, subject.table_eps[-1], finest)
-
-    def error(cell: Cell) -> float:
-        if cell.level == -1:
-            return np.nan
-        record = store.require(study, cell)
-        if subject.has_exact_solution:
-            return record["Linferr"]
-        return (
-            np.nan
-            if cell == reference
-            else _largest_difference(record, store.require(study, reference))
-        )
-
-    frame = pd.DataFrame({"eps": subject.table_eps})
-    for column, level in (("Linferr_coarse", finest - 1), ("Linferr_fine", finest)):
-        frame[column] = [error(Cell(subject.name, eps, level)) for eps in subject.table_eps]
-    return frame.assign(rate=observed_rates(frame["Linferr_fine"], frame["eps"]))
-
-
 def adaptive(study: Study, subject: Subject) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return the steps of adaptive refinement, and those of uniform refinement."""
     record = store.require(study, Cell(subject.name, study.config.adaptive_eps, None))
     return pd.DataFrame(record["history"]), pd.DataFrame(record["uniform"])
 
@@ -104,7 +156,15 @@ def stretched_table(study: Study, subject: Subject) -> pd.DataFrame:
 
 
 def as_dat(frame: pd.DataFrame) -> str:
-    """Columns for pgfplots, which needs `nan` in a cell that is empty."""
-    formats = {"eps": spell, "hinv": "{:.10g}".format, "rate": "{:.4f}".format, "vertices": str}
-    text = {name: frame[name].map(formats.get(name, "{:.6e}".format)) for name in frame}
-    return pd.DataFrame(text).fillna("nan").to_csv(sep=" ", index=False, lineterminator="\n")
+    """Return columns for pgfplots, which needs `nan` in a cell that is empty."""
+
+    def texts(name: str) -> pd.Series:
+        if name == "eps":
+            return frame[name].map(spell)
+        if name in ("level", "vertices", "unknowns", "newton_steps"):
+            return frame[name].map(str)
+        form = "{:.10g}" if name == "hinv" else "{:.4f}" if name.endswith("rate") else "{:.6e}"
+        return frame[name].map(form.format)
+
+    table = pd.DataFrame({name: texts(name) for name in frame})
+    return table.fillna("nan").to_csv(sep=" ", index=False, lineterminator="\n")

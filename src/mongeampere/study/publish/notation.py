@@ -1,11 +1,13 @@
 """Symbols as TeX, which matplotlib reads too."""
 
 import math
+import re
 from fractions import Fraction
 
 from mongeampere.formula.quantities import power_of_two
+from mongeampere.study.eps_rules import EpsRule
 
-NORMS = {"Linferr": r"L^\infty", "L2err": "L^2", "H1err": "H^1"}
+NORMS = {"Linf": r"L^\infty", "L2": "L^2", "H1": "H^1"}
 
 
 def as_power(value: float) -> tuple[int, int] | None:
@@ -25,3 +27,19 @@ def number(value: float) -> str:
 
 def order(rate: float) -> str:
     return "O(h)" if rate == 1 else f"O(h^{{{Fraction(rate).limit_denominator(4)}}})"
+
+
+def eps(rule: EpsRule) -> str:
+    """Return an entry of the config's `eps` as an equation."""
+    return rf"\varepsilon={_formula(rule) if isinstance(rule, str) else number(rule)}"
+
+
+def _formula(text: str) -> str:
+    """Set roots, powers and names. What is nested more deeply stays as it was typed."""
+    text = re.sub(r"[^\w\s.,()^*/+<>=|:√-]", "?", text)
+    text = re.sub(r"(?<=[\d.])e([-+]?\d+)", r"*10^(\1)", text)
+    text = text.replace("^", r"\wedge ").replace("√", r"\surd ")
+    text = re.sub(r"sqrt\(([^()]*)\)", r"\\sqrt{\1}", text)
+    text = re.sub(r"\\wedge (?:\(([^()]*)\)|(-?[\d.]++))(?!\\wedge)", r"^{\1\2}", text)
+    text = re.sub(r"(?<![\\\w])([a-z]\w+)", r"\\mathrm{\1}", text)
+    return text.replace("*", r"\cdot ")

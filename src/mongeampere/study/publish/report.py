@@ -3,14 +3,18 @@
 import base64
 import math
 from collections import Counter
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
 import jinja2
 import pandas as pd
 
+from mongeampere.formula.quantities import spell
 from mongeampere.problem.examples import TABLE_NUMBERS
 from mongeampere.study import store
+from mongeampere.study.eps_rules import EpsRule
+from mongeampere.study.fingerprints import numerical_code
 from mongeampere.study.grid import Study, Subject
 from mongeampere.study.publish import errata, frames, notation, paper, verdicts
 
@@ -25,34 +29,50 @@ def _number(value: float, form: str = ".4e") -> str:
     return "—" if math.isnan(value) else format(value, form)
 
 
-def _eps(value: float) -> str:
+def _eps(value: EpsRule) -> str:
+    if isinstance(value, str):
+        return value
     power = notation.as_power(value)
     return f"{power[0]}{str(power[1]).translate(_SUPERSCRIPTS)}" if power else f"{value:g}"
 
 
-def _section(study: Study, subject: Subject) -> dict[str, Any]:
-    paths, name = study.paths, subject.name
-    kinds = ["conv", *["surf"] * subject.has_surface]
-    section: dict[str, Any] = {"subject": subject, "reference": frames.reference_label(subject)}
-    if study.run.with_adaptive and subject.has_exact_solution:
-        kinds.append("adaptive")
+def _section(study: Study, subject: Subject, files: Collection[str]) -> dict[str, Any]:
+    """Collect what the report shows of one problem at one degree."""
+    name = subject.name
+    histories = frames.all_series(study, subject)
+    finest = min((cells[-1] for cells in subject.series.values()), key=lambda cell: cell.eps)
+    figures = {
+        kind: f"figures/{kind}_{name}.png" for kind in ("conv", "surf", "adaptive", "stretched")
+    }
+    if subject.degree == subject.method.degree[0]:
+        figures["compare"] = f"figures/compare_{subject.stem}.png"
+    section: dict[str, Any] = {
+        "subject": subject,
+        "images": {
+            kind: _image(study.paths.root / file) for kind, file in figures.items() if file in files
+        },
+        "series": {rule: frame.to_dict("records") for rule, frame in histories.items()},
+        "is_outside_H2": any(frame["u_in_H2"].eq(False).any() for frame in histories.values()),
+        "warnings": store.require(study, finest)["warnings"],
+    }
+    if "adaptive" in section["images"]:
         adaptive, uniform = frames.adaptive(study, subject)
         section["adaptive"] = {"adaptive": adaptive.iloc[-1], "uniform": uniform.iloc[-1]}
-        if study.stretched_cells(subject):
-            kinds.append("stretched")
-            frame = frames.stretched_table(study, subject)
-            printed = frame["eps"].map(paper.table(name)[paper.LEVELS[1]])
-            bound = frame["eps"].map(errata.ex3_bound) if name == "ex3" else math.nan
-            section["stretched"] = frame.assign(printed=printed, bound=bound).to_dict("records")
-    section["images"] = {kind: _image(paths.figure(kind, name)[0]) for kind in kinds}
-    section["finest_rows"] = [
-        frames.history(study, subject, eps).tail(1).to_dict("records") for eps in study.config.eps
-    ]
-    finest = study.history_cells(subject, min(study.config.eps))[-1]
-    section["warnings"] = store.require(study, finest)["warnings"]
-    if subject.table_eps and name not in paper.SLOPE_GUIDES:
+    if "stretched" in section["images"]:
+        frame = frames.stretched_table(study, subject)
+        printed = frame["eps"].map(paper.table(subject.stem)[paper.LEVELS[1]])
+        bound = frame["eps"].map(errata.ex3_bound) if subject.stem == "ex3" else math.nan
+        section["stretched"] = frame.assign(printed=printed, bound=bound).to_dict("records")
+    is_in_the_paper = subject.stem in TABLE_NUMBERS and subject.degree == 1
+    if subject.table_eps and not is_in_the_paper:
         section["eps_table"] = frames.eps_table(study, subject).to_dict("records")
     return section
+
+
+def _at_fixed_eps(study: Study) -> pd.DataFrame:
+    """Return the rows of rates.csv that can be set beside the paper, which has no formula for ε."""
+    rates = frames.rates(study)
+    return rates[rates["eps_rule"] == rates["eps"].map(spell)]
 
 
 def _bounds(rates: pd.DataFrame) -> list[dict[str, Any]]:
@@ -94,19 +114,20 @@ def _compare(study: Study, rates: pd.DataFrame) -> dict[str, Any]:
 
 
 def verdict_counts(study: Study) -> str:
-    total = _compare(study, frames.rates(study))["total"]
+    total = _compare(study, _at_fixed_eps(study))["total"]
     return (
         f"Against the paper: {total[verdicts.AGREES]} agree, {total[verdicts.DIFFERS]} differ, "
         f"{total[verdicts.NOT_REACHED]} {verdicts.NOT_REACHED}"
     )
 
 
-def report(study: Study) -> str:
-    rates = frames.rates(study)
-    cells = [cell for subject in study.subjects.values() for cell in study.cells(subject)]
-    cells += study.adaptive_cells if study.run.with_adaptive else []
-    found = {cell: store.require(study, cell) for cell in cells}
-    versions = {", ".join(map(" ".join, record["versions"].items())) for record in found.values()}
+def report(study: Study, files: Collection[str]) -> str:
+    """`files` are the published ones, by their paths in the results folder."""
+    rates = _at_fixed_eps(study)
+    with_adaptive = any(file.startswith("figures/adaptive_") for file in files)
+    cells = study.cells + study.adaptive_cells * with_adaptive
+    found = [store.require(study, cell) for cell in cells]
+    versions = {", ".join(map(" ".join, record["versions"].items())) for record in found}
 
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
@@ -123,8 +144,8 @@ def report(study: Study) -> str:
         misprint=errata.ex4_misprint(),
         bounds=_bounds(rates),
         table1_rates=errata.table1_rates().itertuples(),
-        sections=[_section(study, subject) for subject in study.subjects.values()],
+        sections=[_section(study, subject, files) for subject in study.subjects.values()],
         solves=len(found),
-        older=sum(store.is_of_other_code(study, *pair) for pair in found.items()),
+        older=sum(store.code_of(record) != numerical_code() for record in found),
         versions=sorted(versions),
     )

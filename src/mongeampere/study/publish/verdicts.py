@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from mongeampere.study.publish import frames, paper
+from mongeampere.study.publish import paper
+from mongeampere.study.publish.rates import fitted_rate
 
 AGREES, DIFFERS, NOT_REACHED = "agrees", "differs", "not reached at this resolution"
 
@@ -91,7 +92,7 @@ class _Claims:
 
     def fit(self, norm: str, eps: float, first: int, last: int) -> tuple[float, str]:
         rows = self.rows(eps).loc[first:last]
-        rate = frames.fitted_rate(rows[norm], rows["h"])
+        rate = fitted_rate(rows[norm], rows["h"])
         if math.isnan(rate):
             return rate, "—"
         return rate, f"{rate:.2f} (levels {rows.index[0]} to {rows.index[-1]})"

@@ -1,0 +1,1 @@
+"""The target `paper`: the only part of the study that needs TeX."""
