@@ -3,6 +3,7 @@ import json
 import logging
 import os
 import platform
+import shutil
 import signal
 import subprocess
 import sys
@@ -119,6 +120,11 @@ def reproduce(folder, *arguments, **options):
 def lacking(what):
     """Skip a test for want of something that only root can install. CI must have it."""
     (pytest.fail if os.environ.get("CI") else pytest.skip)(f"needs {what}")
+
+
+def require_pgfplots():
+    if not shutil.which("kpsewhich") or subprocess.call(["kpsewhich", "pgfplots.sty"]):
+        lacking("pdflatex with pgfplots; `scripts/env pdflatex --version` installs it on Debian")
 
 
 def import_gmsh():

@@ -3,6 +3,7 @@
 import json
 import os
 import shlex
+import shutil
 import signal
 import sys
 from contextlib import contextmanager
@@ -114,7 +115,8 @@ def test_a_job_that_is_killed_for_its_memory_gets_more(tmp_path):
         "sys.addaudithook(add_ballast)\n"
     )
     filters = {"SQUEUE_PARTITION": "urgent", "SQUEUE_STATES": "PENDING"}  # they would hide the job
-    with study(tmp_path, ONE_JOB, PYTHONPATH=tmp_path, **filters) as process:
+    sites_default = ["--default-resources", "mem_mb_per_cpu=1200"]  # it would apply to each attempt
+    with study(tmp_path, ONE_JOB, *sites_default, PYTHONPATH=tmp_path, **filters) as process:
         assert process.wait(timeout=900) == 0
     first, second = jobs(tmp_path)
     assert first["State"] != "COMPLETED" == second["State"]
@@ -146,6 +148,28 @@ def test_a_job_that_is_preempted_vanishes_or_runs_out_of_time_is_submitted_again
     assert int(found[1]["TimeLimit"].split(":")[0]) > int(found[0]["TimeLimit"].split(":")[0])
     said = (tmp_path / "run.out").read_text()
     assert all(cause in said for cause in ("was preempted", "has vanished", "TIMEOUT"))
+
+
+def test_the_run_goes_on_after_squeue_was_down(tmp_path):
+    down, refusals = tmp_path / "down", tmp_path / "refusals"
+    squeue = tmp_path / "bin" / "squeue"
+    squeue.parent.mkdir()
+    squeue.write_text(
+        f"#!/bin/sh\n[ ! -e {down} ] || {{ echo >>{refusals}; exit 1; }}\n"
+        f'exec {shutil.which("squeue")} "$@"\n'
+    )
+    squeue.chmod(0o755)
+    refusals.touch()
+    lock = hold_the_job(tmp_path)
+    with study(tmp_path, ONE_JOB, PATH=f"{squeue.parent}:{os.environ['PATH']}") as process:
+        running(tmp_path, process, 1)
+        down.touch()
+        os.close(lock)
+        wait_for(lambda: jobs(tmp_path, "COMPLETED") and refusals.read_text().count("\n") > 12)
+        assert process.poll() is None
+        down.unlink()
+        assert process.wait(timeout=300) == 0
+    assert len(jobs(tmp_path)) == 1 and (tmp_path / "results/report.html").exists()
 
 
 def test_ctrl_c_cancels_the_jobs(tmp_path):

@@ -5,12 +5,15 @@ import json
 import os
 import shutil
 import signal
+import subprocess
 import sys
+import time
 from pathlib import Path
+from zipfile import ZipFile
 
 import psutil
 import pytest
-from conftest import reproduce, run, stamps, start, tables, wait_for
+from conftest import MONGEAMPERE, reproduce, run, stamps, start, tables, wait_for
 
 import mongeampere
 
@@ -33,8 +36,13 @@ def folder(undisturbed, tmp_path):
     return Path(shutil.copytree(undisturbed, tmp_path / "with space"))
 
 
+def contents(results):
+    """A record holds its time to the nanosecond, so one that is solved again differs."""
+    return {path.name: path.read_text() for path in results.glob("solves/*.json")}
+
+
 def changed(before, folder):
-    return {name for name, time in stamps(folder / "results").items() if before.get(name) != time}
+    return {name for name, date in stamps(folder / "results").items() if before.get(name) != date}
 
 
 def test_sigkill_at_several_moments_and_a_live_run(undisturbed, tmp_path):
@@ -56,10 +64,10 @@ def test_sigkill_at_several_moments_and_a_live_run(undisturbed, tmp_path):
         finally:
             kill(process.pid, signal.SIGKILL)
             process.wait()
-        assert kept.items() <= stamps(results).items()
-        kept = stamps(results)
+        assert kept.items() <= contents(results).items()
+        kept = contents(results)
     reproduce(tmp_path)
-    assert stamps(results) == kept and len(kept) == 15
+    assert contents(results) == kept and len(kept) == 15
     assert tables(results) == tables(undisturbed / "results")
 
 
@@ -116,7 +124,7 @@ def test_numerical_code_reruns_solves_and_plot_style_does_not(folder, tmp_path):
         assert old in text
         (package / name).write_text(text.replace(old, new))
 
-    edit("study/publish/figures.py", "0072B2", "00AA00")
+    edit("study/publish/plots.py", "0072B2", "00AA00")
     edit("newton/iteration.py", "# Far from", "# A long way from")
     reproduce(folder, PYTHONPATH=package.parent)
     assert not changed(before, folder) and figure.read_bytes() != image
@@ -201,6 +209,74 @@ def test_one_file_as_the_target_is_brought_up_to_date(folder):
     table.write_text("out of date")
     reproduce(folder, table.relative_to(folder))
     assert table.read_text().count("\n") == 6
+
+
+def test_a_table_as_the_target_solves_only_its_own_cells(folder):
+    before = stamps(folder / "results")
+    reproduce(folder, folder / "results/data/convhist_ex2_epsi0.1.dat", "--config", "finest=5")
+    assert changed(before, folder) == {"ex2_eps0.1_level5.json"}
+
+
+def test_a_config_that_is_changed_back_gets_its_tables_back(folder, undisturbed):
+    reproduce(folder, "results/tables/conv_ex2.tex", "--config", "finest=1")
+    assert tables(folder / "results") != tables(undisturbed / "results")
+    reproduce(folder)
+    assert tables(folder / "results") == tables(undisturbed / "results")
+
+
+def test_files_of_an_earlier_config_are_named_and_no_degree_is_solved_twice(folder):
+    results, before = folder / "results", contents(folder / "results")
+    said = reproduce(folder, "--config", "degree=[1, 2]", "eps=0.1", "finest=2").stderr
+    assert "out of date" in said and "data/convhist_ex2_epsi0.01.dat" in said
+    listed = (results / "out_of_date.txt").read_text().splitlines()[1:]
+    assert "figures/conv_ex2.pdf" in listed and not [name for name in listed if "degree" in name]
+    assert contents(results)["ex2_degree1_eps0.1_level2.json"] == before["ex2_eps0.1_level2.json"]
+
+
+def test_dates_in_the_future(folder, undisturbed):
+    results = folder / "results"
+
+    def move_to_tomorrow(pattern):
+        for path in results.glob(pattern):
+            os.utime(path, (time.time() + 86_400,) * 2)
+
+    move_to_tomorrow("solves/*")
+    (results / "figures/conv_ex2.png").unlink()
+    before = contents(results)
+    reproduce(folder)
+    assert (results / "figures/conv_ex2.png").exists() and contents(results) == before
+    move_to_tomorrow("**/*")
+    reproduce(folder, "--forceall")
+    assert not before.items() & contents(results).items()
+    move_to_tomorrow("**/*")
+    reproduce(folder, "--config", "degree=2")
+    assert tables(results).keys() == tables(undisturbed / "results").keys()
+    assert not tables(results).items() & tables(undisturbed / "results").items()
+
+
+def test_a_record_that_snakemake_has_deleted_is_not_solved_again(folder):
+    results, before = folder / "results", contents(folder / "results")
+    (folder / RECORD).rename(results / ".work/finished" / Path(RECORD).name)
+    reproduce(folder)
+    assert contents(results) == before and not list(results.glob(".work/finished/*"))
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"), [("ro", "in which you may write"), ("size=160k", "free some space")]
+)
+def test_a_folder_that_is_read_only_or_full_gets_one_line(tmp_path, options, cause):
+    private = ["unshare", "--mount"] + (["--map-root-user"] if os.getuid() else [])
+    mount = f'mount -t tmpfs -o {options} tmpfs "$0" && cd "$0"'
+    if subprocess.call([*private, "sh", "-c", mount, tmp_path]):
+        pytest.skip("cannot mount a file system here")
+    command = [*MONGEAMPERE, "reproduce", "--config", "examples=ex2", "finest=2"]
+    said = run([*private, "sh", "-c", f'{mount} && "$@"', tmp_path, *command], status=1).stderr
+    assert cause in said and all(line.startswith("mongeampere: ") for line in said.splitlines())
+
+
+def test_snakemakes_own_report_shows_the_figures(folder):
+    reproduce(folder, "--report", "snakemake.zip")
+    assert any("conv_ex2.png" in name for name in ZipFile(folder / "snakemake.zip").namelist())
 
 
 def test_ctrl_c_ends_the_solves_and_costs_no_record(folder):

@@ -4,6 +4,7 @@ import ast
 import io
 import itertools
 import math
+import re
 import tokenize
 from pathlib import Path
 
@@ -12,11 +13,12 @@ import pandas as pd
 import pytest
 
 from mongeampere import InputError
-from mongeampere.study import batches, fingerprints, progress, session
+from mongeampere.cli.reproduce import take_config_files
+from mongeampere.study import batches, eps_rules, fingerprints, progress, session
 from mongeampere.study.config import Config, load_config
 from mongeampere.study.fingerprints import fingerprint
-from mongeampere.study.grid import Cell, Run, Study
-from mongeampere.study.publish import errata, frames, paper, verdicts
+from mongeampere.study.grid import Cell, Study
+from mongeampere.study.publish import errata, paper, rates, verdicts
 
 
 def study(**keys):
@@ -26,7 +28,7 @@ def study(**keys):
 def test_the_shipped_config_is_policy_iteration_grid():
     shipped = Study(load_config([Path(__file__).parents[2] / "config.yaml"], {"finest": 10}))
     assert shipped.config == Config(finest=10)
-    cells = [cell for subject in shipped.subjects.values() for cell in shipped.cells(subject)]
+    cells = shipped.cells
     assert len(cells) == 12 * 11 + 44 and sum(cell.level == 10 for cell in cells) == 34
 
 
@@ -37,6 +39,11 @@ def test_the_shipped_config_is_policy_iteration_grid():
         ({"finest": -1}, "finest: the level must be a whole number"),
         ({"eps": ["0.7"]}, r"eps must lie in \(0, 1/2\]"),
         ({"eps": ["0", "1"]}, "decimal comma"),
+        ({"eps": []}, "eps is empty"),
+        ({"eps": ["h x"]}, "may depend on h alone"),
+        ({"eps_table": ["h"]}, "eps_table"),
+        ({"degree": [1, 4]}, "degree must be a whole number from 1 to 3"),
+        ({"degree": [1, 2], "problems": {"ex1_degree2": {"u": "x^2"}}}, "is taken"),
         ({"eps_table": "1/0"}, "eps_table"),
         ({"examples": ["ex7"]}, "unknown example 'ex7'"),
         ({"examples": []}, "nothing to solve"),
@@ -54,6 +61,54 @@ def test_spellings_of_one_eps_are_one_cell():
     assert study(EPS=["2^-10", "1/1024", "1e-3", 0.001]).config.eps == [2**-10, 0.001]
     with pytest.raises(InputError, match=r"ex1_eps0\.001_level3"):
         study().cell_named("ex1_eps1e-3_level3")
+
+
+def test_spellings_of_one_formula_are_one_series():
+    made = study(eps=["h^2/4", "h² / 4", "H**2/4", "√h", "sqrt(h)", "1/8"], finest=3)
+    assert [*map(eps_rules.file_name, made.config.eps)] == ["h-pow-2-over-4", "sqrt-h", "0.125"]
+    series = made.subjects["ex1"].series
+    assert [cell.eps for cell in series["h^2/4"]] == [2**-2, 2**-4, 2**-6, 2**-8]
+    assert [cell.eps for cell in series["sqrt(h)"]] == pytest.approx([0.5, 0.5, 0.5, 8**-0.5])
+
+
+def test_different_formulas_have_different_file_names():
+    rules = study(eps=["h/(2 + h)", "h/2 + h", "(h/2) + h", "h^(1/2)", "h^1/2"]).config.eps
+    names = set(map(eps_rules.file_name, rules))
+    assert len(names) == 5 and all(re.fullmatch(r"[a-z\d.-]+", name) for name in names)
+
+
+def test_a_formula_that_is_not_positive_on_some_level_is_refused():
+    with pytest.raises(InputError, match=r"h-0\.2 is -0\.075 at h = 0\.125"):
+        assert study(eps="h - 0.2").cells
+
+
+def test_a_problem_has_its_own_eps_and_degrees():
+    own = {"u": "x^2 + y^2", "eps": ["h", "0.1"], "degree": [2, 3]}
+    made = study(examples="ex1", problems={"a": own})
+    assert list(made.subjects) == ["ex1", "a_degree2", "a_degree3"]
+    assert list(made.subjects["a_degree3"].series) == ["h", 0.1]
+    assert made.compared_problems == ["a"]
+
+
+def test_a_fingerprint_is_that_of_the_last_release():
+    """Or `keep_older_records` would keep nothing."""
+    assert fingerprint(study(), Cell("ex1", 0.1, 2))["inputs"] == "0b3ef372149a6ff2"
+    assert (
+        fingerprint(study(degree=[1, 2]), Cell("ex1_degree1", 0.1, 2))["inputs"]
+        == "0b3ef372149a6ff2"
+    )
+
+
+def test_an_empty_config_file_gets_a_word(tmp_path):
+    (tmp_path / "empty.yaml").write_text("# finest: 3\n")
+    with pytest.warns(UserWarning, match="empty.yaml has no settings"):
+        assert load_config([tmp_path / "empty.yaml"], {}) == Config()
+
+
+def test_a_record_after_a_config_file_is_a_target():
+    record = "results/solves/ex1_eps0.1_level1.json"
+    rest, files = take_config_files(["--configfile", "a.yaml", "b.json", record])
+    assert rest == [record] and files == [Path("a.yaml"), Path("b.json")]
 
 
 def test_fingerprints_follow_what_the_numbers_depend_on():
@@ -74,22 +129,25 @@ def test_the_fingerprint_finds_the_files_that_a_solve_runs():
     names = {path.relative_to(package).as_posix() for path in fingerprints.numerical_files()}
     imported_late = "formula/parser.py"
     assert {"base/parallel.py", "scheme/maximiser.c", "scheme/forms.py", imported_late} <= names
-    assert not [name for name in names if name.startswith(("mesh/moving", "cli", "study/publish"))]
+    without_effect = ("mesh/moving", "cli", "study/publish", "problem/transport")
+    assert not [name for name in names if name.startswith(without_effect)]
 
 
 @pytest.mark.parametrize("on_cluster", [False, True])
 def test_batches_hold_each_cell_once(on_cluster):
-    made = Study(Config(finest=11), Run(on_cluster=on_cluster))
-    jobs = [job for job in batches.make_batches(made).values() if job.cells[0].level is not None]
-    cells = [cell for subject in made.subjects.values() for cell in made.cells(subject)]
+    made = Study(Config(finest=11, eps=[0.1, 0.01, 0.001, "h"]))
+    jobs = [job for job in batches.make_batches(made, on_cluster) if not job.cells[0].is_adaptive]
+    cells = made.cells
     assert sorted(cell.name for job in jobs for cell in job.cells) == sorted(c.name for c in cells)
     assert len(jobs) < len(cells) / 4
     assert (max(job.ranks for job in jobs) > 1) == on_cluster
-    assert all(job.requested_mb(2) > 1.9 * job.requested_mb(1) > job.memory_mb for job in jobs)
+    for job in jobs:
+        needed = max(batches.memory_mb(made, cell, job.ranks) for cell in job.cells)
+        assert job.requested_mb(2) > 1.9 * job.requested_mb(1) >= 1.9 * needed
 
 
 def test_two_jobs_of_the_paper_fit_in_14_gb():
-    jobs = batches.make_batches(Study(Config(finest=10))).values()
+    jobs = batches.make_batches(Study(Config(finest=10)), on_cluster=False)
     assert 2 * max(job.requested_mb(1) for job in jobs) < session._USABLE_MEMORY * 14e3
 
 
@@ -102,9 +160,17 @@ def test_time_left_follows_the_pace_of_the_run():
 
 def test_rates_of_a_power_law():
     h = pd.Series([1, 0.5, 0.2, 0.1])
-    assert frames.observed_rates(3 * h**1.5, h)[1:].to_list() == pytest.approx([1.5] * 3)
-    assert frames.fitted_rate(3 * h**1.5, h) == pytest.approx(1.5)
-    assert frames.observed_rates(0 * h, h).isna().all()
+    assert rates.observed_rates(3 * h**1.5, h)[1:].to_list() == pytest.approx([1.5] * 3)
+    assert rates.fitted_rate(3 * h**1.5, h) == pytest.approx(1.5)
+    assert rates.observed_rates(0 * h, h).isna().all()
+
+
+@pytest.mark.parametrize("order", [-0.5, 0.3, 1, 4])
+def test_rates_from_differences_need_no_limit_and_no_even_steps(order):
+    sizes = pd.Series([1, 0.5, 0.2, 0.1, 0.001])
+    differences = (7 + 3 * sizes**order).diff().abs()
+    found = rates.rates_from_differences(differences, sizes)
+    assert found[:2].isna().all() and found[2:].to_list() == pytest.approx([order] * 3)
 
 
 def test_errata():
@@ -112,12 +178,8 @@ def test_errata():
     assert [errata.ex3_bound(2.0**-k) for k in (1, 2, 4)] == pytest.approx(
         [0.3376, 0.2123, 0.0958], abs=1e-4
     )
-    rates = errata.table1_rates()
-    assert list(rates.index[~rates["consistent"]]) == [
-        2**-7,
-        2**-8,
-        2**-9,
-    ]
+    table = errata.table1_rates()
+    assert list(table.index[~table["consistent"]]) == [2**-7, 2**-8, 2**-9]
 
 
 @pytest.mark.parametrize(
@@ -143,10 +205,8 @@ def test_verdicts_on_a_table_entry(errors, verdict):
 def test_verdicts_on_a_rate(finest, rate, verdict):
     h = 0.5 ** np.arange(finest + 1)
     columns = {"example": "ex1", "eps": 0.1, "degree": 1, "level": range(finest + 1), "h": h}
-    rates = pd.DataFrame({**columns, "Linferr": h, "L2err": h, "H1err": h**rate})
-    assert (
-        next(c for c in verdicts.claims(rates) if c.statement.startswith("H¹")).verdict == verdict
-    )
+    rows = pd.DataFrame({**columns, "Linferr": h, "L2err": h, "H1err": h**rate})
+    assert next(c for c in verdicts.claims(rows) if c.statement.startswith("H¹")).verdict == verdict
 
 
 def test_a_fingerprint_drops_the_prose_of_each_source_file_and_nothing_else():

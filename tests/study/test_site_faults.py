@@ -10,11 +10,14 @@ from types import SimpleNamespace
 import pytest
 
 from mongeampere.backend import startup
-from mongeampere.study import slurm, store
+from mongeampere.study import adapter, slurm, store
 
 
 class Plugin:
-    """As the SLURM plugin is towards a job on another cluster: it never sees it."""
+    """As the SLURM plugin is towards a job on another cluster: it never sees it.
+
+    While SLURM is down, it drops all of its jobs.
+    """
 
     run_uuid, _submitted_job_clusters = "run", ("far",)
 
@@ -22,7 +25,7 @@ class Plugin:
         self.reports = []
 
     async def check_active_jobs(self, jobs):
-        for job in jobs:
+        for job in jobs if os.environ["LISTING"] != "down" else ():
             yield job
 
     def report_job_success(self, job):
@@ -39,14 +42,18 @@ class Plugin:
         (["RUNNING", "FAILED", "FAILED"], False, "FAILED"),
         (["RUNNING", ""], True, "success"),  # forgotten between two checks
         (["RUNNING", "", ""], False, "vanished"),
+        (["RUNNING", "down", "down", "down", "COMPLETED"], False, "success"),
     ],
 )
 def test_a_job_on_another_cluster(tmp_path, monkeypatch, states, is_done, report):
     squeue, plugin = tmp_path / "squeue", Plugin()
-    squeue.write_text('#!/bin/sh\ncase "$*" in *--all*--clusters=far*) echo "$LISTING";; esac\n')
+    squeue.write_text(
+        '#!/bin/sh\n[ "$LISTING" != down ] || exit 1\n'
+        'case "$*" in *--all*--clusters=far*) echo "$LISTING";; esac\n'
+    )
     squeue.chmod(0o755)
     monkeypatch.setenv("PATH", str(tmp_path), prepend=os.pathsep)
-    slurm.Queue(plugin, lambda _: is_done)
+    slurm.Queue(adapter.SlurmPlugin.of(plugin), lambda _: is_done)
 
     async def active():
         job = SimpleNamespace(external_jobid=7, job=None)
@@ -54,14 +61,26 @@ def test_a_job_on_another_cluster(tmp_path, monkeypatch, states, is_done, report
 
     for state in states:
         assert not plugin.reports
-        monkeypatch.setenv("LISTING", state and f"7|{state}")
+        monkeypatch.setenv("LISTING", state if state in ("", "down") else f"7|{state}")
         left = asyncio.run(active())
+        assert left or plugin.reports
     assert not left and len(plugin.reports) == 1 and report in plugin.reports[0]
+
+
+def test_the_adapter_does_without_a_name_that_is_gone(capsys):
+    assert adapter.SlurmPlugin.of(SimpleNamespace(run_uuid="run")) is None
+    assert "no `check_active_jobs`, so a job that SLURM loses" in capsys.readouterr().err
+    workflow = adapter.Workflow(object())
+    assert not workflow.is_module and workflow.request() == (set(), set(), False)
+    assert not workflow.add_hooks(onstart=print) and workflow.slurm_plugin() is None
+    assert "--forceall solves nothing again" in capsys.readouterr().err
 
 
 def test_a_late_record_is_waited_for_and_never_looked_up_before(tmp_path, monkeypatch):
     """NFS would remember the failed look-up."""
-    study = SimpleNamespace(paths=SimpleNamespace(record=lambda name: tmp_path / name))
+    study = SimpleNamespace(
+        paths=SimpleNamespace(record=lambda name: tmp_path / name, solves=tmp_path)
+    )
     found = []
     monkeypatch.setattr(store, "current", lambda _, cell: found.append(cell.exists()) or {})
     record = tmp_path / "late"

@@ -1,22 +1,23 @@
 """Small runs of the real workflow."""
 
+import io
 import re
 import shlex
 import shutil
-import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
-from conftest import MONGEAMPERE, lacking, reproduce, run, stamps
+from conftest import MONGEAMPERE, reproduce, require_pgfplots, run, stamps
 
 from mongeampere import Problem, solve
 from mongeampere.study.config import Config
 from mongeampere.study.publish.errata import ex3_bound
 
 CHECKOUT = Path(__file__).parents[2]
-TITLE = r"50% a_b & <i>c</i> $x$ \input{no} é ε 日"
+TITLE = r"50% a_b & <i>c</i> $x$ \input{no} é ε 日 część Þak"
 CONFIG = f"""
 Finest: 3
 examples: [ex3]
@@ -94,6 +95,7 @@ def test_data_files_hold_what_solve_gives(folder):
     assert adaptive["vertices"].max() <= 200 and adaptive["seconds"].is_monotonic_increasing
     stretched = pd.read_csv(folder / "results/tables/stretched_ex3.dat", sep=" ")
     assert list(stretched) == ["eps", "vertices", "superr", "mesh_error", "rate"]
+    assert stretched["vertices"].max() <= 200
     harmonic = stretched.iloc[0]  # at ε = 1/2 the bound is the error
     assert abs(harmonic["superr"] - ex3_bound(0.5)) < harmonic["mesh_error"] < 0.02
 
@@ -104,7 +106,11 @@ def test_errors_against_the_finest_level(folder):
     )
     assert set(rates["errors_against"]) == {"finest level (5)"}
     assert rates["H1err"].isna().to_list() == [False] * 5 + [True]
-    assert rates["H1rate"].iloc[3:5].to_list() == pytest.approx([1, 1], abs=0.25)
+    assert set(rates["rates_from"]) == {"differences between neighbouring levels"}
+    assert rates["H1rate"].iloc[5] == pytest.approx(
+        np.log2(rates["H1diff"].iloc[4] / rates["H1diff"].iloc[5])
+    )
+    assert rates["H1rate"].iloc[5] == pytest.approx(1, abs=0.25)
     problem = Problem(f="1 + x^2", g=0, domain={"polygon": [[0, 0], [2, 0], [1, 1.5]]})
     coarse, fine = (solve(problem, eps=0.1, level=level).probe([(1, 0.5)])[0] for level in (0, 5))
     assert rates["Linferr"].iloc[0] == pytest.approx(abs(coarse - fine))
@@ -124,8 +130,7 @@ def test_report_is_one_file_and_titles_stay_text(folder):
     [("ex3", "conv", "epsconv"), (ROOF, "conv", "epsconv"), ("ex3", "stretched", "stretched")],
 )
 def test_pdflatex_compiles_figures_and_tables(folder, tmp_path, name, figure, table):
-    if not shutil.which("kpsewhich") or subprocess.call(["kpsewhich", "pgfplots.sty"]):
-        lacking("pdflatex with pgfplots; `scripts/env pdflatex --version` installs it on Debian")
+    require_pgfplots()
     shutil.copy(folder / f"results/figures/{figure}_{name}.tex", tmp_path / "figure.tex")
     shutil.copy(folder / f"results/tables/{table}_{name}.tex", tmp_path / "table.tex")
     shutil.copy(folder / f"results/data/convhist_{name}_epsi0.1.dat", tmp_path / "history.dat")
@@ -139,6 +144,29 @@ def test_pdflatex_compiles_figures_and_tables(folder, tmp_path, name, figure, ta
             ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", document], cwd=tmp_path
         )
         assert "(1 page" in done.stdout
+
+
+def test_a_bare_figure_finds_its_data_from_any_document(folder, tmp_path):
+    require_pgfplots()
+    shutil.copytree(folder / "results", tmp_path / "a study")
+    picture = (tmp_path / "a study/tikz/conv_ex3.tex").read_text()
+    assert "convhist_ex3_epsi0.1.dat" in picture and "title" not in picture
+    (tmp_path / "paper.tex").write_text(
+        r"\documentclass{article}\usepackage{pgfplots}\begin{document}"
+        r"\input{a study/tikz/conv_ex3}\par\input{a study/tables/conv_ex3}\end{document}"
+    )
+    said = run(["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "paper"], cwd=tmp_path)
+    assert "Overfull" not in said.stdout
+
+
+def test_snakemake_knows_each_record_and_what_is_made_of_it(folder):
+    listing = reproduce(folder, "--configfile", "mine.yaml", "--detailed-summary").stdout
+    files = pd.read_csv(io.StringIO(listing[listing.index("output_file") :]), sep="\t", index_col=0)
+    records = {f"results/solves/{name}" for name in stamps(folder / "results")}
+    assert records == set(files.index[files["rule"].isin(["record", "adaptive_record"])])
+    inputs = files.loc["results/data/convhist_ex3_epsi0.1.dat", "input-file(s)"].split(",")
+    assert sorted(inputs)[1:] == [f"results/solves/ex3_eps0.1_level{k}.json" for k in range(4)]
+    assert set(files["plan"]) == {"no update"}
 
 
 def test_a_second_run_does_nothing(folder):

@@ -11,6 +11,7 @@ from mongeampere.problem.fields import Determinant, Field
 _WINDOW = np.mgrid[-2:3, -2:3].reshape(2, -1).T / 100  # a search's first points, in diameters
 _DEEP = 0.9  # a pole this far in is not hidden by the growth of f at the boundary
 _DIGITS_OF_A_POLE = 7
+_HUGE = float(np.finfo(float).max)
 
 
 def require_density(values: Array, points: Array, f: Field | None) -> None:
@@ -23,16 +24,19 @@ def require_density(values: Array, points: Array, f: Field | None) -> None:
         raise InputError(f"f is negative: {found}; det D²u = f needs f ≥ 0, such as max(f, 0)")
 
 
-def zoom(f: Field, boundary: Boundary, start: Array, sign: int) -> tuple[Array, list[float]]:
-    """Follow the largest sign·f from `start`. Return the last point, and f after each zoom."""
-    best, values_found = start, []
+def zoom(f: Field, boundary: Boundary, starts: Array, signs: Array) -> tuple[Array, Array]:
+    """From each start follow the largest sign·f. Return the last points, and f after each zoom."""
+    best, searches = starts, np.arange(len(starts))
+    values_found = np.empty((len(starts), ZOOMS))
     for step in range(ZOOMS):
-        points = best + _WINDOW * boundary.diameter / 2**step
-        points = points[boundary.gauge(points) <= INSIDE]
-        values = f.values(points)
-        index = np.where(np.isnan(values), -np.inf, sign * values).argmax()
-        best = points[index]
-        values_found.append(values[index])
+        points = best[:, None] + _WINDOW * boundary.diameter / 2**step
+        is_inside = boundary.gauge(points.reshape(-1, 2)).reshape(len(starts), -1) <= INSIDE
+        values = np.full(is_inside.shape, np.nan)
+        values[is_inside] = f.values(points[is_inside])
+        heights = np.nan_to_num(signs[:, None] * values, nan=-_HUGE, posinf=np.inf, neginf=-_HUGE)
+        chosen = np.where(is_inside, heights, -np.inf).argmax(axis=1)
+        best = points[searches, chosen]
+        values_found[:, step] = values[searches, chosen]
     return best, values_found
 
 
@@ -40,9 +44,10 @@ def check_extremes(f: Field, boundary: Boundary, inside: Array) -> None:
     """Zoom in on the least and the greatest sample, to find narrow dips and poles."""
     samples = f.values(inside)
     deep_samples = np.where(boundary.gauge(inside) < _DEEP, samples, -np.inf)
-    for sign, start in ((-1, samples.argmin()), (1, samples.argmax()), (1, deep_samples.argmax())):
-        place, found = zoom(f, boundary, inside[start], sign)
-        if sign < 0 or not is_pole(found):
+    starts = inside[[samples.argmin(), samples.argmax(), deep_samples.argmax()]]
+    signs = np.array([-1, 1, 1])
+    for sign, place, found in zip(signs, *zoom(f, boundary, starts, signs), strict=True):
+        if sign < 0 or not is_pole(list(found)):
             require_density(np.r_[found[-1], samples], np.vstack([place, inside]), f)
         elif not _has_finite_mass(f, boundary, place):
             rounded = np.round(place / boundary.diameter, _DIGITS_OF_A_POLE) * boundary.diameter

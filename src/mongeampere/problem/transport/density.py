@@ -96,7 +96,8 @@ class Density:
     def _find_least(self, points: Array) -> tuple[Array, float]:
         if self.field.is_quick and not self.image:
             start = self.boundary.centre + 0.99 * (points[0] - self.boundary.centre)
-            points = np.vstack([points, checks.zoom(self.field, self.boundary, start, -1)[0]])
+            lowest, _ = checks.zoom(self.field, self.boundary, start[None], np.array([-1]))
+            points = np.vstack([points, lowest])
         values = np.nan_to_num(self.values(points), nan=np.inf)
         return points[values.argmin()], float(values.min())
 

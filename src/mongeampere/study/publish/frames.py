@@ -16,8 +16,8 @@ from mongeampere.study.store import NORMS
 
 #: The norms of u_h's error, and those of w_h's. Their columns end in err, diff or rate.
 OF_U, OF_W = ("Linf", "L2", "H1"), ("w", "Dw")
-# A difference between two ε belongs to the equation, and not to the mesh, if the last refinement has
-# changed it by at most this fraction. That moves a rate by up to 0.2.
+# A difference between two ε belongs to the equation, and not to the mesh, if the last refinement
+# has changed it by at most this fraction. That moves a rate by up to 0.2.
 _SETTLED = 0.15
 _FROM_RECORDS = [
     *("eps", "level", "degree", "h", "vertices", "newton_steps", "estimator", "edge_share"),

@@ -4,7 +4,6 @@
 rule html:
     """The report, which sets our numbers beside the paper's."""
     input:
-        records=all_records,
         files=published_files,
         settings=rules.study_settings.output,
     output:
