@@ -143,3 +143,20 @@ def test_a_u_that_is_affine_along_its_creases_has_no_mass(u):
 def test_other_creases_may_have_some(u):
     with pytest.raises(InputError, match="give f and g"):
         exact.determinant(u)
+
+
+@pytest.mark.parametrize(
+    ("text", "side", "limit"),
+    [("min(sinh(x)/x, 2)", 0, 1), ("tanh(1/(x - 1))", 1, -1), ("exp(1/(x - 1))", 1, 0)],
+)
+def test_on_a_side_g_is_its_limit_from_inside(text, side, limit):
+    g = formula.Formula("g", exact.formula(text), domain_of(SQUARE))
+    found = g.over(balls(np.array([[side, 0.25], [side, 0.3], [side, 0.5]])))
+    assert found.low <= limit <= found.high
+
+
+def test_the_crease_at_a_pole_of_tan_is_not_cancelled():
+    tree = exact.determinant("x^2 + y^2 - 0.001 atan(tan(x + 1))^2")
+    f = formula.Formula("f", tree, domain_of(SQUARE))
+    with pytest.raises(Unbounded):
+        f.over(balls(np.array([[0.5, 0.2], [0.6, 0.2], [0.55, 0.3]])))

@@ -70,6 +70,8 @@ def determinant(text: str) -> Tree:
         )
     # The derivatives of √(x²) must stay unbounded at 0, and SymPy would cancel them.
     u = u.replace(_is_a_power_to_lower, lambda node: nodes.LoweredPower(*node.args))
+    # Likewise those of atan(tan x) at the poles of tan.
+    u = u.replace(nodes.tan, lambda a: nodes.sin(a) * nodes.LoweredPower(nodes.cos(a), -1))
     ux, uy = derivative(u, X), derivative(u, Y)
     uxx, uxy, uyy = second_derivative(ux, X), second_derivative(ux, Y), second_derivative(uy, Y)
     return _tree_of(uxx * uyy - uxy**2)

@@ -196,7 +196,7 @@ def _polygon(points: list[list[float]], rule: dict[str, Any]) -> Domain:
         raise InputError("it has fewer than three different vertices; give at least three")
     if cross(loop - loop[0], np.roll(loop, -1, axis=0) - loop[0]).sum() < 0:
         loop = np.roll(loop[::-1], 1, axis=0)
-    loop = rounding.without_dents(loop)
+    loop = outline.distinct_vertices(rounding.without_dents(loop))  # filling a dent may join two
     outline.check_convex(loop)
     limits.require_width(loop)
     mark, rule = _corner_rule(rule)

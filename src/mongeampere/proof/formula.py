@@ -10,6 +10,7 @@ from functools import cached_property
 from itertools import combinations
 from typing import Any
 
+import numpy as np
 from flint import arb, fmpq_mpoly
 
 from mongeampere.base.arrays import Array
@@ -20,6 +21,7 @@ from mongeampere.proof.ranges import Range, Unbounded
 from mongeampere.proof.steps import Step, Tree, steps_of
 
 _MOST_HALVINGS = 300  # of a piece on which the formula seems to be unbounded
+_INWARD = 2.0**-40  # of the way to the centre; a strip so wide holds the limits at a side
 
 
 class Formula:
@@ -28,6 +30,9 @@ class Formula:
     def __init__(self, name: str, tree: Tree, domain: Domain) -> None:
         self._name, self._domain = name, domain
         self._steps = steps_of(name, tree)
+        # A factor of g may vanish all along a side on which another is infinite, as in sinh(x)/x.
+        # Its value there is not 0, but the limit from inside.
+        self._is_on_boundary = name == "g"
 
     def over(self, points: Array) -> Range:
         """Bound it where the convex hull of these points, which are balls, meets the domain."""
@@ -63,7 +68,9 @@ class Formula:
         results: list[Range | None] = []
         for step in self._steps:
             try:
-                results.append(_range(step, [results[k] for k in step.arguments], points))
+                given = [results[k] for k in step.arguments]
+                is_in_doubt = self._is_on_boundary and step.name == "*" and None in given
+                results.append(None if is_in_doubt else _range(step, given, points))
             except Unbounded:
                 results.append(None)
         return results
@@ -72,6 +79,8 @@ class Formula:
         """Return its least and greatest value, or None if they are not finite."""
         if self._domain.excludes(points):
             return []
+        if self._is_on_boundary:
+            points = np.vstack([points, points + _INWARD * (self._domain.centre - points)])
         results: list[Interval] = []
         for step, on_hull, on_domain in zip(
             self._steps, self._ranges(points), self._ranges_on_the_domain, strict=True
