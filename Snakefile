@@ -21,6 +21,7 @@ rule all:
     """Every data file, table and figure, with the two documents that show them."""
     default_target: True
     input:
+        published_files,
         rules.html.output,
         rules.experiments.output,
 

@@ -233,6 +233,19 @@ def test_files_of_an_earlier_config_are_named_and_no_degree_is_solved_twice(fold
     assert contents(results)["ex2_degree1_eps0.1_level2.json"] == before["ex2_eps0.1_level2.json"]
 
 
+def test_records_of_the_last_release_give_errors_but_no_rates(tmp_path):
+    config = ["--config", "examples=[]", "problems={a: {f: 1, g: 0}}", "finest=2", "eps_table=[]"]
+    reproduce(tmp_path, "data/rates.csv", *config, "results=.")
+    for path in tmp_path.glob("solves/*.json"):
+        record = json.loads(path.read_text())
+        record["fingerprint"]["code"] = "the last release"
+        kept = {key: record[key] for key in record.keys() - {"differences", "newton_error"}}
+        path.write_text(json.dumps(kept))
+    reproduce(tmp_path, *config, "results=.", "keep_older_records=true")
+    assert "give no rates" in (tmp_path / "tables/conv_a.tex").read_text()
+    assert "convhist_a_epsi0.1.dat" in (tmp_path / "tikz/conv_a.tex").read_text()
+
+
 def test_dates_in_the_future(folder, undisturbed):
     results = folder / "results"
 

@@ -20,7 +20,7 @@ problems:
   unknown: {f: (1 + x^2 + y^2) exp(x^2 + y^2), g: exp((x^2 + y^2)/2), eps: [0.001, h]}
   kink: {f: 0, g: abs(x - 0.5)}
   smooth: {f: 1 + x^2 + y^2, g: 0, domain: disc, degree: 2, finest: 3, eps: h}
-  exact: {u: x^2 + x y + 3y^2, degree: 2, finest: 2}
+  exact: {u: x^2 + y^2 + x/3, degree: 2, finest: 2}
 """
 
 

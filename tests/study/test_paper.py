@@ -1,5 +1,7 @@
 """The target `paper`, on a small document that has the places which the authors' source has."""
 
+import shutil
+
 import pytest
 from conftest import reproduce, require_pgfplots
 
@@ -91,14 +93,15 @@ def test_the_copy_has_our_results_and_says_so(tmp_path):
         assert name in copy and (folder / name).read_bytes() == (folder.parent / ours).read_bytes()
     assert source.read_bytes() == original and len(list(source.parent.iterdir())) == 2
 
-    without_citations = (folder / "recomputed.pdf").stat().st_size
     (source.parent / "books.bib").write_text("@misc{known, title={A Title}, year=2000}")
     done = reproduce(tmp_path, "paper")
     assert "warning" not in done.stderr and "recomputed.pdf" in done.stdout
-    assert (folder / "recomputed.pdf").stat().st_size > without_citations
+    assert "A title" in (folder / "recomputed.bbl").read_text()
 
 
 @pytest.mark.slow
 def test_without_tex_nothing_is_solved(tmp_path):
+    for program in ("bash", "which"):
+        (tmp_path / program).symlink_to(shutil.which(program))
     said = reproduce(tmp_path, "paper", PATH=tmp_path, status=2).stderr
     assert "needs pdflatex" in said and not (tmp_path / "results").exists()

@@ -153,7 +153,7 @@ def test_a_bare_figure_finds_its_data_from_any_document(folder, tmp_path):
     assert "convhist_ex3_epsi0.1.dat" in picture and "title" not in picture
     (tmp_path / "paper.tex").write_text(
         r"\documentclass{article}\usepackage{pgfplots}\begin{document}"
-        r"\input{a study/tikz/conv_ex3}\par\input{a study/tables/conv_ex3}\end{document}"
+        r"\centering\input{a study/tikz/conv_ex3}\par\input{a study/tables/conv_ex3}\end{document}"
     )
     said = run(["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "paper"], cwd=tmp_path)
     assert "Overfull" not in said.stdout
@@ -243,3 +243,29 @@ onsuccess:
     assert "their own hook" in run(command, cwd=tmp_path).stdout
     assert sorted(stamps(tmp_path / "out")) == [f"ex2_eps0.1_level{k}.json" for k in (0, 1)]
     assert "Nothing to be done" in run(command, cwd=tmp_path).stderr
+
+
+@pytest.mark.slow
+def test_a_module_whose_records_are_asked_for_after_a_checkpoint(tmp_path):
+    (tmp_path / "Snakefile").write_text(
+        f"""
+module study:
+    snakefile: {str(CHECKOUT / "Snakefile")!r}
+    config: {{"finest": 1, "examples": ["ex2"], "eps": [0.1], "results": "out"}}
+use rule * from study as study_*
+checkpoint choose:
+    output: "level"
+    shell: "echo 1 >{{output}}"
+def chosen(wildcards):
+    level = int(open(checkpoints.choose.get().output[0]).read())
+    return f"out/solves/ex2_eps0.1_level{{level}}.json"
+rule mine:
+    input: chosen
+    output: "copy.json"
+    shell: "cp {{input}} {{output}}"
+"""
+    )
+    (tmp_path / "out/solves").mkdir(parents=True)
+    (tmp_path / "out/solves/ex2_eps0.1_level1.json").write_text("from other settings")
+    run([sys.executable, "-m", "snakemake", "--cores=1", "copy.json"], cwd=tmp_path)
+    assert '"level": 1' in (tmp_path / "copy.json").read_text()

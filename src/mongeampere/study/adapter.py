@@ -89,6 +89,10 @@ class Workflow:
         plugin, is_dry = self._get("executor_plugin dryrun", (True, False), loss)
         return plugin is not None and not is_dry
 
+    def has_started(self) -> bool:
+        """Tell whether jobs are running already, so that it is too late for the hook `onstart`."""
+        return self._get("scheduler", None, "a module cannot follow a checkpoint") is not None
+
     def is_on_cluster(self) -> bool:
         """A command that only reports has no executor, but a cluster's profile sets `jobs`."""
         name = "non_local_exec" if self.is_executing() else "resource_settings.nodes"

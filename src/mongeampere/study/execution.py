@@ -11,6 +11,7 @@ from mongeampere.base.errors import InputError
 from mongeampere.base.messages import say
 from mongeampere.study import batches, dates, slurm, store
 from mongeampere.study.adapter import Workflow
+from mongeampere.study.grid import Cell
 from mongeampere.study.launch import Launch
 from mongeampere.study.plan import Plan
 from mongeampere.study.progress import Progress
@@ -78,11 +79,14 @@ class Execution:
                 )
             files.remove_old_drafts(paths.root)
             dates.bring_to_the_present(paths)
-            store.drop_useless_spares(self._plan.study, self._plan.due_cells, self._plan.is_forced)
-            self._plan.save()
+            self.save_plan(self._plan.due_cells)
             os.environ[plan_variable(self._workflow)] = str(paths.plan.resolve())
             if self._plan.on_cluster:
                 self._prepare_slurm()
+
+    def save_plan(self, new_cells: list[Cell]) -> None:
+        store.drop_useless_spares(self._plan.study, new_cells, self._plan.is_forced)
+        self._plan.save()
 
     def _prepare_slurm(self) -> None:
         slurm.forget_filters()

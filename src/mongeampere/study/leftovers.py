@@ -7,6 +7,7 @@ from collections.abc import Collection
 from pathlib import Path
 
 from mongeampere.base.files import write_text
+from mongeampere.study import dates
 from mongeampere.study.paths import Paths
 
 _MOST_NAMES = 40
@@ -28,11 +29,13 @@ def name_leftovers(paths: Paths, published: Collection[Path]) -> str | None:
 
 
 def _leftovers(paths: Paths, published: Collection[Path]) -> list[Path]:
-    """A document is out of date if a table or a figure is newer."""
+    """A document is out of date if a table or a figure is newer. What this run has made is not."""
+    started = dates.now_file(paths).stat().st_mtime
     newest = max((path.stat().st_mtime for path in published if path.exists()), default=0)
 
     def is_current(path: Path) -> bool:
         is_document = path.parent in (paths.root, paths.root / "paper")
-        return path.stat().st_mtime >= newest if is_document else path in published
+        date = path.stat().st_mtime
+        return date >= newest if is_document else path in published or date > started
 
     return [path for path in paths.published_files() if not is_current(path)]

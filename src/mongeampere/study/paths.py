@@ -7,7 +7,7 @@ _KINDS = (
     *("convhist", "rates", "conv", "gradient", "epsconv", "surf", "compare"),
     *("adaptive", "uniform", "stretched"),
 )
-_DOCUMENTS = ("data/rates.csv", "report.html", "experiments.*", "paper/recomputed.*")
+_DOCUMENTS = ("data/rates.csv", "report.html", "experiments.*", "paper/recomputed.pdf")
 
 
 class Paths:
@@ -28,7 +28,7 @@ class Paths:
         return self.spares / f"{cell}.json"
 
     def marker(self, batch: str) -> Path:
-        return self.work / f"{batch}.done"
+        return self.work / f"{batch}.solved"
 
     def log(self, job: str) -> Path:
         return self.root / "logs" / f"{job}.log"
@@ -42,5 +42,5 @@ class Paths:
 
     def working_files(self) -> list[Path]:
         """List the other outputs of the rules that are there."""
-        patterns = ("solves/*.json", "settings/*.json", "settings.json", ".work/*.done")
+        patterns = ("solves/*.json", "settings/*.json", "settings.json", ".work/*.solved")
         return [path for pattern in patterns for path in self.root.glob(pattern)]

@@ -146,6 +146,8 @@ class Session:
             for cell in (*self.study.cells, *adaptive):
                 self.plan.add_if_due(cell)
             self.start()
+        elif self._workflow.has_started():  # the study is first needed after a checkpoint
+            self.start()
 
     def cell_named(self, name: str) -> Cell:
         return self._cells_by_name.get(name) or _or_exit(lambda: self.study.cell_named(name))
@@ -157,7 +159,10 @@ class Session:
     def needs_solving(self, cell: Cell) -> bool:
         """Tell whether a record that Snakemake wants is due, and if so put it into the plan."""
         plan = self.plan
-        return self._is_main and _or_exit(lambda: plan.add_if_due(cell))
+        is_due = self._is_main and _or_exit(lambda: plan.add_if_due(cell))
+        if is_due and self._execution:  # after a checkpoint of a parent workflow
+            self._execution.save_plan([cell])
+        return is_due
 
     def has_due_cells(self, batch: str) -> bool:
         plan = self.plan

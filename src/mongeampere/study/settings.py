@@ -42,6 +42,7 @@ def of_subject(plan: Plan, subject: Subject) -> SettingsFile:
         "problem": subject.problem,
         "level_0": [subject.domain.digest, subject.domain.outline_digest],
         "finest": subject.finest,
+        "all_degrees": subject.method.degree,
         "eps": subject.method.eps,
         "eps_table": subject.table_eps,
         **subject.solver_options,
@@ -61,5 +62,6 @@ def of_study(plan: Plan) -> SettingsFile:
         "problems": list(study.subjects),
         **study.config.model_dump(include={"finest", "degree", "paper"}),
         "with_adaptive": plan.with_adaptive,
+        "code": fingerprints.numerical_code(),  # the report counts the records of another
     }
     return SettingsFile(study.paths.root / "settings.json", settings)

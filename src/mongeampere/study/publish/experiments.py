@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator
 
 from mongeampere.study import store
 from mongeampere.study.grid import Study, Subject
-from mongeampere.study.publish import latex, notation
+from mongeampere.study.publish import frames, latex, notation
 
 _PREAMBLE = r"""% Each run of the study writes this file anew, so edit a copy of it.
 \documentclass[a4paper]{article}
@@ -34,22 +34,29 @@ element method of Gallistl and Tran (arXiv:2112.10711). It computes $w_h\approx\
 that $u_h$. The mesh size $h$ is the largest diameter of a cell, and $\varepsilon$ is the
 regularisation parameter; a formula for it is capped at $1/2$. The unknowns are the nodal values of
 $w_h$ and $u_h$, and $H^1$ stands for the seminorm. A dash stands for a value that does not exist,
-and for a rate that would rest on rounding errors or on Newton's tolerance.
+and for a rate that would rest on rounding errors, on Newton's tolerance, or on differences in
+$\varepsilon$ that the mesh does not resolve.
 """
 
 
 def experiments(study: Study, files: Collection[str]) -> str:
     """`files` are the published ones, by their paths in the results folder."""
     lines = [_PREAMBLE]
+    left = {
+        file for file in files if file.startswith(("tables/", "tikz/")) and file.endswith(".tex")
+    }
     for name, subjects in study.problems.items():
         lines += [rf"\section{{{latex.text(subjects[0].title)}}}", "", _statement(subjects[0]), ""]
-        captions = {f"tikz/compare_{name}.tex": _comparison_caption(subjects[0])}
+        captions = {f"tikz/compare_{name}.tex": _comparison_caption(study, subjects[0])}
         for subject in subjects:
             captions |= _captions(study, subject, files)
         for file, caption in captions.items():
-            if file in files:
+            if file in left:
+                left.remove(file)
                 lines += _float(file, caption)
         lines += [r"\clearpage", ""]
+    for file in sorted(left):  # from a rule that has no caption here
+        lines += [*_float(file, latex.text(file)), r"\clearpage"]
     return "\n".join([*lines, r"\end{document}", ""])
 
 
@@ -62,23 +69,23 @@ def _statement(subject: Subject) -> str:
     return rf"\begin{{flushleft}}On the {shape}: {'; '.join(parts)}.\end{{flushleft}}"
 
 
-def _measure(subject: Subject) -> str:
-    return "errors" if subject.has_exact_solution else "differences between neighbouring levels"
+def _measure(study: Study, subject: Subject) -> str:
+    return "the " + frames.measure(subject, frames.all_series(study, subject).values()).label
 
 
-def _comparison_caption(subject: Subject) -> str:
+def _comparison_caption(study: Study, subject: Subject) -> str:
     where = r" The $L^\infty$ error is taken over the whole domain." * subject.has_exact_solution
-    return f"{latex.text(subject.title)}: {_measure(subject)} against the unknowns.{where}"
+    return f"{latex.text(subject.title)}: {_measure(study, subject)} over the unknowns.{where}"
 
 
 def _captions(study: Study, subject: Subject, files: Collection[str]) -> dict[str, str]:
     """Return a caption for each table and figure that a subject may have."""
-    name, measure = subject.name, _measure(subject)
+    name, measure = subject.name, _measure(study, subject)
     where = r" The $L^\infty$ error is taken at the vertices." * subject.has_exact_solution
     adaptive = f"adaptive and uniform refinement at ${notation.eps(study.config.adaptive_eps)}$."
     captions = {
-        f"tikz/conv_{name}.tex": f"{measure} against $1/h$.",
-        f"tables/conv_{name}.tex": f"{measure}, their rates in $h$, and Newton steps.{where}",
+        f"tikz/conv_{name}.tex": f"{measure} over $1/h$.",
+        f"tables/conv_{name}.tex": f"{measure}, its rates in $h$, and Newton steps.{where}",
         f"tables/gradient_{name}.tex": "errors of $w_h$ and of $Dw_h$, and their rates in $h$.",
         f"tables/epsconv_{name}.tex": r"convergence in $\varepsilon$.",
         f"tikz/adaptive_{name}.tex": adaptive,

@@ -1,6 +1,7 @@
 """Records as pandas tables, with their observed rates."""
 
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -35,16 +36,30 @@ def reference_label(subject: Subject) -> str:
     return "exact solution" if subject.has_exact_solution else f"finest level ({subject.finest})"
 
 
-def measured(subject: Subject, norm: str) -> str:
-    """Name the column that a rate comes from: the error if u is known, or else the difference."""
-    return f"{norm}err" if subject.has_exact_solution else f"{norm}diff"
+class Measure(NamedTuple):
+    """What a subject's tables and figures in h show."""
+
+    suffix: str  # of the columns
+    label: str
+    note: str = ""
+
+
+def measure(subject: Subject, histories: Iterable[pd.DataFrame]) -> Measure:
+    if subject.has_exact_solution:
+        return Measure("err", "error")
+    if any(frame["L2diff"].count() < frame["L2err"].count() for frame in histories):
+        note = "Errors are against the finest level. Records of an earlier release give no rates."
+        return Measure("err", f"error against the {reference_label(subject)}", note)
+    note = "No exact solution: rates are those of the differences between neighbouring levels."
+    return Measure("diff", "difference from the level below", note)
 
 
 def series(study: Study, subject: Subject, rule: EpsRule) -> pd.DataFrame:
     """Return a row for each level of an entry of `eps`, or for the two of an ε of the ε-table."""
     cells = subject.series.get(rule) or [cell for cell in subject.table_cells if cell.eps == rule]
     records = [store.require(study, cell) for cell in cells]
-    if not subject.has_exact_solution and len(records) > subject.finest:
+    has_every_level = len(records) == subject.finest + 1
+    if has_every_level and not subject.has_exact_solution:
         _spread_comparisons(records, store.comparisons_along(records[-1], rule))
     frame = pd.DataFrame(records).reindex(columns=_FROM_RECORDS)
     frame["hinv"] = 1 / frame["h"]

@@ -90,18 +90,16 @@ def _blocks(histories: dict[EpsRule, pd.DataFrame], columns: list[str]) -> list[
 
 
 def convergence_table(subject: Subject, histories: dict[EpsRule, pd.DataFrame]) -> str:
-    what = "error" if subject.has_exact_solution else "diff."
+    measure = frames.measure(subject, histories.values())
+    what = "error" if measure.suffix == "err" else "diff."
     header, columns = ["$h$", "unknowns"], []
     for norm in frames.OF_U:
         header += [f"${notation.NORMS[norm]}$ {what}", "rate"]
-        columns += [frames.measured(subject, norm), f"{norm}rate"]
-    notes = []
-    if not subject.has_exact_solution:
-        notes.append(
-            "No exact solution: rates are those of the differences between neighbouring levels."
-        )
+        columns += [norm + measure.suffix, f"{norm}rate"]
+    notes = [measure.note] if measure.note else []
     body = _blocks(histories, [*columns, "newton_steps"])
-    return _tabular("cr|cr|cr|cr|r", [*header, "Newton"], body, notes)
+    pair = r"c@{\ \ }r"  # close together, so that the table fits the line of an article
+    return _tabular(f"@{{}}{pair}|{pair}|{pair}|{pair}|r@{{}}", [*header, "Newton"], body, notes)
 
 
 def gradient_table(histories: dict[EpsRule, pd.DataFrame]) -> str:
@@ -141,7 +139,8 @@ def eps_table(subject: Subject, frame: pd.DataFrame) -> str:
         smallest = notation.eps(subject.table_eps[-1])
         notes += [
             f"No exact solution: errors are against the finest level at ${smallest}$,",
-            r"and rates are those of the differences between neighbouring $\varepsilon$.",
+            r"and rates are those of the differences between neighbouring $\varepsilon$,",
+            "where these have settled in $h$.",
         ]
     return _tabular("c||c||c|c", [*header, "rate"], body, notes)
 

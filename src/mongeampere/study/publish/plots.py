@@ -82,11 +82,12 @@ def _nesting_sizes(count: int) -> Array:
 
 def convergence(subject: Subject, histories: dict[EpsRule, pd.DataFrame]) -> Plot:
     """Plot the three norms against 1/h, for each entry of `eps`."""
-    kind = "convhist" if subject.has_exact_solution else "rates"
+    measure = frames.measure(subject, histories.values())
+    kind = "convhist" if measure.suffix == "err" else "rates"
     sizes = _nesting_sizes(len(histories))
     curves, guides = [], []
     for norm, colour, marker in zip(frames.OF_U, _COLOURS, _MARKERS, strict=False):
-        column = frames.measured(subject, norm)
+        column = norm + measure.suffix
         for (rule, frame), dashes, size in zip(histories.items(), cycle(_DASHES), sizes):
             label = f"${notation.NORMS[norm]}$, ${notation.eps(rule)}$"
             style = Style(colour, marker, dashes, size)
@@ -95,8 +96,7 @@ def convergence(subject: Subject, histories: dict[EpsRule, pd.DataFrame]) -> Plo
         rate = _guide_rates(subject).get(f"{norm}err")
         if rate and len(curves[-1].points) > 1:
             guides.append(_guide(curves[-1].points, rate, above=norm == "H1"))
-    y_label = "error" if subject.has_exact_solution else "difference from the level below"
-    return Plot(subject.full_title, [Panel("$1/h$", y_label, curves, guides)])
+    return Plot(subject.full_title, [Panel("$1/h$", measure.label, curves, guides)])
 
 
 def _guide_rates(subject: Subject) -> dict[str, float]:
@@ -117,10 +117,11 @@ def _guide(points: Array, rate: float, above: bool) -> Guide:
 def comparison(subjects: list[Subject], histories: list[dict[EpsRule, pd.DataFrame]]) -> Plot:
     """Plot each norm against the unknowns, with a colour for each ε and dashes for each degree."""
     has_u = subjects[0].has_exact_solution
+    measure = frames.measure(subjects[0], [f for each in histories for f in each.values()])
     panels = []
     for norm in frames.OF_U:
         # At the vertices alone, some degrees would look better than they are.
-        column = "superr" if has_u and norm == "Linf" else frames.measured(subjects[0], norm)
+        column = "superr" if has_u and norm == "Linf" else norm + measure.suffix
         curves = []
         for subject, of_degree, dashes in zip(subjects, histories, _DASHES, strict=False):
             looks = zip(cycle(_COLOURS), cycle(_MARKERS), _nesting_sizes(len(of_degree)))
@@ -129,8 +130,7 @@ def comparison(subjects: list[Subject], histories: list[dict[EpsRule, pd.DataFra
                 style = Style(colour, marker, dashes, size)
                 file = _series_file(subject, rule, "rates")
                 curves.append(Curve(label, style, frame, file, "unknowns", column))
-        what = "error" if has_u else "difference from the level below"
-        panels.append(Panel("unknowns", f"${notation.NORMS[norm]}$ {what}", curves))
+        panels.append(Panel("unknowns", f"${notation.NORMS[norm]}$ {measure.label}", curves))
     return Plot(subjects[0].title, panels)
 
 

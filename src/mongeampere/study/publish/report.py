@@ -52,6 +52,7 @@ def _section(study: Study, subject: Subject, files: Collection[str]) -> dict[str
             kind: _image(study.paths.root / file) for kind, file in figures.items() if file in files
         },
         "series": {rule: frame.to_dict("records") for rule, frame in histories.items()},
+        "measure": frames.measure(subject, histories.values()),
         "is_outside_H2": any(frame["u_in_H2"].eq(False).any() for frame in histories.values()),
         "warnings": store.require(study, finest)["warnings"],
     }

@@ -38,9 +38,8 @@ def history(study: Study, subject: Subject, rule: EpsRule, output: Any) -> None:
     _write(output.errors, frames.as_dat(frames.with_errors(frame)[["hinv", *store.NORMS]]))
     columns = ["level", "hinv", "unknowns", "eps", "newton_steps"]
     for norm in (*frames.OF_U, *frames.OF_W) if subject.has_exact_solution else frames.OF_U:
-        columns += [frames.measured(subject, norm), f"{norm}rate"]
-    if subject.has_exact_solution:
-        columns.append("superr")
+        columns += [f"{norm}err", f"{norm}rate"]
+    columns += ["superr"] if subject.has_exact_solution else [f"{n}diff" for n in frames.OF_U]
     _write(output.rates, frames.as_dat(frame[columns]))
 
 

@@ -105,7 +105,12 @@ def _style(curve: Curve) -> str:
 
 def _from_file(curve: Curve) -> str:
     x = rf"x expr=1/\thisrow{{{curve.x}}}" if curve.inverts_x else f"x={curve.x}"
-    return rf"table[{x}, y={curve.y}] {{\resultsfolder/{curve.file}}}"
+    return f"table[{x}, y={curve.y}] {_path(curve.file)}"
+
+
+def _path(file: str) -> str:
+    """It is quoted, since the folder's name may have spaces."""
+    return rf'{{\string"\resultsfolder/{file}\string"}}'
 
 
 def _coordinates(points: Array) -> str:
@@ -142,7 +147,7 @@ def bare_surface(file: str) -> str:
             r"\begin{axis}[width=0.7\linewidth, view={7}{30}, colormap/viridis,",
             r"  xlabel={$x$}, ylabel={$y$}, zlabel={$u_h$}]",
             r"\addplot3[patch, shader=flat, z buffer=sort, line join=round]",
-            rf"  table[x=x, y=y, z=u] {{\resultsfolder/{file}}};",
+            f"  table[x=x, y=y, z=u] {_path(file)};",
             r"\end{axis}",
         ]
     )

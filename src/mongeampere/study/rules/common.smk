@@ -26,7 +26,7 @@ def eps_rule_of(wildcards):
 
 
 def records_of(cells):
-    return [f"{RESULTS}/solves/{cell.name}.json" for cell in dict.fromkeys(cells)]
+    return [str(study.paths.record(cell.name)) for cell in dict.fromkeys(cells)]
 
 
 def outputs_of(rule, **wildcards):

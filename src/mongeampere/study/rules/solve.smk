@@ -86,7 +86,7 @@ rule solve:
     input:
         now_if_a_cell_is_due,
     output:
-        touch(RESULTS / ".work/{batch}.done"),
+        touch(RESULTS / ".work/{batch}.solved"),
     wildcard_constraints:
         batch=r"[^/]+_(ranks1_part\d+|level\d+|adaptive|stretched)",
     priority: longest_first
@@ -107,7 +107,7 @@ rule solve_mpi:
     input:
         now_if_a_cell_is_due,
     output:
-        touch(RESULTS / ".work/{batch}.done"),
+        touch(RESULTS / ".work/{batch}.solved"),
     wildcard_constraints:
         batch=r"[^/]+_ranks(?!1_)\d+_part\d+",
     priority: longest_first

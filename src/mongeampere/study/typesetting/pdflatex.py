@@ -45,8 +45,10 @@ def compile_document(
                 _run_bibtex(tex, build, environment)
             elif not _RERUN.search(said):
                 break
-        with files.atomic(pdf) as draft:
-            shutil.copyfile(build / f"{tex.stem}.pdf", draft)
+        for product in (tex.with_suffix(".bbl"), pdf):
+            if (made := build / (tex.stem + product.suffix)).exists():
+                with files.atomic(product) as draft:
+                    shutil.copyfile(made, draft)
 
 
 def _environment(build: Path, sources: Path | None) -> dict[str, str]:
