@@ -1,6 +1,7 @@
 """Records as pandas tables, with their observed rates."""
 
 from collections.abc import Iterable
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -56,6 +57,12 @@ def measure(subject: Subject, histories: Iterable[pd.DataFrame]) -> Measure:
 
 def series(study: Study, subject: Subject, rule: EpsRule) -> pd.DataFrame:
     """Return a row for each level of an entry of `eps`, or for the two of an ε of the ε-table."""
+    return _series(study, subject.name, rule).copy()
+
+
+@cache  # several rules need it, and a current record does not change during a run
+def _series(study: Study, name: str, rule: EpsRule) -> pd.DataFrame:
+    subject = study.subjects[name]
     cells = subject.series.get(rule) or [cell for cell in subject.table_cells if cell.eps == rule]
     records = [store.require(study, cell) for cell in cells]
     has_every_level = len(records) == subject.finest + 1

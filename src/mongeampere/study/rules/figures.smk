@@ -16,7 +16,7 @@ rule convergence_figure:
         tex=RESULTS / "figures/conv_{problem}.tex",
         tikz=RESULTS / "tikz/conv_{problem}.tex",
     log:
-        RESULTS / "logs/convergence_figure_{problem}.log",
+        RESULTS / "logs/history_{problem}.log",
     localrule: True
     run:
         with session.publishing(input, log) as publish:
