@@ -75,7 +75,8 @@ def _measure(study: Study, subject: Subject) -> str:
 
 def _comparison_caption(study: Study, subject: Subject) -> str:
     where = r" The $L^\infty$ error is taken over the whole domain." * subject.has_exact_solution
-    return f"{latex.text(subject.title)}: {_measure(study, subject)} over the unknowns.{where}"
+    shown = f"{_measure(study, subject)} as a function of the unknowns"
+    return f"{latex.text(subject.title)}: {shown}.{where}"
 
 
 def _captions(study: Study, subject: Subject, files: Collection[str]) -> dict[str, str]:
@@ -84,7 +85,7 @@ def _captions(study: Study, subject: Subject, files: Collection[str]) -> dict[st
     where = r" The $L^\infty$ error is taken at the vertices." * subject.has_exact_solution
     adaptive = f"adaptive and uniform refinement at ${notation.eps(study.config.adaptive_eps)}$."
     captions = {
-        f"tikz/conv_{name}.tex": f"{measure} over $1/h$.",
+        f"tikz/conv_{name}.tex": f"{measure} as a function of $1/h$.",
         f"tables/conv_{name}.tex": f"{measure}, its rates in $h$, and Newton steps.{where}",
         f"tables/gradient_{name}.tex": "errors of $w_h$ and of $Dw_h$, and their rates in $h$.",
         f"tables/epsconv_{name}.tex": r"convergence in $\varepsilon$.",
