@@ -6,5 +6,5 @@ results: results/eps_and_h
 examples: [ex1, ex2, ex3, ex4]
 eps: [sqrt(h), h, h^2]
 degree: [1, 2]
-finest: 8
+finest: 7
 eps_table: []
