@@ -103,8 +103,7 @@ class Execution:
 
     def finish(self) -> None:
         self._progress.stop()
-        for name in files.listing(self._paths.spares) & files.listing(self._paths.solves):
-            (self._paths.spares / name).unlink(missing_ok=True)
+        store.remove_spares(self._plan.study, self._plan.due_cells)
 
     def explain_failure(self, snakemake_logs: list[str]) -> None:
         """Name the cells that have failed, with the causes from their logs."""

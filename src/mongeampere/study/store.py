@@ -1,9 +1,12 @@
 """Which records exist, are whole, and belong to today's config and code."""
 
 import math
+import os
 import time
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from functools import cache
+from pathlib import Path
 
 from mongeampere.backend import startup
 from mongeampere.base import files, records
@@ -106,5 +109,23 @@ def drop_useless_spares(study: Study, due: list[Cell], is_forced: Callable[[Cell
 
 def save(study: Study, cell: Cell, record: Record) -> None:
     """Store a record and its spare. Snakemake may delete an output when it is stopped."""
-    records.write(study.paths.spare(cell.name), record)
-    records.write(study.paths.record(cell.name), record)
+    path, spare = study.paths.record(cell.name), study.paths.spare(cell.name)
+    records.write(spare, record)
+    if records.read(path) != record:
+        records.write(path, record)
+    _copy_date(path, spare)
+
+
+def remove_spares(study: Study, solved: list[Cell]) -> None:
+    """End a successful run. Its records get back their dates, which Snakemake has moved on."""
+    paths = study.paths
+    for cell in solved:
+        _copy_date(paths.spare(cell.name), paths.record(cell.name))
+    for name in files.listing(paths.spares) & files.listing(paths.solves):
+        (paths.spares / name).unlink(missing_ok=True)
+
+
+def _copy_date(original: Path, copy: Path) -> None:
+    with suppress(OSError):  # no result depends on it
+        date = original.stat().st_mtime_ns
+        os.utime(copy, ns=(date, date))
