@@ -78,6 +78,7 @@ def test_help_is_our_own_and_names_every_config_key(tmp_path):
 def test_mistakes_in_the_command_are_named(tmp_path):
     assert "--finest" in reproduce(tmp_path, "--finest=3", status=2).stderr
     assert "nonesuch" in reproduce(tmp_path, "nonesuch", status=1).stderr
+    assert "names no solve" in reproduce(tmp_path, "results/solves/ex1.json", status=2).stderr
 
 
 def test_data_files_hold_what_solve_gives(folder):

@@ -153,6 +153,13 @@ class Subject:
         return [rule for rule, cells in self.series.items() if cells[-1] == cell]
 
 
+def parts_of_cell_name(name: str) -> re.Match[str]:
+    """Return its subject, its ε and its level as the groups 1 to 3."""
+    if match := re.fullmatch(r"(.+)_eps(.+)_(?:level(\d+)|adaptive|stretched)", name):
+        return match
+    raise InputError(f"{name!r} names no solve; write it like ex1_eps0.001_level3")
+
+
 def _file_name(name: str) -> str:
     plain = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
     words = re.findall(r"[A-Za-z0-9_]+", plain[:60])
@@ -250,9 +257,7 @@ class Study:
 
     def cell_named(self, name: str) -> Cell:
         """Find any cell of a subject, in the grid or not."""
-        match = re.fullmatch(r"(.+)_eps(.+)_(?:level(\d+)|adaptive|stretched)", name)
-        if not match:
-            raise InputError(f"{name!r} names no solve; write it like ex1_eps0.001_level3")
+        match = parts_of_cell_name(name)
         if match[1] not in self.subjects:
             raise unknown("example or problem", match[1], self.subjects, suggest=False)
         level = quantities.whole("level", match[3], 0, quantities.MAX_LEVEL) if match[3] else None

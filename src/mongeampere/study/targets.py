@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 
 from mongeampere.study.config import read_overrides, results_folder
+from mongeampere.study.grid import parts_of_cell_name
 
 
 def as_the_rules_name_them(
@@ -18,6 +19,8 @@ def as_the_rules_name_them(
 
     def respelt(target: str) -> str:
         path = (working_folder / target).resolve()
+        if path.parent == root / "solves":
+            parts_of_cell_name(path.stem)  # Snakemake would only say that it has no rule
         is_result = "/" in target and path.is_relative_to(root)
         return str(results / path.relative_to(root)) if is_result else target
 
