@@ -17,9 +17,8 @@ def workflow_folder() -> Path:
 
 
 def _is_config(path: Path) -> bool:
-    """After the first config file a target may follow, and some targets are JSON files too."""
-    is_ours = path.parent.name in ("solves", "settings")
-    return path.suffix in _YAML and not is_ours
+    """After the first config file a target may follow, and a record is a JSON file too."""
+    return path.suffix in _YAML and (path.parent.name, path.suffix) != ("solves", ".json")
 
 
 def take_config_files(arguments: list[str]) -> tuple[list[str], list[Path]]:
