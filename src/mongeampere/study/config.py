@@ -60,7 +60,7 @@ def _table_depths(value: Any) -> dict[str, int]:
     return {name: quantities.whole(name, depth, 0, 30) for name, depth in depths.items()}
 
 
-class Method(BaseModel):
+class SharedKeys(BaseModel):
     """These are the keys that a problem may also set for itself."""
 
     model_config = ConfigDict(extra="forbid", frozen=True)
@@ -83,7 +83,7 @@ class Method(BaseModel):
     )
 
 
-class Config(Method):
+class Config(SharedKeys):
     results: Annotated[str, BeforeValidator(_folder)] = Field(
         "results", description="the output folder (results)"
     )
@@ -136,9 +136,9 @@ def _problem(entry: Any, folder: Path) -> dict[str, Any]:
     if isinstance(entry, str):
         with located(entry):
             return dict(make_data(**read_problem_keys(folder / entry)).description)
-    keys = problem_keys(entry, folder, tuple(Method.model_fields))
-    method = {key: keys.pop(key) for key in Method.model_fields if key in keys}
-    return {**make_data(**keys).description, **_validated(Method, method)}
+    keys = problem_keys(entry, folder, tuple(SharedKeys.model_fields))
+    method = {key: keys.pop(key) for key in SharedKeys.model_fields if key in keys}
+    return {**make_data(**keys).description, **_validated(SharedKeys, method)}
 
 
 def _layer(mapping: Mapping[str, Any], folder: Path) -> dict[str, Any]:

@@ -4,6 +4,7 @@ import hashlib
 import json
 import re
 from collections.abc import Iterator
+from dataclasses import asdict
 from functools import cache
 from pathlib import Path
 
@@ -94,7 +95,7 @@ def fingerprint(study: Study, cell: Cell) -> dict[str, str]:
         "domain": {**domain, "mesh": subject.domain.digest} if subject.domain.from_mesh else domain,
         "eps": cell.eps,
         "level": cell.level,
-        **subject.solver_options,
+        **asdict(subject.method),
     }
     if cell.is_adaptive:
         inputs["max_vertices"] = study.config.adaptive_vertices

@@ -17,7 +17,7 @@ from mongeampere.geometry.domain import Domain, make_domain
 from mongeampere.problem.dependent import as_dependent
 from mongeampere.problem.examples import DRAWN, EXAMPLES, TABLE_NUMBERS
 from mongeampere.study import eps_rules
-from mongeampere.study.config import Config, Method
+from mongeampere.study.config import Config, SharedKeys
 from mongeampere.study.eps_rules import EpsRule
 from mongeampere.study.paths import Paths
 
@@ -46,6 +46,15 @@ class Cell:
 
 
 @dataclass(frozen=True)
+class Method:
+    """The arguments of `solve` that all cells of a subject share."""
+
+    degree: int
+    newton_tol: float
+    solver_parameters: dict[str, Any]
+
+
+@dataclass(frozen=True)
 class Subject:
     """One problem at one degree. It has its own records, tables and figures."""
 
@@ -53,14 +62,16 @@ class Subject:
     title: str
     problem: dict[str, Any]
     method: Method
-    degree: int
+    all_degrees: list[int]  # of its problem
+    finest: int
+    eps: list[EpsRule]
     table_eps: list[float]
     has_surface: bool
 
     @cached_property
     def name(self) -> str:
         """Return its name in files, which tells the degree if the problem has several."""
-        return self.name_with_degree if len(self.method.degree) > 1 else self.stem
+        return self.name_with_degree if len(self.all_degrees) > 1 else self.stem
 
     @property
     def name_with_degree(self) -> str:
@@ -68,20 +79,11 @@ class Subject:
 
     @property
     def full_title(self) -> str:
-        return f"{self.title}, degree {self.degree}" if len(self.method.degree) > 1 else self.title
+        return f"{self.title}, degree {self.degree}" if len(self.all_degrees) > 1 else self.title
 
     @property
-    def finest(self) -> int:
-        return self.method.finest
-
-    @property
-    def solver_options(self) -> dict[str, Any]:
-        """Return the arguments of `solve` that all of its cells share."""
-        return {
-            "degree": self.degree,
-            "newton_tol": self.method.newton_tol,
-            "solver_parameters": self.method.solver_parameters,
-        }
+    def degree(self) -> int:
+        return self.method.degree
 
     @cached_property
     def domain(self) -> Domain:
@@ -107,7 +109,7 @@ class Subject:
     @cached_property
     def series(self) -> dict[EpsRule, list[Cell]]:
         """Return for each entry of `eps` its cells on the levels 0 to `finest`."""
-        return {rule: self._series_of(rule) for rule in self.method.eps}
+        return {rule: self._series_of(rule) for rule in self.eps}
 
     def _series_of(self, rule: EpsRule) -> list[Cell]:
         if not isinstance(rule, str):
@@ -192,24 +194,32 @@ class Study:
             self.problems[stem] = subjects
         self.subjects = {each.name: each for group in self.problems.values() for each in group}
 
-    def _method(self, own_keys: dict[str, Any]) -> Method:
-        keys = {key: own_keys.get(key, getattr(self.config, key)) for key in Method.model_fields}
-        return Method.model_construct(**keys)  # they have been checked
+    def _subjects(
+        self, stem: str, title: str, keys: dict[str, Any], has_table: bool, has_surface: bool
+    ) -> Iterator[Subject]:
+        """Yield one for each degree. A problem's own `keys` come before those of the config."""
+        problem = {key: value for key, value in keys.items() if key not in SharedKeys.model_fields}
+        chosen = {key: keys.get(key, getattr(self.config, key)) for key in SharedKeys.model_fields}
+        for degree in chosen["degree"]:
+            yield Subject(
+                stem,
+                title,
+                problem,
+                Method(degree, chosen["newton_tol"], chosen["solver_parameters"]),
+                all_degrees=chosen["degree"],
+                finest=chosen["finest"],
+                eps=chosen["eps"],
+                table_eps=sorted(self.config.eps_table, reverse=True) if has_table else [],
+                has_surface=has_surface,
+            )
 
     def _example(self, name: str) -> Iterator[Subject]:
-        problem = {"domain": "square", "u": EXAMPLES[name], "title": name}
-        table_eps = sorted(self.config.eps_table, reverse=True) if name in TABLE_NUMBERS else []
-        method = self._method({})
-        for degree in method.degree:
-            yield Subject(name, name, problem, method, degree, table_eps, name == DRAWN)
+        keys = {"domain": "square", "u": EXAMPLES[name], "title": name}
+        return self._subjects(name, name, keys, name in TABLE_NUMBERS, has_surface=name == DRAWN)
 
     def _own_problem(self, given: str, keys: dict[str, Any]) -> Iterator[Subject]:
-        problem = {key: value for key, value in keys.items() if key not in Method.model_fields}
-        table_eps = sorted(self.config.eps_table, reverse=True)
         title = keys.get("title", given)
-        method = self._method(keys)
-        for degree in method.degree:
-            yield Subject(_file_name(given), title, problem, method, degree, table_eps, True)
+        return self._subjects(_file_name(given), title, keys, has_table=True, has_surface=True)
 
     @property
     def cells(self) -> list[Cell]:
@@ -220,11 +230,11 @@ class Study:
     def compared_problems(self) -> list[str]:
         """List the problems with several degrees, or with a formula among several `eps`."""
 
-        def has_choices(method: Method) -> bool:
-            has_formula = any(isinstance(rule, str) for rule in method.eps)
-            return len(method.degree) > 1 or (has_formula and len(method.eps) > 1)
+        def has_choices(subject: Subject) -> bool:
+            has_formula = any(isinstance(rule, str) for rule in subject.eps)
+            return len(subject.all_degrees) > 1 or (has_formula and len(subject.eps) > 1)
 
-        return [name for name, group in self.problems.items() if has_choices(group[0].method)]
+        return [name for name, group in self.problems.items() if has_choices(group[0])]
 
     def adaptive_cell(self, subject: Subject) -> Cell | None:
         """Return the cell that sets adaptive beside uniform refinement; that needs u."""
@@ -234,7 +244,7 @@ class Study:
 
     def stretched_cells(self, subject: Subject) -> list[Cell]:
         """List the cells that continue the ε-table. They are of degree 2, so one set is enough."""
-        if subject.degree != subject.method.degree[0]:
+        if subject.degree != subject.all_degrees[0]:
             return []
         powers = range(1, self.config.stretched_table.get(subject.stem, 0) + 1)
         return [Cell(subject.name, 2.0**-k, None, continues_table=True) for k in powers]

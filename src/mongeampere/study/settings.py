@@ -4,7 +4,7 @@ Snakemake's `params` would not do for this: it ignores them where it has no note
 """
 
 import json
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
@@ -42,10 +42,10 @@ def of_subject(plan: Plan, subject: Subject) -> SettingsFile:
         "problem": subject.problem,
         "level_0": [subject.domain.digest, subject.domain.outline_digest],
         "finest": subject.finest,
-        "all_degrees": subject.method.degree,
-        "eps": subject.method.eps,
+        "all_degrees": subject.all_degrees,
+        "eps": subject.eps,
         "eps_table": subject.table_eps,
-        **subject.solver_options,
+        **asdict(subject.method),
         "solving_code": sorted({plan.status(cell).code for cell in subject.cells}),
         "publishing_code": fingerprints.publishing_code(),
     }

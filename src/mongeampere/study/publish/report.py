@@ -44,7 +44,7 @@ def _section(study: Study, subject: Subject, files: Collection[str]) -> dict[str
     figures = {
         kind: f"figures/{kind}_{name}.png" for kind in ("conv", "surf", "adaptive", "stretched")
     }
-    if subject.degree == subject.method.degree[0]:
+    if subject.degree == subject.all_degrees[0]:
         figures["compare"] = f"figures/compare_{subject.stem}.png"
     section: dict[str, Any] = {
         "subject": subject,

@@ -1,7 +1,7 @@
 """The records of one subject's cells."""
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import asdict, replace
 
 from mongeampere.base.records import Record
 from mongeampere.drivers import comparisons, garbage
@@ -24,7 +24,7 @@ class Recorder:
         self._solver = Solver(self._problem, self._settings(level=subject.finest))
 
     def _settings(self, **options: object) -> Settings:
-        shared = self._subject.solver_options
+        shared = asdict(self._subject.method)
         if options.get("adapt") and shared["newton_tol"] == DEFAULT_NEWTON_TOL:
             del shared["newton_tol"]  # adaptive meshes have a default of their own
         return check_settings(self._problem, **shared, **options)
