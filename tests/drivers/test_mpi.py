@@ -1,5 +1,6 @@
 import json
 import sys
+import uuid
 
 import numpy as np
 import pytest
@@ -259,7 +260,9 @@ def test_strips_need_few_more_steps(ranks, level):
 ONE_RANK_KEEPS_A_VECTOR = """
 import sys
 from mongeampere import Problem, solve
+from mongeampere.backend import startup
 from mongeampere.base.ending import run_command
+startup.load_firedrake()
 from mongeampere.drivers import garbage
 from petsc4py import PETSc
 
@@ -280,6 +283,33 @@ sys.exit(run_command(main, owns_process=True))
 def test_a_solve_after_the_ranks_have_freed_different_objects():
     done = run([*mpiexec(2), sys.executable, "-c", ONE_RANK_KEEPS_A_VECTOR])
     assert done.stdout.count("2") == 2
+
+
+ONE_RANK_IS_LATE_FOR_A_KERNEL = """
+import sys, time
+from mongeampere.backend import startup
+startup.load_firedrake()
+from firedrake import COMM_WORLD
+from pyop2 import compilation
+
+def number_from_kernel(number):
+    source = f"/* {sys.argv[1]} */ int number(void) {{ return {number}; }}"
+    return compilation.load(source, "c", comm=COMM_WORLD).number()
+
+def late(*arguments):
+    compilation.make_so = make_so
+    time.sleep(COMM_WORLD.rank)
+    return make_so(*arguments)
+
+assert number_from_kernel(0) == 0
+make_so, compilation.make_so = compilation.make_so, late
+assert [number_from_kernel(1), number_from_kernel(2)] == [1, 2]
+"""
+
+
+def test_a_rank_that_is_late_gets_the_right_kernels():
+    never_compiled = uuid.uuid4()
+    run([*mpiexec(2), sys.executable, "-c", ONE_RANK_IS_LATE_FOR_A_KERNEL, never_compiled])
 
 
 @pytest.mark.parametrize("ranks", [1, 2])

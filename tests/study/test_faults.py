@@ -305,6 +305,31 @@ def test_ctrl_c_ends_the_solves_and_costs_no_record(folder):
     assert record.read_text() == "from other settings"
 
 
+SIGTERM_WHILE_THE_SCHEDULER_HOLDS_ITS_LOCK = """
+import signal, sys
+from snakemake.scheduling.job_scheduler import JobScheduler
+from mongeampere import cli
+
+finish_jobs = JobScheduler._finish_jobs
+
+def signalled(scheduler):
+    assert scheduler._lock.locked()
+    signal.raise_signal(signal.SIGTERM)
+    finish_jobs(scheduler)
+
+JobScheduler._finish_jobs = signalled
+sys.exit(cli.main(["reproduce"]))
+"""
+
+
+def test_sigterm_ends_a_run_whatever_the_scheduler_is_doing(folder):
+    (folder / RECORD).unlink()
+    done = run([sys.executable, "-c", SIGTERM_WHILE_THE_SCHEDULER_HOLDS_ITS_LOCK], folder, status=1)
+    assert "AssertionError" not in done.stderr
+    reproduce(folder)
+    assert (folder / RECORD).exists()
+
+
 def is_at_work(process):
     with contextlib.suppress(psutil.NoSuchProcess):
         return process.status() != psutil.STATUS_ZOMBIE

@@ -18,6 +18,7 @@ from pathlib import Path
 from typing import Any
 
 from mongeampere.backend import requirements
+from mongeampere.backend.compiling import compile_on_one_rank_first
 from mongeampere.base import runtime
 from mongeampere.base.errors import InputError
 from mongeampere.base.files import has_locks, try_lock
@@ -69,6 +70,8 @@ def load_firedrake() -> None:
         _import_firedrake()
     if reason := requirements.fault_after_import():
         raise UnusableFiredrake(reason)
+    if requirements.is_tested():
+        compile_on_one_rank_first()
     if is_first:
         _announce_compiling(sys.modules["firedrake"].parameters["pyop2_options"])
         if runtime.owns_process and sys.modules["petsc4py.PETSc"].Options().hasName("log_view"):

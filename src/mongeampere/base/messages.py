@@ -31,3 +31,9 @@ def show_warning(message: Warning | str, *_: object, **__: object) -> None:
     """Stand in for `warnings.showwarning`, with one line from the first rank."""
     if runtime.launcher_rank() == 0:
         say(f"mongeampere: warning: {message}")
+
+
+def first_few(names: list[str], most: int) -> str:
+    """Join names for a message, and end with … if there are too many."""
+    shown = names if len(names) <= most else [*names[:most], "…"]
+    return ", ".join(shown)

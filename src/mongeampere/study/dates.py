@@ -40,6 +40,11 @@ def bring_to_the_present(paths: Paths) -> None:
             _set_date(path, present - place * _MICROSECOND)
 
 
+def copy_date(original: Path, copy: Path) -> None:
+    with suppress(OSError):  # no result depends on it
+        _set_date(copy, original.stat().st_mtime_ns)
+
+
 def _dates_of_results(paths: Paths) -> dict[Path, int]:
     dates = {}
     for path in [*paths.published_files(), *paths.working_files()]:

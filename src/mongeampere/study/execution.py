@@ -8,16 +8,18 @@ from typing import Any
 from mongeampere.backend import startup
 from mongeampere.base import cost, files
 from mongeampere.base.errors import InputError
-from mongeampere.base.messages import say
+from mongeampere.base.messages import first_few, say
 from mongeampere.study import batches, dates, slurm, store
 from mongeampere.study.adapter import Workflow
 from mongeampere.study.grid import Cell
 from mongeampere.study.launch import Launch
 from mongeampere.study.plan import Plan
 from mongeampere.study.progress import Progress
+from mongeampere.study.termination import handle_sigterm_in_a_thread
 
 _CLUSTER_MEMORY_GB = 256
-_MOST_NAMES, _MOST_ERRORS = 10, 5
+_MOST_NAMES = 10
+_MOST_ERRORS = 5
 
 
 def plan_variable(workflow: Workflow) -> str:
@@ -44,6 +46,7 @@ class Execution:
         self._workflow = workflow
         self._plan = plan
         self._paths = plan.study.paths
+        handle_sigterm_in_a_thread()
         self._check_means()
         self._take_over()
         if plan.on_cluster and (plugin := workflow.slurm_plugin()):
@@ -116,8 +119,6 @@ class Execution:
             text = log.read_text(errors="replace")
             for error in re.findall(r"^mongeampere: error: .*", text, re.M)[:_MOST_ERRORS]:
                 say(error)
-            names = [cell.name for cell in failed[:_MOST_NAMES]] + ["…"] * (
-                len(failed) > _MOST_NAMES
-            )
-            say(f"mongeampere: no record for {', '.join(names)}; see {log}")
+            names = first_few([cell.name for cell in failed], _MOST_NAMES)
+            say(f"mongeampere: no record for {names}; see {log}")
         say(f"mongeampere: Snakemake's own log is {', '.join(snakemake_logs)}")

@@ -226,6 +226,11 @@ class Study:
         """List the cells on uniform meshes."""
         return [cell for subject in self.subjects.values() for cell in subject.cells]
 
+    def check_eps_rules(self) -> None:
+        """Work out each formula for ε on each level, so that a bad one is refused at once."""
+        for subject in self.subjects.values():
+            _ = subject.series
+
     @cached_property
     def compared_problems(self) -> list[str]:
         """List the problems with several degrees, or with a formula among several `eps`."""

@@ -7,6 +7,7 @@ from collections.abc import Collection
 from pathlib import Path
 
 from mongeampere.base.files import write_text
+from mongeampere.base.messages import first_few
 from mongeampere.study import dates
 from mongeampere.study.paths import Paths
 
@@ -21,10 +22,9 @@ def name_leftovers(paths: Paths, published: Collection[Path]) -> str | None:
         paths.out_of_date.unlink(missing_ok=True)
         return None
     write_text(paths.out_of_date, "\n".join([_HEADING, *names, ""]))
-    shown = names[:_MOST_NAMES] + ["…"] * (len(names) > _MOST_NAMES)
     return (
         f"{paths.out_of_date} lists {len(names)} files of an earlier config that are out of date: "
-        + ", ".join(shown)
+        + first_few(names, _MOST_NAMES)
     )
 
 

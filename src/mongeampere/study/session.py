@@ -78,7 +78,7 @@ class Session:
 
     def _checked_study(self, snakemakes_config: Mapping[str, Any]) -> Study:
         study = Study(self._config(snakemakes_config))
-        assert study.cells  # which works out each formula for ε on each level
+        study.check_eps_rules()
         dates.write_now(study.paths)
         return study
 

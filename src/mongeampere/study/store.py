@@ -1,18 +1,15 @@
 """Which records exist, are whole, and belong to today's config and code."""
 
 import math
-import os
 import time
 from collections.abc import Callable, Iterable
-from contextlib import suppress
 from functools import cache
-from pathlib import Path
 
 from mongeampere.backend import startup
 from mongeampere.base import files, records
 from mongeampere.base.errors import SolveError
 from mongeampere.base.records import Record
-from mongeampere.study import fingerprints
+from mongeampere.study import dates, fingerprints
 from mongeampere.study.eps_rules import EpsRule
 from mongeampere.study.grid import Cell, Study, Subject
 
@@ -113,19 +110,13 @@ def save(study: Study, cell: Cell, record: Record) -> None:
     records.write(spare, record)
     if records.read(path) != record:
         records.write(path, record)
-    _copy_date(path, spare)
+    dates.copy_date(path, spare)
 
 
 def remove_spares(study: Study, solved: list[Cell]) -> None:
     """End a successful run. Its records get back their dates, which Snakemake has moved on."""
     paths = study.paths
     for cell in solved:
-        _copy_date(paths.spare(cell.name), paths.record(cell.name))
+        dates.copy_date(paths.spare(cell.name), paths.record(cell.name))
     for name in files.listing(paths.spares) & files.listing(paths.solves):
         (paths.spares / name).unlink(missing_ok=True)
-
-
-def _copy_date(original: Path, copy: Path) -> None:
-    with suppress(OSError):  # no result depends on it
-        date = original.stat().st_mtime_ns
-        os.utime(copy, ns=(date, date))

@@ -32,7 +32,8 @@ def run(plan_file: str, name: str, ranks: str = "1") -> int:
     startup.require_firedrake()
     runtime.start_mpi(alone=ranks == "1")  # first, so that one rank reads a mesh file for all
     subject = study.subjects[cells[0].subject]
-    fingerprints.fingerprint(study, cells[0])  # reads the domain, and the code about to be loaded
+    # Take them before the solves, since the domain's file or the code may change meanwhile.
+    fingerprint_of = {cell: fingerprints.fingerprint(study, cell) for cell in cells}
     startup.load_firedrake()
     from firedrake import COMM_WORLD as world
 
@@ -55,7 +56,7 @@ def run(plan_file: str, name: str, ranks: str = "1") -> int:
     for eps in dict.fromkeys(task.cell.eps for task in tasks):
         chain = [task for task in tasks if task.cell.eps == eps]
         chain.sort(key=lambda task: task.cell.level or 0)
-        failures += _solve(study, recorder, chain, world)
+        failures += _solve(study, recorder, chain, fingerprint_of, world)
     return 1 if failures else 0
 
 
@@ -71,7 +72,13 @@ def _without_finished(plan: Plan, cells: list[Cell]) -> list[Cell]:
     return left
 
 
-def _solve(study: Study, recorder: "Recorder", chain: list[Task], world: Any) -> int:
+def _solve(
+    study: Study,
+    recorder: "Recorder",
+    chain: list[Task],
+    fingerprint_of: dict[Cell, Any],
+    world: Any,
+) -> int:
     """Solve cells of one ε from coarse to fine. Go on after one that fails, and count those."""
     from mongeampere.base.parallel import together
 
@@ -79,7 +86,7 @@ def _solve(study: Study, recorder: "Recorder", chain: list[Task], world: Any) ->
     while chain:
         try:
             for task, record in recorder.records(list(chain)):
-                record["fingerprint"] = fingerprints.fingerprint(study, task.cell)
+                record["fingerprint"] = fingerprint_of[task.cell]
                 with together(world):
                     if world.rank == 0:
                         store.save(study, task.cell, record)
