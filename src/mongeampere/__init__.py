@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from mongeampere.api.transport import transport
     from mongeampere.api.verify import verify
     from mongeampere.base.errors import InputError, SolveError
-    from mongeampere.solution.enclosure import Enclosure
+    from mongeampere.enclosure.bounds.enclosure import Enclosure
     from mongeampere.solution.solution import Solution, ToleranceNotReached
 
 __all__ = [
@@ -33,12 +33,19 @@ __all__ = [
 
 # Each name is imported when it is first used, so that `--help` and the study's jobs start at once.
 _MODULES = {
+    "Enclosure": "enclosure.bounds.enclosure",
+    "InputError": "base.errors",
+    "Mover": "api.mover",
     "Problem": "api.problem",
-    **{name: f"api.{name}" for name in ("enclose", "load", "solve", "transport", "verify")},
-    "Enclosure": "solution.enclosure",
-    **dict.fromkeys(("Mover", "move_mesh"), "api.mover"),
-    **dict.fromkeys(("InputError", "SolveError"), "base.errors"),
-    **dict.fromkeys(("Solution", "ToleranceNotReached"), "solution.solution"),
+    "Solution": "solution.solution",
+    "SolveError": "base.errors",
+    "ToleranceNotReached": "solution.solution",
+    "enclose": "api.enclose",
+    "load": "api.load",
+    "move_mesh": "api.mover",
+    "solve": "api.solve",
+    "transport": "api.transport",
+    "verify": "api.verify",
 }
 
 

@@ -9,9 +9,9 @@ from firedrake import COMM_WORLD
 from scipy.integrate import cumulative_trapezoid
 
 from mongeampere import InputError, Problem, SolveError, solve
-from mongeampere.accuracy import estimate
 from mongeampere.geometry.domain import make_domain
 from mongeampere.mesh.hierarchy import Hierarchy
+from mongeampere.newton.grid_solver import State
 from mongeampere.problem.fields import Formula
 from mongeampere.scheme.right_hand_sides.sampling import CellSamples, sampled
 
@@ -103,7 +103,7 @@ def test_a_failed_solve_at_another_eps_is_no_error_of_zero(monkeypatch):
     def fail(*_):
         raise SolveError("Newton did not converge")
 
-    monkeypatch.setattr(estimate, "solve", fail)
+    monkeypatch.setattr(State, "at_eps", fail)
     record = solve(Problem(f=0, g="abs(x - 1/2)"), level=5).record
     assert record["eps_error"] == pytest.approx(record["umax"] - record["umin"], rel=0.1)
 
@@ -148,12 +148,12 @@ def test_the_mass_of_a_jump_is_found_however_small_it_is(jump):
 
 
 def test_a_failure_at_the_largest_eps_leaves_the_whole_range_in_doubt(monkeypatch):
-    def fails_below(system, eps, *others):
+    def fails_below(state, eps, *others):
         if eps < 0.5:
             raise SolveError("Newton did not converge")
-        return original(system, eps, *others)
+        return original(state, eps, *others)
 
-    original = estimate.solve
-    monkeypatch.setattr(estimate, "solve", fails_below)
+    original = State.at_eps
+    monkeypatch.setattr(State, "at_eps", fails_below)
     record = solve(Problem(f=1, g=0), eps=0.5, level=3).record
     assert record["eps_error"] >= 0.9 * (record["umax"] - record["umin"])

@@ -9,10 +9,11 @@ import pytest
 from conftest import disc, mpiexec, regular, run, write_mesh
 
 from mongeampere import InputError, Mover, Problem, move_mesh, solve
-from mongeampere.drivers import garbage, movement
+from mongeampere.drivers import garbage
 from mongeampere.geometry.domain import make_domain
 from mongeampere.mesh import foreign, hierarchy
-from mongeampere.mesh.moving.untangling import corner_areas
+from mongeampere.moving import driver
+from mongeampere.moving.untangling import corner_areas
 from mongeampere.problem.fields import Formula
 
 pytestmark = pytest.mark.filterwarnings("ignore:the length of label")
@@ -87,7 +88,7 @@ def test_curved_cells_stay_curved():
 def test_cells_never_turn_over(monkeypatch):
     mesh, monitor = hierarchy.standalone(make_domain(regular(12)), 4, 1).mesh, "if(x > 0.3, 20, 1)"
     assert spread_of_masses(mesh, move_mesh(mesh, monitor), monitor) < 0.5
-    monkeypatch.setattr(movement, "untangled", lambda old, moved, *_: moved[::-1])
+    monkeypatch.setattr(driver, "untangled", lambda old, moved, *_: moved[::-1])
     assert spread_of_masses(mesh, move_mesh(mesh, "2 + x"), "2 + x") < 0.06
 
 

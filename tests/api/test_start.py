@@ -12,7 +12,7 @@ import pytest
 from conftest import mpiexec, regular, run
 
 from mongeampere import InputError, Problem, load, solve, transport
-from mongeampere.scheme.system import System
+from mongeampere.scheme.operators import Operators
 
 pytestmark = pytest.mark.filterwarnings("ignore:the map")
 slow = pytest.mark.slow
@@ -169,14 +169,14 @@ def test_what_cannot_start_a_solve_is_refused_with_the_cause():
 
 
 def test_unrelated_solutions_do_not_hold_their_matrices():
-    def systems():
+    def operators():
         gc.collect()
-        return sum(type(each) is System for each in gc.get_objects())
+        return sum(type(each) is Operators for each in gc.get_objects())
 
     kept = [solve(Problem(f=1, g=0), level=2)]
-    before = systems()
+    before = operators()
     kept += [solve(Problem(f=f, g=0), level=2) for f in (2, 3)]
-    assert systems() == before
+    assert operators() == before
 
 
 @slow

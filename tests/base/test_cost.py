@@ -41,5 +41,12 @@ def test_the_guard_sees_a_control_group_around_its_own(tmp_path, line, folder, f
     [(525_313, 1, 1420), (525_313, 8, 2037), (525_313, 16, 2990), (2_099_201, 2, 7297)],
 )
 def test_the_model_is_a_little_above_what_ex3_takes(vertices, ranks, measured_mb):
-    beyond_start = cost.memory_mb(vertices, 1, ranks, "gcr") - cost.memory_mb(0, 1, ranks, "gcr")
+    beyond_start = cost.memory_mb(cost.Size(vertices, 1), ranks) - cost.START_MB * ranks
     assert measured_mb < beyond_start < 1.25 * measured_mb
+
+
+@pytest.mark.parametrize("lu", [{"pc_type": "lu"}, {"pc": {"type": "lu"}}, {"-PC_TYPE": "lu"}])
+def test_lu_costs_its_memory_however_it_is_spelt(lu):
+    by_lu = cost.memory_mb(cost.Size(10**6, 1, solver_parameters=lu), 1)
+    assert by_lu == cost.memory_mb(cost.Size(10**6, 1, is_adaptive=True), 1)
+    assert by_lu > 2 * cost.memory_mb(cost.Size(10**6, 1), 1)

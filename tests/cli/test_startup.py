@@ -41,6 +41,22 @@ def test_python_loads_sympy_for_a_formula_and_firedrake_for_a_solve():
     assert loaded("-c", "from mongeampere import *; Problem(u='x^2')") == {"numpy", "sympy"}
 
 
+@pytest.mark.parametrize(
+    "code",
+    [
+        "import runpy, sys; sys.argv[1:] = 'solve --f 1 --g 0 --level 1'.split();"
+        " runpy.run_module('mongeampere', run_name='__main__')",
+        "from mongeampere import Problem, load, solve; solve(Problem(f=1, g=0), level=1).save('u.h5');"
+        " load('u.h5')",
+        "import mongeampere.study.worker.records, mongeampere.study.session",
+    ],
+)
+def test_a_dirichlet_solve_and_the_study_load_no_wing(code, tmp_path):
+    report = run([sys.executable, "-X", "importtime", "-c", code], tmp_path).stderr
+    assert "mongeampere.drivers.dirichlet" in report
+    assert not re.findall(r"mongeampere\.(?:optimal_transport|moving|enclosure|proof)\b", report)
+
+
 def test_the_public_names():
     assert set(mongeampere.__all__) <= set(dir(mongeampere))
     assert [

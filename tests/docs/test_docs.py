@@ -8,6 +8,7 @@ import inspect
 import re
 import shlex
 import sys
+from decimal import Decimal
 from pathlib import Path
 
 import matplotlib.image
@@ -64,8 +65,37 @@ def test_the_loop_that_restarts_ends_where_an_unbroken_one_does(tmp_path, monkey
     assert restarted.dat.data_ro == pytest.approx(unbroken.dat.data_ro, abs=1e-4)
 
 
-def numbers_masked(text):
-    return [re.sub(r"\d[\d.,e+-]*", "0", line).split() for line in text.strip().splitlines()]
+NUMBER = re.compile(r"(-?\d[\d,]*(?:\.\d+)?(?:e[+-]?\d+)?)")
+SECONDS = re.compile(r"[\d.]+ s\b")
+
+
+def assert_prints(printed, shown, mesh_is_adapted):
+    """Compare all words, and all numbers but the time.
+
+    A number must agree to two units of the last digit shown. Mmg's meshes differ between machines,
+    and so then do the counts and the error estimates. A value still lies within its margin.
+    """
+    lines = (SECONDS.sub("some s", text).strip().splitlines() for text in (printed, shown))
+    for line, shown_line in zip(*lines, strict=True):
+        parts, shown_parts = NUMBER.split(line), NUMBER.split(shown_line)
+        assert "0".join(parts[::2]).split() == "0".join(shown_parts[::2]).split()
+        depends_on_mesh = mesh_is_adapted and not line.startswith(("u", "T", "cost", "min u", "["))
+        for number, expected in zip(parts[1::2], shown_parts[1::2], strict=True):
+            number, expected = (Decimal(each.replace(",", "")) for each in (number, expected))
+            last_digit = Decimal(1).scaleb(expected.as_tuple().exponent)
+            allowed = 0 if last_digit == 1 and not mesh_is_adapted else 2 * last_digit
+            if depends_on_mesh:
+                allowed = max(allowed, abs(expected) / 2)
+            assert abs(number - expected) <= allowed, (line, shown_line)
+
+
+def test_a_wrong_number_in_the_manual_is_noticed():
+    shown = "time  0.6 s; 4 Newton steps\nu(0.5,0.5)  -0.1856 ± 0.0002"
+    assert_prints(shown.replace("0.6 s", "12.3 s"), shown, False)
+    for right, wrong in (("-0.1856", "-0.1866"), ("-0.1856", "0.1856"), ("4 N", "14 N")):
+        for mesh_is_adapted in (False, True):
+            with pytest.raises(AssertionError):
+                assert_prints(shown.replace(right, wrong), shown, mesh_is_adapted)
 
 
 @pytest.mark.slow
@@ -73,7 +103,7 @@ def numbers_masked(text):
 def test_the_blocks_of_code(page, tmp_path, monkeypatch, capsys):
     """A block of text is what the one before it prints. A YAML block starts with its file name."""
     monkeypatch.chdir(tmp_path)
-    names, printed, text = {}, "", (ROOT / page).read_text()
+    names, printed, last, text = {}, "", "", (ROOT / page).read_text()
     for kind, code in BLOCK.findall(text):
         if kind == "python":
             exec(code, names)
@@ -84,6 +114,9 @@ def test_the_blocks_of_code(page, tmp_path, monkeypatch, capsys):
             for line in code.splitlines():
                 printed = run([sys.executable, "-m", *shlex.split(line, comments=True)]).stdout
         elif kind == "text":
-            assert numbers_masked(printed) == numbers_masked(code)
+            assert_prints(
+                printed, code, mesh_is_adapted=bool(re.search("tol|adapt|enclose|verify", last))
+            )
+        last = code
     pictures = [*tmp_path.glob("*.png")]
     assert pictures and all(matplotlib.image.imread(path).std() > 0 for path in pictures)

@@ -15,11 +15,11 @@ import pytest
 from conftest import MONGEAMPERE, mpiexec, run
 
 from mongeampere import InputError, Problem, SolveError, ToleranceNotReached, enclose, solve, verify
-from mongeampere.enclosure import search
-from mongeampere.enclosure.cholesky import Cholesky
+from mongeampere.enclosure.bounds.summary import interval
+from mongeampere.enclosure.finder import search
+from mongeampere.enclosure.finder.cholesky import Cholesky
 from mongeampere.problem.examples import EXAMPLES
 from mongeampere.proof import file
-from mongeampere.solution.intervals import interval
 
 RNG = np.random.default_rng(0)
 SQUARE = np.vstack(
@@ -218,7 +218,7 @@ def test_verify_needs_neither_firedrake_nor_the_search(tmp_path):
         "import sys; sys.modules.update(dict.fromkeys(sys.argv[2:])); from mongeampere import cli; "
         "sys.exit(cli.main(['verify', sys.argv[1], '--probe', '0,0']))"
     )
-    absent = "firedrake", "petsc4py", "mpi4py", "mongeampere.enclosure"
+    absent = "firedrake", "petsc4py", "mpi4py", "mongeampere.enclosure.finder"
     assert "u(0,0)" in run([sys.executable, "-c", code, RELEASED, *absent]).stdout
 
     arrays = dict(np.load(RELEASED))

@@ -2,6 +2,7 @@
 
 import inspect
 import warnings
+from typing import NamedTuple
 
 import firedrake as fd
 import numpy as np
@@ -12,6 +13,13 @@ from mongeampere import InputError, Mover, Problem, solve, transport
 pytestmark = pytest.mark.filterwarnings("ignore:the length of label")
 POINTS = np.random.default_rng(0).random((30, 2))
 LEVEL = {"level": 3}
+
+
+class Refused(NamedTuple):
+    value: object
+    message: str
+
+
 #: For each option: the others beside it, and a value for it.
 METHOD = [
     ("eps", LEVEL, 0.4),
@@ -19,7 +27,8 @@ METHOD = [
     ("degree", LEVEL, 2),
     ("adapt", {"level": 2}, True),
     ("tol", {}, "9%"),
-    ("max_vertices", LEVEL, 300),
+    ("max_vertices", LEVEL, Refused(300, "max_vertices limits adaptive meshes; add adapt or tol")),
+    ("max_vertices", {"level": 2, "adapt": True, "max_vertices": 100}, 300),
     ("estimate", LEVEL, False),
     ("probes", LEVEL, [(0.5, 0.5)]),
     ("newton_tol", {"level": 5, "newton_tol": 1e-13}, 0.1),
@@ -33,8 +42,12 @@ METHOD = [
             "ksp_rtol": 0.9,
             "ksp_max_it": 1,
             "snes_linesearch_damping": 0.8,
-            "snes_misspelt": 1,
         }.items()
+    ),
+    (
+        "solver_parameters",
+        LEVEL,
+        Refused({"snes_misspelt": 1}, "not use the solver option snes_mis"),
     ),
 ]
 OF_SOLVE = [*METHOD, ("convexify", LEVEL, True)]
@@ -49,7 +62,7 @@ OF_TRANSPORT = [
     ("adapt", {"tol": "9%", "source": [[1, 2]]}, True),
     ("title", LEVEL, "mine"),
 ]
-SLOW = {"degree", "adapt", "tol"}
+SLOW = {"degree", "adapt", "tol", "max_vertices"}
 
 
 def cases(table):
@@ -63,10 +76,7 @@ def outcome(call, options):
     """What a user sees, apart from the record's echo of the options; and what was said."""
     with warnings.catch_warnings(record=True) as said:
         warnings.simplefilter("always")
-        try:
-            result = call(**options)
-        except InputError as refusal:
-            return None, str(refusal)
+        result = call(**options)
     record = result.record
     seen = [record.get(key) for key in ("probes", "estimated_error")]
     seen += [result.probe(POINTS).tolist(), record["problem"].get("title")]
@@ -76,10 +86,15 @@ def outcome(call, options):
 
 
 def assert_matters(call, name, others, value):
+    """A refusal is a failure, unless the table expects this very one."""
+    if isinstance(value, Refused):
+        with pytest.raises(InputError, match=value.message):
+            call(**others, **{name: value.value})
+        return
     (without, _), (with_it, said) = (
         outcome(call, options) for options in (others, {**others, name: value})
     )
-    if with_it is None or with_it == without:
+    if with_it == without:
         assert (next(iter(value)) if name == "solver_parameters" else name) in said
     else:
         assert not said

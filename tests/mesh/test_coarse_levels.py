@@ -2,6 +2,7 @@
 
 import json
 import sys
+from pathlib import Path
 
 import firedrake as fd
 import numpy as np
@@ -13,7 +14,7 @@ from mongeampere.geometry.domain import make_domain
 from mongeampere.mesh import hierarchy
 from mongeampere.mesh.transfer.averages import Average
 from mongeampere.mesh.transfer.interpolation import interpolation
-from mongeampere.newton import nested
+from mongeampere.newton.grid_solver import GridSolver
 
 NORMS = ("Linferr", "L2err", "H1err")
 U = "exp(x^2 + y^2/2)"
@@ -83,14 +84,14 @@ def test_transport_from_a_file(file):
 
 
 def test_a_failure_below_level_0_costs_only_the_start(file, monkeypatch):
-    expected, original = solve(Problem(u=U, domain=file)).record, nested.solve
+    expected, original = solve(Problem(u=U, domain=file)).record, GridSolver.solve
 
-    def only_on_the_file(system, *arguments):
-        if system.grid.vertices < expected["vertices"]:
+    def only_on_the_file(solver, *arguments):
+        if solver.grid.vertices < expected["vertices"]:
             raise SolveError("no convergence")
-        return original(system, *arguments)
+        return original(solver, *arguments)
 
-    monkeypatch.setattr(nested, "solve", only_on_the_file)
+    monkeypatch.setattr(GridSolver, "solve", only_on_the_file)
     found = solve(Problem(u=U, domain=file)).record
     assert found["newton_steps"] > expected["newton_steps"]
     assert norms(found) == pytest.approx(norms(expected), rel=1e-4)
@@ -104,20 +105,23 @@ def test_a_mesh_of_mostly_corners_gets_none():
 
 @pytest.mark.slow
 def test_two_ranks_agree_with_one(file):
+    """With the strategy for a large mesh, so that patches and GCR run too."""
     script = f"""
-import json
-from mongeampere import Problem, solve
+import json, sys
+from mongeampere import Problem
 from mongeampere.backend import startup
-from mongeampere.base import runtime
 startup.load_firedrake()
+sys.path.insert(0, {str(Path(__file__).parents[1])!r})
+from strategies import as_if_large, errors, solved
 from mongeampere.mesh import hierarchy
-from mongeampere.newton import iteration
-hierarchy._TOO_MANY_FOR_LU, iteration._LARGE_FOR_MULTIGRID = 1000, 0
-record = solve(Problem(u="hypot(x - 0.6, y - 0.8)^1.1", domain={file!r})).record
-if runtime.launcher_rank() == 0:
-    print(json.dumps(record))
+hierarchy._TOO_MANY_FOR_LU = 1000
+problem = Problem(u="hypot(x - 0.6, y - 0.8)^1.1", domain={file!r})
+state = solved(problem, 0, as_if_large)
+found = state.step_1.linear_solver, errors(problem, state)
+if state.grid.comm.rank == 0:
+    print(json.dumps(found))
 """
     one = solve(Problem(u="hypot(x - 0.6, y - 0.8)^1.1", domain=file)).record
-    two = json.loads(run([*mpiexec(2), sys.executable, "-c", script]).stdout)
-    assert two["linear_solver"] == "multigrid"
-    assert norms(two) == pytest.approx(norms(one), rel=1e-4)
+    linear_solver, two = json.loads(run([*mpiexec(2), sys.executable, "-c", script]).stdout)
+    assert linear_solver == "multigrid"
+    assert two == pytest.approx(norms(one), rel=1e-4)

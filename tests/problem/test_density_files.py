@@ -15,7 +15,7 @@ from PIL import Image, ImageOps
 
 from mongeampere import InputError
 from mongeampere.geometry.domain import make_domain
-from mongeampere.problem.transport.density import Density
+from mongeampere.optimal_transport.densities.density import Density
 
 SQUARE = make_domain("square").boundary
 PIXELS = np.random.default_rng(3).integers(1, 100, (19, 35))

@@ -9,7 +9,7 @@ from PIL import Image, PngImagePlugin
 from test_density_files import PIXELS, as_shown, assert_reads, image
 
 from mongeampere import InputError
-from mongeampere.problem.transport.files.reading import read_raster
+from mongeampere.optimal_transport.densities.files.reading import read_raster
 
 FRAME = pd.DataFrame(PIXELS / 8).add_prefix("c")
 

@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 from conftest import regular
+from strategies import changed, solved
 
 from mongeampere import Problem, SolveError, solve
-from mongeampere.scheme import corners
+from mongeampere.geometry.domain import make_domain
 
 NORMS = ("Linferr", "L2err", "H1err")
 
@@ -80,11 +81,11 @@ def test_thin_polygons_have_no_false_modes(sides, aspect):
 
 
 @pytest.mark.slow
-def test_a_weight_with_which_newton_fails_is_weakened(monkeypatch):
-    problem = Problem(f=1, g=0, domain={"polygon": thin(8, 30, 1)})
-    expected = solve(problem, estimate=False).record["umin"]
-    monkeypatch.setattr(corners, "_STRENGTHS", (1.0, 1.0))
+def test_a_weight_with_which_newton_fails_is_weakened():
+    domain = {"polygon": thin(8, 30, 1)}
+    problem, level = Problem(f=1, g=0, domain=domain), make_domain(domain).level_with(5000)
     with pytest.raises(SolveError):
-        solve(problem, estimate=False)
-    monkeypatch.setattr(corners, "_STRENGTHS", (1.0, 1.0, 0.5))
-    assert solve(problem, estimate=False).record["umin"] == pytest.approx(expected, rel=0.01)
+        solved(problem, level, changed(weight_powers=(1.0,)))
+    weakened = solved(problem, level, changed(weight_powers=(1.0, 0.5)))
+    assert weakened.step_1.weight_power == 0.5
+    assert weakened.range_of_u == pytest.approx(solved(problem, level).range_of_u, rel=0.01)

@@ -34,7 +34,7 @@ def test_rates(data, degree):
 )
 def test_the_jacobian_is_the_derivative(f):
     data = make_data(f=f, g="x^2 + y", domain=regular(5))
-    system = System(equation_of(data), hierarchy.standalone(data.domain, 2, 1))
+    system = System.on(hierarchy.standalone(data.domain, 2, 1), equation_of(data))
     residual, rng = system.residual, np.random.default_rng(0)
     x, direction, ahead, behind, product = (
         system.jacobian.matrix.createVecRight() for _ in range(5)
@@ -45,7 +45,7 @@ def test_the_jacobian_is_the_derivative(f):
     residual.evaluate(0.01, x - 1e-6 * direction, behind)
     residual.evaluate(0.01, x, product)
     residual.linearise()
-    residual.coupling.matrix().mult(direction, product)
+    residual.form.coupling.matrix().mult(direction, product)
     np.testing.assert_allclose(product.array, (ahead - behind).array / 2e-6, atol=1e-6)
 
 

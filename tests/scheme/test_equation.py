@@ -4,16 +4,15 @@ from functools import partial
 
 import numpy as np
 
-from mongeampere.accuracy.indicators import indicators
+from mongeampere.accuracy.indicators import indicators, local_errors
 from mongeampere.drivers.dirichlet import equation_of
-from mongeampere.linear.options import UserOptions
 from mongeampere.mesh import hierarchy
-from mongeampere.newton.state import solve
+from mongeampere.newton.grid_solver import GridSolver
+from mongeampere.newton.options import NewtonOptions
 from mongeampere.problem.data import make_data
 from mongeampere.scheme.boundary_conditions.dirichlet import Dirichlet
 from mongeampere.scheme.equation import Equation
-from mongeampere.scheme.right_hand_sides.density import FixedDensity
-from mongeampere.scheme.system import System
+from mongeampere.scheme.right_hand_sides.fixed import FixedDensity
 
 
 def test_a_nonlinear_boundary_condition_needs_no_other_newton():
@@ -35,17 +34,30 @@ def test_a_nonlinear_boundary_condition_needs_no_other_newton():
     data = make_data(u="x^2 + x y + y^2")
     equation = Equation(partial(FixedDensity, data.f), partial(Bent, data.g))
     grid = hierarchy.standalone(data.domain, 2, 2)
-    state = solve(System(equation, grid), 0.1, 1e-6, UserOptions())
+    state = GridSolver(grid).solve(equation, 0.1, NewtonOptions(1e-6))
     np.testing.assert_allclose(state.u.dat.data_ro, data.u.values(grid.nodes), atol=1e-9)
 
 
 def test_a_result_is_not_changed_by_reading_it_or_by_later_solves():
     data = make_data(f="1 + x", g=0)
-    system = System(equation_of(data), hierarchy.standalone(data.domain, 3, 1))
-    first, again = (solve(system, 0.1, 1e-4, UserOptions()) for _ in range(2))
+    equation, options = equation_of(data), NewtonOptions(1e-4)
+    solver = GridSolver(hierarchy.standalone(data.domain, 3, 1))
+    first, again = (solver.solve(equation, 0.1, options) for _ in range(2))
     expected = indicators(first).estimator, first.u.dat.data_ro.copy()
-    later = solve(system, 0.001, 1e-4, UserOptions(), first)
-    workspace = system.residual.w.dat.data_ro.copy()
+    later = first.at_eps(0.001, options)
+    iterate = later.system.residual.form.w.dat.data_ro.copy()
     assert indicators(again).estimator == expected[0] != indicators(later).estimator
     assert (again.u.dat.data_ro == expected[1]).all()
-    assert (system.residual.w.dat.data_ro == workspace).all()
+    assert (later.system.residual.form.w.dat.data_ro == iterate).all()
+
+
+def test_a_state_outlives_the_next_equation_on_its_operators():
+    data = make_data(f="1 + x", g="y^2")
+    grid = hierarchy.standalone(data.domain, 3, 1)
+    alone = GridSolver(grid).solve(equation_of(data), 0.1, NewtonOptions())
+    solver = GridSolver(grid)
+    first = solver.solve(equation_of(data), 0.1, NewtonOptions())
+    second = solver.solve(equation_of(make_data(f=9, g="x^2")), 0.1, NewtonOptions())
+    assert second.system.operators is first.system.operators
+    assert (first.u.dat.data_ro == alone.u.dat.data_ro).all()
+    assert (local_errors(first) == local_errors(alone)).all()

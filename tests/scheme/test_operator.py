@@ -22,13 +22,13 @@ MESH = fd.UnitTriangleMesh()
 MESH.coordinates.dat.data[:] = MESH.coordinates.dat.data_ro @ [[2, 1], [0, 1]]
 RULE, W = Rule(MESH, 1), fd.Function(fd.VectorFunctionSpace(MESH, "CG", 1))
 ROOT_F = RULE.function()
-MAXIMISER = Maximiser(RULE, W, ROOT_F, RULE.function(3))
+MAXIMISER = Maximiser(RULE, W, RULE.function(3))
 TRIANGLE = {"polygon": [[0, 0], [1, 0.3], [0.2, 1]]}
 
 
 def kernel(M, f, eps):
     W.dat.data[:], ROOT_F.dat.data[:] = MESH.coordinates.dat.data_ro @ np.transpose(M), np.sqrt(f)
-    MAXIMISER.update(eps)
+    MAXIMISER.update(eps, ROOT_F)
     control, F, on_edge = MAXIMISER.control, MAXIMISER.F, MAXIMISER.on_edge
     xx, xy, yy = control.dat.data_ro[0]
     return np.array([[xx, xy], [xy, yy]]), F.dat.data_ro[0], on_edge.dat.data_ro[0]
@@ -96,7 +96,7 @@ def residual(system, eps, values):
 @pytest.mark.parametrize(("domain", "degree"), [("square", 1), (TRIANGLE, 2), ("disc", 3)])
 def test_jacobian_against_differences(domain, degree):
     problem = make_data(f="1 + x^2", g="x^2", domain=domain)
-    system = System(equation_of(problem), hierarchy.standalone(problem.domain, 2, degree))
+    system = System.on(hierarchy.standalone(problem.domain, 2, degree), equation_of(problem))
     w, direction = np.random.default_rng(0).normal(size=(2, system.grid.W.dim()))
     ahead, behind = (residual(system, 0.01, w + step * direction) for step in (1e-6, -1e-6))
     residual(system, 0.01, w)
@@ -111,7 +111,7 @@ def test_jacobian_against_differences(domain, degree):
 @pytest.mark.parametrize(("domain", "degree"), [("square", 1), (TRIANGLE, 2)])
 def test_monotonicity_and_lipschitz_lemma(eps, domain, degree):
     problem = make_data(f="1 + x^2", g=0, domain=domain)
-    system = System(equation_of(problem), hierarchy.standalone(problem.domain, 2, degree))
+    system = System.on(hierarchy.standalone(problem.domain, 2, degree), equation_of(problem))
     rng, holder = np.random.default_rng(0), fd.Function(system.grid.W)
     energy = fd.grad(holder) ** 2 * fd.dx
 
@@ -132,7 +132,7 @@ def test_monotonicity_and_lipschitz_lemma(eps, domain, degree):
 def test_coarse_jacobian_is_the_galerkin_product():
     problem = make_data(u="x^2 + y^4")
     coarse = hierarchy.standalone(problem.domain, 1, 1)
-    system = System(equation_of(problem), hierarchy.refined(coarse))
+    system = System.on(hierarchy.refined(coarse), equation_of(problem))
     residual(system, 0.01, np.random.default_rng(0).normal(size=system.grid.W.dim()))
     jacobian = system.jacobian
     jacobian.assemble()
@@ -150,7 +150,7 @@ def test_coarse_jacobian_is_the_galerkin_product():
 def test_a_kept_frame_does_not_touch_the_residual_later(monkeypatch):
     """The compiler's tracebacks keep frames, and ranks that differ on a vector's state deadlock."""
     problem = make_data(u="x^2 + y^4")
-    system = System(equation_of(problem), hierarchy.standalone(problem.domain, 1, 1))
+    system = System.on(hierarchy.standalone(problem.domain, 1, 1), equation_of(problem))
     x, result = system.jacobian.matrix.createVecs()
     frames = []
     monkeypatch.setattr(system.conditions, "defect", lambda w: frames.append(sys._getframe(1)) or w)

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from mongeampere import Problem, SolveError, solve
-from mongeampere.drivers.dirichlet import Solver
+from mongeampere.drivers import for_study
+from mongeampere.drivers.dirichlet import DirichletCase
 from mongeampere.mesh.grid import nodes_of
 from mongeampere.problem.settings import Settings
 from mongeampere.study.publish.errata import ex3_bound
@@ -166,9 +167,9 @@ def test_affine_solutions_are_exact(g):
 @pytest.mark.slow
 def test_order_and_batching_change_no_bit():
     problem = Problem.example("ex3")
-    solver = Solver(problem._data, Settings(eps=0.5, level=6))
+    case = DirichletCase(problem._data, Settings(eps=0.5, level=6))
     for eps in (0.1, 0.001, 0.01):
-        batched = list(solver.uniform(eps, range(7)))[6].u.dat.data_ro
+        batched = list(for_study.on_levels(case, eps, range(7)))[6].u.dat.data_ro
     assert (batched == solve(problem, eps=0.01, level=6).u.dat.data_ro).all()
 
 

@@ -129,7 +129,7 @@ def test_the_fingerprint_finds_the_files_that_a_solve_runs():
     names = {path.relative_to(package).as_posix() for path in fingerprints.numerical_files()}
     imported_late = "formula/parser.py"
     assert {"base/parallel.py", "scheme/maximiser.c", "scheme/forms.py", imported_late} <= names
-    without_effect = ("mesh/moving", "cli", "study/publish", "problem/transport")
+    without_effect = ("cli", "study/publish", "optimal_transport", "moving", "enclosure", "proof")
     assert not [name for name in names if name.startswith(without_effect)]
 
 

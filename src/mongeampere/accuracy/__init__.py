@@ -1,1 +1,1 @@
-"""Estimate the error, mark cells, and choose ε and the mesh."""
+"""Estimate the error of a solution, and choose ε and the mesh that make it small."""

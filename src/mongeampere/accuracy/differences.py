@@ -36,11 +36,11 @@ def between_neighbours(
     """Return for levels 1, 2, … the norms of the solution less the one on the level below."""
     differences = []
     for level in range(1, len(solutions)):
-        coarse, fine = hierarchy[level - 1], hierarchy[level]
-        below, u = solutions[level - 1], solutions[level]
-        carried = interpolation(coarse, fine)(below)
-        largest = parallel.maximum(fine.comm, np.abs(u.dat.data_ro - carried.dat.data_ro))
-        l2, h1 = _norms_of_difference(carried, u, fine)
+        grid = hierarchy[level]
+        u = solutions[level]
+        below = interpolation(hierarchy[level - 1], grid)(solutions[level - 1])
+        largest = parallel.maximum(grid.comm, np.abs(u.dat.data_ro - below.dat.data_ro))
+        l2, h1 = _norms_of_difference(below, u, grid)
         differences.append({"Linfdiff": largest, "L2diff": l2, "H1diff": h1})
     return differences
 

@@ -13,24 +13,104 @@ from mongeampere.base.arrays import Array
 from mongeampere.base.timing import phase
 from mongeampere.mesh.grid import Grid
 from mongeampere.mesh.quadrature import Rule
-from mongeampere.newton.state import State
+from mongeampere.newton.grid_solver import State
 from mongeampere.scheme import constants, forms
 
-_FOR_ROUGH_F = 1.5  # with cubics, the mass that was spread can make all of the error
+# With cubics, the mass that was spread where f jumps can make all of the error.
+_QUADRATURE_WEIGHT_FOR_CUBICS = 1.5
 
 
 @dataclass(frozen=True)
 class Indicators:
-    eta: fd.Function  # η_T
-    on_edge: fd.Function  # the share of the cell where the control is on the edge of S(ε)
-    estimator: float
-    edge_share: float
+    """The paper's residual estimator, and where ε limits the control: by cell, and in all."""
+
+    eta: fd.Function  # η_K
+    on_edge: fd.Function  # the fraction of each cell where the control is on the edge of S(ε)
+    estimator: float  # η
+    edge_fraction: float  # the same fraction of the domain
 
 
-def _cell_integrals(grid: Grid, densities: list[Any], dx: Any) -> Array:
-    """Integrate each density over each cell. One form serves all, since each is a kernel."""
+@phase("estimator")
+def indicators(state: State) -> Indicators:
+    """η_K² = ∫_K F(Dw_h)² + σ² (rot w_h)²"""
+    grid = state.grid
+    step_1 = state.step_1
+    density = forms.estimator_density(step_1.F, fd.Constant(constants.sigma(state.eps)), step_1.w)
+    areas, squares, areas_on_edge = _cell_integrals(grid, [1, density, step_1.on_edge])
+    return Indicators(
+        eta=_cell_field(grid, np.sqrt(squares), "estimator"),
+        on_edge=_cell_field(grid, areas_on_edge / areas, "edge_share"),
+        estimator=math.sqrt(parallel.total(grid.comm, squares)),
+        edge_fraction=parallel.total(grid.comm, areas_on_edge) / parallel.total(grid.comm, areas),
+    )
+
+
+def edge_fraction(state: State) -> float:
+    """Return the fraction of the domain on which ε limits the control.
+
+    This needs no assembly. It differs from that of `indicators` by taking curved cells as straight.
+    """
+    on_edge = state.step_1.on_edge.dat.data_ro
+    return state.grid.integral(on_edge) / state.grid.integral(np.ones_like(on_edge))
+
+
+def local_errors(state: State) -> Array:
+    """e_K = (∫_K (w_h − ∇u_h)ᵀ A (w_h − ∇u_h))^½ + the error from integrating f on K
+
+    A is the cell's mean control, scaled to determinant 1. So e_K has the units of u, and no linear
+    map of determinant 1 changes it.
+    """
+    from_f = state.system.right_hand_side.quadrature_errors()
+    return _mismatch_in_norm(state, state.remembered(mean_control)) + from_f
+
+
+def local_errors_for_cubics(state: State) -> Array:
+    """Return e_K with the cell's shape for A, which does not overrate a cell that misfits A."""
+    shapes = state.grid.edge_moments / (2 * math.sqrt(3) * state.grid.areas())
+    from_f = state.system.right_hand_side.quadrature_errors()
+    return _mismatch_in_norm(state, shapes) + _QUADRATURE_WEIGHT_FOR_CUBICS * from_f
+
+
+def mean_control(state: State) -> Array:
+    """Return the control's entries xx, xy and yy on each cell, scaled to determinant 1."""
+    residual = state.system.residual
+    rule = state.grid.rule
+    w = residual.admissible(state.step_1.w)
+    residual.evaluate(state.eps, w, w.duplicate())  # a state does not keep its control
+    control = residual.form.maximiser.control.dat.data_ro
+    mean = control.T[:, rule.nodes] @ rule.weights
+    xx, xy, yy = mean
+    return mean / np.sqrt(np.maximum(xx * yy - xy**2, 1e-16))
+
+
+def _mismatch_in_norm(state: State, matrices: Array) -> Array:
+    """(∫_K mᵀ A m)^½ for m = w_h − ∇u_h, with the entries xx, xy and yy of each cell's A"""
+    multiplicities = np.array([1, 2, 1])
+    squares = multiplicities @ (matrices * state.remembered(_mismatch_moments))
+    return np.sqrt(squares.clip(0))
+
+
+def _mismatch_moments(state: State) -> Array:
+    """Return the entries xx, xy and yy of ∫_K m mᵀ for m = w_h − ∇u_h; shape (3, cells)."""
+    grid = state.grid
+    rule = Rule(grid.mesh, 2 * grid.degree)
+    basis = elements.tabulate(grid.V, rule.points)
+    w = state.gradient.dat.data_ro_with_halos
+    u = state.u.dat.data_ro_with_halos
+    moments = np.empty((3, grid.cells))
+    for cells, _ in grid.chunks(rule.points):
+        ux, uy, determinant = grid.derivatives(u, cells, rule.points)
+        mx = w[grid.cell_nodes[cells], 0] @ basis.T - ux
+        my = w[grid.cell_nodes[cells], 1] @ basis.T - uy
+        products = np.array([mx * mx, mx * my, my * my])
+        moments[:, cells] = (products * np.abs(determinant)) @ rule.weights / 2
+    return moments
+
+
+def _cell_integrals(grid: Grid, densities: list[Any]) -> Array:
+    """Integrate each density over each cell. One form serves all, since each form is a kernel."""
     space = fd.VectorFunctionSpace(grid.mesh, "DG", 0, dim=len(densities))
-    integrals = fd.assemble(fd.dot(fd.as_vector(densities), fd.TestFunction(space)) * dx)
+    integrals = fd.assemble(fd.dot(fd.as_vector(densities), fd.TestFunction(space)) * grid.rule.dx)
     return integrals.dat.data_ro.reshape(-1, len(densities)).T
 
 
@@ -38,63 +118,3 @@ def _cell_field(grid: Grid, values: Array, name: str) -> fd.Function:
     field = fd.Function(fd.FunctionSpace(grid.mesh, "DG", 0), name=name)
     field.dat.data_wo[:] = values
     return field
-
-
-@phase("estimator")
-def indicators(state: State) -> Indicators:
-    grid, newton = state.grid, state.newton
-    density = forms.estimator_density(newton.F, fd.Constant(constants.sigma(state.eps)), newton.w)
-    areas, squares, on_edge = _cell_integrals(grid, [1, density, newton.on_edge], grid.rule.dx)
-    return Indicators(
-        _cell_field(grid, np.sqrt(squares), "estimator"),
-        _cell_field(grid, on_edge / areas, "edge_share"),
-        math.sqrt(parallel.total(grid.comm, squares)),
-        parallel.total(grid.comm, on_edge) / parallel.total(grid.comm, areas),
-    )
-
-
-def edge_share(state: State) -> float:
-    """Return nearly `Indicators.edge_share`, with no assembly; curved cells count as straight."""
-    grid, on_edge = state.grid, state.newton.on_edge.dat.data_ro
-    return grid.integral(on_edge) / grid.integral(np.ones_like(on_edge))
-
-
-def mismatch_moments(state: State) -> Array:
-    """Return the entries xx, xy and yy of ∫_T (w_h − ∇u_h)(w_h − ∇u_h)ᵀ; shape (3, cells)."""
-    grid, result = state.grid, np.empty((3, state.grid.cells))
-    rule = Rule(grid.mesh, 2 * grid.degree)
-    basis, w = elements.tabulate(grid.V, rule.points), state.gradient.dat.data_ro_with_halos
-    for cells, _ in grid.chunks(rule.points):
-        *slopes, determinant = grid.slopes(state.u.dat.data_ro_with_halos, cells, rule.points)
-        x, y = (w[grid.cell_nodes[cells], k] @ basis.T - slopes[k] for k in (0, 1))
-        result[:, cells] = (
-            (np.array([x * x, x * y, y * y]) * np.abs(determinant)) @ rule.weights / 2
-        )
-    return result
-
-
-def mean_control(state: State) -> Array:
-    """Return the control's entries xx, xy and yy on each cell, scaled to determinant 1."""
-    residual, rule = state.system.residual, state.grid.rule
-    w = residual.admissible(state.newton.w)
-    residual.evaluate(state.eps, w, w.duplicate())  # a state does not keep its control
-    control = residual.maximiser.control.dat.data_ro
-    xx, xy, yy = mean = control.T[:, rule.nodes] @ rule.weights
-    return mean / np.sqrt(np.maximum(xx * yy - xy**2, 1e-16))
-
-
-def local_errors(state: State) -> Array:
-    """Return the root of ∫_T (w − ∇u_h)ᵀ A (w − ∇u_h), which no map of determinant 1 changes."""
-    from_f = state.system.residual.right_hand_side.errors()
-    return _mismatches(state, state.remembered(mean_control)) + from_f
-
-
-def errors_along_edges(state: State) -> Array:
-    """Return the same with the cell's shape for A. A cell that misfits A is not overrated."""
-    shapes = state.grid.edge_moments / (2 * math.sqrt(3) * state.grid.areas())
-    from_f = state.system.residual.right_hand_side.errors()
-    return _mismatches(state, shapes) + _FOR_ROUGH_F * from_f
-
-
-def _mismatches(state: State, matrices: Array) -> Array:
-    return np.sqrt((np.array([1, 2, 1]) @ (matrices * state.remembered(mismatch_moments))).clip(0))

@@ -8,13 +8,14 @@ from mongeampere.base.errors import InputError, located
 
 
 class UsersMeshes:
-    """Turns them into what the floor `problem` understands, and keeps an eye on their meshes."""
+    """Takes in a call's Firedrake meshes and expressions, and remembers the meshes under them."""
 
     def __init__(self, domain_comm: Any = None) -> None:
         self._snapshots: list[Any] = []
         self._domain_comm = domain_comm
 
     def adopt_all(self, **given: Any) -> dict[str, Any]:
+        """Return the arguments, with Firedrake's objects wrapped as domains and fields."""
         for name, value in given.items():
             with located(name):
                 given[name] = self._adopt(value)
@@ -32,16 +33,19 @@ class UsersMeshes:
         if hasattr(value, "ufl_shape"):
             adopted = expressions.UflField(value)
         elif hasattr(value, "coordinates"):
-            adopted, self._domain_comm = foreign.given_mesh(value), self._domain_comm or value.comm
+            adopted = foreign.given_mesh(value)
+            self._domain_comm = self._domain_comm or value.comm
         else:
             raise InputError(f"expected a mesh or a Function, found a {type(value).__name__}")
         if adopted.mesh is not None:
             self._snapshots.append(foreign.Snapshot(adopted.mesh))
         return adopted
 
-    @property
-    def comm(self) -> Any:
-        """That of the domain's mesh, or else of the data's. Data may also be whole on each rank."""
+    def common_comm(self) -> Any:
+        """Return the communicator of the domain's mesh, or else of the data's; None if no mesh.
+
+        Data may also be whole on each rank.
+        """
         comms = [snapshot.mesh.comm for snapshot in self._snapshots]
         if not comms:
             return None

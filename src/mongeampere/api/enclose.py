@@ -7,11 +7,16 @@ from mongeampere.api.problem import Problem, data_of
 from mongeampere.backend import startup
 from mongeampere.base import cost
 from mongeampere.base.causes import for_the_user
+from mongeampere.enclosure.bounds.enclosure import Enclosure
 from mongeampere.formula import quantities
 from mongeampere.problem.settings import Tolerance, check_probes, listed_probes
-from mongeampere.solution.enclosure import Enclosure
 
-_DEFAULT_BUDGET, _FEWEST_VERTICES, _MOST_VERTICES = 30_000, 30, 900_000
+# In vertices:
+_DEFAULT_BUDGET = 30_000
+_SMALLEST_BUDGET = 30
+_LARGEST_BUDGET = 900_000
+
+_MB_PER_VERTEX = 0.06
 
 
 def enclose(
@@ -25,8 +30,8 @@ def enclose(
 
     Args:
         problem: formulas for f and g, on a polygon, a rectangle, a disc or an ellipse.
-        tol: the most that half of upper − lower may be anywhere. It may be a share of the range
-            of u; by default "1%".
+        tol: the most that half of upper − lower may be anywhere. It may be a percentage of the
+            range of u; by default "1%".
         max_vertices: the budget; 30,000 by default.
         probes: points (x, y) whose bounds go into the record.
 
@@ -43,15 +48,18 @@ def enclose(
     from mongeampere.enclosure.statement import statement_of  # it loads SymPy
 
     data = data_of(problem)
-    statement, probes = statement_of(data), listed_probes(probes)
+    statement = statement_of(data)
+    probes = listed_probes(probes)
     check_probes(probes, data.domain.boundary)
     tolerance = Tolerance.read("1%" if tol is None else tol)
-    given = _DEFAULT_BUDGET if max_vertices is None else max_vertices
-    budget = quantities.whole("max_vertices", given, _FEWEST_VERTICES, _MOST_VERTICES)
-    needed = cost.enclosure_memory_mb(budget)
-    cost.require_memory(f"a budget of {budget} vertices", needed, cost.machine_memory_mb())
+    budget = _DEFAULT_BUDGET
+    if max_vertices is not None:
+        budget = quantities.whole("max_vertices", max_vertices, _SMALLEST_BUDGET, _LARGEST_BUDGET)
+    needed_mb = cost.START_MB + _MB_PER_VERTEX * budget
+    cost.require_memory(f"a budget of {budget} vertices", needed_mb, cost.machine_memory_mb())
+
     startup.load_firedrake()
-    from mongeampere.drivers.enclosure import enclosed
+    from mongeampere.enclosure.driver import enclosed
 
     with for_the_user():
         return enclosed(data, statement, tolerance, budget, probes)

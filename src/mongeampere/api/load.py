@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 
 from mongeampere.backend import startup
-from mongeampere.solution.solution import Solution, TransportSolution
+from mongeampere.solution.solution import Solution
 
 
 def load(path: str | os.PathLike[str]) -> Solution:
@@ -23,4 +23,8 @@ def load(path: str | os.PathLike[str]) -> Solution:
     from mongeampere.solution.files import checkpoint
 
     contents = checkpoint.read(Path(path))
-    return TransportSolution(contents) if contents.ends else Solution(contents)
+    if "transport" not in contents.extras:
+        return Solution(contents)
+    from mongeampere.optimal_transport.solution.solution import TransportSolution
+
+    return TransportSolution(contents)

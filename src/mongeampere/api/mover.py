@@ -7,12 +7,13 @@ from typing import Any
 from mongeampere.api.arguments import UsersMeshes
 from mongeampere.base.causes import for_the_user
 from mongeampere.base.errors import InputError
-from mongeampere.drivers.ranks import require_same
+from mongeampere.drivers.ranks import require_same_options
 from mongeampere.formula import quantities
 from mongeampere.geometry.domain import make_domain
-from mongeampere.problem.transport.density import Density
+from mongeampere.optimal_transport.densities.density import Density
 
-_POOR_DEFECT, _NOTICEABLE = 0.5, 0.01
+_POOR_DEFECT = 0.5  # above this there is a warning, unless the user has given a tolerance
+_NOTICEABLE = 0.01  # a relative change of a labelled part
 
 
 class Mover:
@@ -50,12 +51,13 @@ class Mover:
         if not hasattr(mesh, "coordinates"):
             raise InputError(f"expected a Firedrake mesh, found {mesh!r}")
         self._tol = None if tol is None else quantities.positive("tol", tol)
-        labels = (
-            list(fixed) if isinstance(fixed, Iterable) and not isinstance(fixed, str) else [fixed]
-        )
-        require_same(mesh.comm, tol=self._tol, fixed=set(map(str, labels)))
+        if isinstance(fixed, str) or not isinstance(fixed, Iterable):
+            labels: list[int | str] = [fixed]
+        else:
+            labels = list(fixed)
+        require_same_options(mesh.comm, tol=self._tol, fixed=set(map(str, labels)))
         domain = make_domain(UsersMeshes().adopt_all(mesh=mesh)["mesh"])
-        from mongeampere.drivers.movement import Movement
+        from mongeampere.moving.driver import Movement
 
         self._movement = Movement(domain, labels)
         self.mesh = mesh
@@ -78,12 +80,14 @@ class Mover:
         """
         with for_the_user():
             vertices, defect = self._movement.vertices_for(self._density(monitor), self._tol)
-            self.mesh, self.defect = self._movement.reference.moved_to(vertices), defect
-        if defect > (self._tol or _POOR_DEFECT):
+            self.mesh = self._movement.reference.moved_to(vertices)
+        self.defect = defect
+        allowed = self._tol or _POOR_DEFECT
+        if defect > allowed:
             self._warn_once(
                 "the defect of equidistribution",
-                f"is {defect:.2g}, above {self._tol or _POOR_DEFECT:g}; give a finer mesh, a "
-                "smoother monitor or fewer fixed labels",
+                f"is {defect:.2g}, above {allowed:g}; give a finer mesh, a smoother monitor or "
+                "fewer fixed labels",
             )
         for part, growth in self._movement.reference.growths(vertices):
             if abs(growth - 1) > _NOTICEABLE:
@@ -99,24 +103,26 @@ class Mover:
             conservative: project in L², which keeps the integral of each component. By default
                 it is interpolated, which is quicker and at degree 1 makes no new extrema.
         """
-        from mongeampere.mesh.moving.carrying import carried
+        from mongeampere.moving.carrying import carried
 
-        require_same(self.mesh.comm, conservative=bool(conservative))
+        require_same_options(self.mesh.comm, conservative=bool(conservative))
         with for_the_user():
             return carried(function, self.mesh, conservative, not self._movement.boundary.curved)
 
     def _density(self, monitor: Any) -> Density:
         from mongeampere.mesh.expressions import UflField
-        from mongeampere.mesh.moving.table import tabulated
+        from mongeampere.moving.table import tabulated
 
         meshes = UsersMeshes(self._movement.reference.mesh.comm)
         monitor = meshes.adopt_all(monitor=monitor)["monitor"]
-        _ = meshes.comm  # refuses a monitor on other ranks
-        monitor = tabulated(monitor) if isinstance(monitor, UflField) else monitor
+        meshes.common_comm()  # this refuses a monitor on other ranks
+        if isinstance(monitor, UflField):
+            monitor = tabulated(monitor)
         density = Density("monitor", monitor, self._movement.boundary, search=False)
         density.require_positive("add a floor, such as 1 + monitor")
-        for warning in density.image.warnings if density.image else ():
-            self._warn_once(warning)
+        if density.image:
+            for warning in density.image.warnings:
+                self._warn_once(warning)
         return density
 
     def _warn_once(self, subject: str, rest: str = "") -> None:

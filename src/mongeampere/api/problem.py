@@ -49,7 +49,7 @@ class Problem:
     ) -> None:
         self._meshes = UsersMeshes()
         given = self._meshes.adopt_all(f=f, g=g, u=u, domain=domain)
-        comm = self._meshes.comm
+        comm = self._meshes.common_comm()
         with for_the_user():
             self._data = replace(make_data(**given), comm=comm)
         self.title = one_line_title(title)
@@ -76,6 +76,7 @@ class Problem:
 
 
 def data_of(problem: Problem) -> ProblemData:
+    """Return the checked data inside a user's Problem."""
     if not isinstance(problem, Problem):
         raise InputError(f"expected a Problem, such as Problem(f=1, g=0), found {problem!r}")
     problem._meshes.require_unmoved()

@@ -8,14 +8,16 @@ from mongeampere.api.problem import Problem, data_of
 from mongeampere.backend import startup
 from mongeampere.base.causes import for_the_user
 from mongeampere.base.errors import InputError
-from mongeampere.drivers.cures import with_cure
 from mongeampere.drivers.memory import require_memory
-from mongeampere.drivers.ranks import options_in, require_same
+from mongeampere.drivers.ranks import options_in, require_same_options
 from mongeampere.problem.data import ProblemData
 from mongeampere.problem.dependent import Dependent
-from mongeampere.problem.settings import CUBIC_SHARE, Settings, check_settings
+from mongeampere.problem.settings import Settings, check_dirichlet_settings, listed_probes
 from mongeampere.solution.as_start import check_start
 from mongeampere.solution.solution import Solution
+
+# From this fraction of the range of u down, cubics meet a tolerance sooner than quadratics.
+_TIGHT_TOLERANCE = 1e-4
 
 
 def solve(
@@ -45,13 +47,13 @@ def solve(
             of curved cells; 3 with a `tol` of 0.01% or less.
         adapt: adapt the mesh to the solution, up to `max_vertices`.
         tol: choose ε and the mesh so that the estimated maximum error is at most this. It may
-            be a share of the range of u, such as "0.01%".
+            be a percentage of the range of u, such as "0.01%".
         max_vertices: the budget; 20,000 with `adapt` and 300,000 / degree² with `tol`.
         convexify: return the lower convex envelope of u_h.
         estimate: with no exact solution, estimate the error from further solves.
         probes: points (x, y) whose values go into the record.
-        newton_tol: Newton stops at a step of this share of the distance from its start; by
-            default 1e-4, and on adaptive meshes 0.03.
+        newton_tol: Newton stops at a step of this fraction of the distance from its initial guess;
+            by default 1e-4, and on adaptive meshes 0.03.
         solver_parameters: PETSc options for Newton's method, on top of the defaults.
         start: an earlier solution on the same domain and of the same degree. For data that have
             changed little it saves most of the time, and leaves the answer as it is.
@@ -67,45 +69,61 @@ def solve(
     """
     data = data_of(problem)
     options = {
-        **{"eps": eps, "level": level, "adapt": adapt, "tol": tol, "max_vertices": max_vertices},
-        **{"convexify": convexify, "estimate": estimate, "probes": probes},
-        **{"newton_tol": newton_tol, "solver_parameters": solver_parameters},
+        "eps": eps,
+        "level": level,
+        "adapt": adapt,
+        "tol": tol,
+        "max_vertices": max_vertices,
+        "convexify": convexify,
+        "estimate": estimate,
+        "probes": listed_probes(probes),
+        "newton_tol": newton_tol,
+        "solver_parameters": solver_parameters,
     }
-    settings = check_settings(data, degree=degree, **options)
-    require_same(
+    settings = check_dirichlet_settings(data, degree=degree, **options)
+    _require_same_call_on_all_ranks(data, settings, degree, start)
+    if degree is None and _suits_cubics(data, settings, start):
+        with suppress(InputError):  # the first mesh may be too large for the budget of cubics
+            settings = check_dirichlet_settings(data, degree=3, **options)
+    check_start(start, "solve", settings.degree, data.domain.boundary)
+    is_policy_iteration = not isinstance(data.f, Dependent)
+    require_memory(data.domain, settings, data.comm, is_policy_iteration)
+
+    startup.load_firedrake()
+    from mongeampere.drivers.dirichlet import solve_dirichlet
+
+    with for_the_user():
+        return solve_dirichlet(data, settings, start)
+
+
+def _require_same_call_on_all_ranks(
+    data: ProblemData, settings: Settings, given_degree: int | None, start: Solution | None
+) -> None:
+    """Compare all that steers the exchanges between ranks. The driver compares the data."""
+    options = options_in(settings)
+    options["degree"] = (settings.degree, given_degree is None)
+    require_same_options(
         data.comm,
-        **options_in(settings) | {"degree": (settings.degree, degree is None)},
+        **options,
         start=start is None,
         u=data.u is None,
         f=isinstance(data.f, Dependent) and (data.f.uses_u, data.f.uses_gradient),
         domain=data.domain.vertex_count(0),
     )
-    if degree is None and settings.degree == 2 and _needs_cubics(data, settings, start):
-        with suppress(InputError):  # the first mesh may be too large for the budget of cubics
-            settings = check_settings(data, degree=3, **options | {"probes": settings.probes})
-    check_start(start, settings.degree, data.domain.boundary)
-    require_memory(data.domain, settings, data.comm, not isinstance(data.f, Dependent))
-    startup.load_firedrake()
-    from mongeampere.drivers.dirichlet import Solver
-    from mongeampere.drivers.garbage import collect_if_due
-    from mongeampere.drivers.start import Start
-
-    earlier = Start(start, data.comm)
-    collect_if_due(data.comm)
-    with for_the_user(), with_cure(data, settings):
-        return earlier.run(Solver(data, settings, earlier).solve)
 
 
-def _needs_cubics(data: ProblemData, settings: Settings, start: object) -> bool:
-    """Tell whether the tolerance is so small a share of u that degree 3 is the quicker."""
-    if settings.tol is None:
+def _suits_cubics(data: ProblemData, settings: Settings, start: object) -> bool:
+    """Tell whether there is a tolerance so tight that degree 3 is quicker than the default 2."""
+    tol = settings.tol
+    if tol is None or settings.degree != 2:
         return False
     if isinstance(start, Solution) and start.record["degree"] > 1:
         return start.record["degree"] == 3
-    if settings.tol.is_share:
-        return settings.tol.value <= CUBIC_SHARE
+    if tol.is_relative:
+        return tol.value <= _TIGHT_TOLERANCE
+
     startup.load_firedrake()
-    from mongeampere.drivers.dirichlet import Solver
+    from mongeampere.drivers.coarse_range import coarse_range_of_u
 
     with for_the_user():
-        return settings.tol.value <= CUBIC_SHARE * Solver(data, settings).rough_range()
+        return tol.value <= _TIGHT_TOLERANCE * coarse_range_of_u(data, settings.level)

@@ -1,20 +1,17 @@
 """`transport`: the optimal map between two densities."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
-from functools import partial
 from typing import Any
 
 from mongeampere.api.arguments import UsersMeshes
 from mongeampere.backend import startup
 from mongeampere.base.causes import for_the_user
-from mongeampere.drivers.cures import with_cure
 from mongeampere.drivers.memory import require_memory
-from mongeampere.drivers.ranks import options_in, require_same
-from mongeampere.problem.settings import check_settings
-from mongeampere.problem.transport.data import make_transport
-from mongeampere.solution.as_start import check_start
-from mongeampere.solution.solution import Solution, TransportSolution
+from mongeampere.drivers.ranks import options_in, require_same_options
+from mongeampere.optimal_transport.problem import make_transport
+from mongeampere.optimal_transport.settings import check_transport_settings
+from mongeampere.optimal_transport.solution.solution import TransportSolution, check_transport_start
+from mongeampere.solution.solution import Solution
 
 
 def transport(
@@ -49,9 +46,9 @@ def transport(
         domain: the source's domain, as for a Problem.
         title: for plots and the record.
         onto: the target's domain; by default the source's.
-        floor: raise the target to at least this share of its largest value.
+        floor: raise the target to at least this fraction of its largest value.
         tol: refine until the estimated largest error of the map is at most this. It may be a
-            share of the target's diameter, such as "0.1%".
+            percentage of the target's diameter, such as "0.1%".
         probes: points (x, y) whose images go into the record.
 
     The other arguments, and the errors, are those of `solve`.
@@ -66,8 +63,8 @@ def transport(
     meshes = UsersMeshes()
     given = meshes.adopt_all(source=source, target=target, domain=domain, onto=onto)
     with for_the_user():
-        problem = make_transport(**given, floor=floor, title=title, comm=meshes.comm)
-    settings = check_settings(
+        problem = make_transport(**given, floor=floor, title=title, comm=meshes.common_comm())
+    settings = check_transport_settings(
         problem,
         eps=eps,
         level=level,
@@ -80,10 +77,7 @@ def transport(
         newton_tol=newton_tol,
         solver_parameters=solver_parameters,
     )
-    if level is None and not settings.adapt and not problem.domain.from_mesh:
-        for_images = problem.domain.level_with(problem.vertices_for_images)
-        settings = replace(settings, level=max(settings.level, for_images))
-    require_same(
+    require_same_options(
         problem.comm,
         **options_in(settings),
         start=start is None,
@@ -91,14 +85,11 @@ def transport(
         domain=problem.domain.vertex_count(0),
         onto=problem.onto.vertex_count(0),
     )
-    check_start(start, settings.degree, problem.domain.boundary, problem.onto.boundary)
+    check_transport_start(start, settings.degree, problem.domain.boundary, problem.onto.boundary)
     require_memory(problem.domain, settings, problem.comm, is_policy_iteration=False)
-    startup.load_firedrake()
-    from mongeampere.drivers.garbage import collect_if_due
-    from mongeampere.drivers.start import Start
-    from mongeampere.drivers.transport import solve_transport
 
-    earlier = Start(start, problem.comm)
-    collect_if_due(problem.comm)
-    with for_the_user(), with_cure(problem, settings):
-        return earlier.run(partial(solve_transport, problem, settings, earlier))
+    startup.load_firedrake()
+    from mongeampere.optimal_transport.driver import solve_transport
+
+    with for_the_user():
+        return solve_transport(problem, settings, start)

@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from mongeampere.base.errors import SolveError
+from mongeampere.enclosure.bounds.enclosure import Enclosure
 from mongeampere.proof import file
 from mongeampere.proof.check import check
-from mongeampere.solution.enclosure import Enclosure
 
 
 def verify(path: str | os.PathLike[str], *, probes: Iterable[Any] = ()) -> Enclosure:

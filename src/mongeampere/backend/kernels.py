@@ -12,34 +12,30 @@ from mongeampere.base.parallel import Comm
 
 
 class CellKernel:
-    """The function `name` in `source` takes pointers to doubles, in this order.
+    """A C function that runs on each cell. It takes pointers to doubles, in this order.
 
-    For each of the `outputs` and the `inputs`, its values at the cell's nodes; each of the
+    For each of the `outputs` and then of the inputs, its values at the cell's nodes; each of the
     `tables`; and one parameter.
     """
 
     def __init__(
-        self,
-        source: str,
-        name: str,
-        outputs: Sequence[fd.Function],
-        inputs: Sequence[fd.Function],
-        tables: Sequence[Array],
+        self, source: str, name: str, outputs: Sequence[fd.Function], tables: Sequence[Array]
     ) -> None:
         comm = outputs[0].comm
-        self._kernel, self._all_cells = op2.Kernel(source, name), outputs[0].cell_node_map().iterset
+        self._kernel = op2.Kernel(source, name)
+        self._all_cells = outputs[0].cell_node_map().iterset
+        self._outputs = [each.dat(op2.WRITE, each.cell_node_map()) for each in outputs]
         self._parameter = op2.Global(1, 0, float, comm=comm)
         constants = [op2.Global(table.size, table.ravel(), float, comm=comm) for table in tables]
-        self._arguments = (
-            *(function.dat(op2.WRITE, function.cell_node_map()) for function in outputs),
-            *(function.dat(op2.READ, function.cell_node_map()) for function in inputs),
-            *(constant(op2.READ) for constant in (*constants, self._parameter)),
-        )
+        self._constants = [constant(op2.READ) for constant in (*constants, self._parameter)]
 
-    def __call__(self, parameter: float, subset: Subset | None = None) -> None:
+    def __call__(
+        self, inputs: Sequence[fd.Function], parameter: float, subset: Subset | None = None
+    ) -> None:
         self._parameter.data[:] = parameter
         cells = self._all_cells if subset is None else subset.iteration_set
-        op2.par_loop(self._kernel, cells, *self._arguments)
+        read = [each.dat(op2.READ, each.cell_node_map()) for each in inputs]
+        op2.par_loop(self._kernel, cells, *self._outputs, *read, *self._constants)
 
 
 class ArrayKernel:

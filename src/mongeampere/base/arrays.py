@@ -10,9 +10,10 @@ Array = NDArray[Any]
 #: From the lower and upper corners of boxes to a function's least and greatest value on each.
 Bounds = Callable[[Array, Array], tuple[Array, Array]]
 
-#: The shares of a value's size that rounding may change: after a few dozen operations, after a
-#: user's formula, and after cancellation, as in a difference quotient or in a thin cell.
-ROUNDING, FORMULA_ROUNDING, CANCELLATION = 1e-14, 1e-13, 1e-9
+# The relative errors that rounding may cause:
+ROUNDING = 1e-14  # in a few dozen operations
+FORMULA_ROUNDING = 1e-13  # in a user's formula
+CANCELLATION = 1e-9  # in a difference quotient, or in a thin cell
 
 
 def cross(a: Array, b: Array) -> Array:
@@ -37,3 +38,9 @@ def outer(a: Array, b: Array) -> Array:
 def times(matrices: Array, vectors: Array) -> Array:
     """Multiply each matrix by the vector in the same row."""
     return np.einsum("nij,nj->ni", matrices, vectors)
+
+
+def rows_in(points: Array, others: Array) -> Array:
+    """Tell for each point whether it is exactly one of the others."""
+    as_complex = np.array([1, 1j])  # np.isin compares numbers, and not rows
+    return np.isin(points @ as_complex, others @ as_complex)

@@ -11,66 +11,75 @@ import resource
 import subprocess
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import psutil
 
 from mongeampere.base.errors import InputError
+from mongeampere.base.solver_options import asks_for_lu
 
-#: Multigrid inside GCR or FGMRES, or LU. GCR keeps fewer vectors; it serves the paper's equation,
-#: unless the user's options replace our choices.
-Solver = Literal["gcr", "fgmres", "lu"]
-
-_START_MB = 380
-_MB_PER_NODE: dict[Solver, float] = {"gcr": 2.95e-3, "fgmres": 3.8e-3, "lu": 8e-3}
+#: For Python and Firedrake, on each rank.
+START_MB = 380
+_LU_MB_PER_NODE = 8e-3
+_FGMRES_MB_PER_NODE = 3.8e-3
+_GCR_MB_PER_NODE = 2.95e-3  # it keeps fewer vectors than FGMRES
 #: Smoothers overlap on the levels where a rank's strip of the mesh has fewer nodes across it.
 OVERLAPPING_WIDTH = 64
-_MPI_FACTOR, _OVERLAP_MB_PER_NODE = 1.2, 2.2e-3  # benchmarks/ranks.py measures these
-_MB_PER_ENCLOSED_VERTEX = 0.06
-_START_SECONDS, _MESH_SECONDS_PER_NODE, _SOLVE_SECONDS_PER_NODE = 5, 2e-5, 4.5e-5
+# benchmarks/ranks.py measures these two.
+_MPI_FACTOR = 1.2
+_OVERLAP_MB_PER_NODE = 2.2e-3
+
+_START_SECONDS = 5
+_MESH_SECONDS_PER_NODE = 2e-5
+_SOLVE_SECONDS_PER_NODE = 4.5e-5
 # Against degree 1, for each node: the matrices have more entries in a row.
 _DEGREE_FACTOR = {1: 1.0, 2: 1.15, 3: 1.3}
 
 
-def _work(vertices: int, degree: int) -> float:
+@dataclass(frozen=True)
+class Size:
+    """All that the memory of a solve depends on, apart from the number of ranks."""
+
+    vertices: int  # of the mesh, or the budget of an adaptive solve
+    degree: int
+    is_adaptive: bool = False
+    is_policy_iteration: bool = True  # f = f(x, y), with Dirichlet data
+    solver_parameters: Mapping[str, Any] = field(default_factory=dict)
+
+
+def memory_mb(size: Size, ranks: int) -> float:
+    """Predict the peak of memory, summed over the ranks."""
+    nodes = _weighted_nodes(size.vertices, size.degree)
+    beyond_start = _mb_per_node(size) * nodes
+    if ranks > 1:
+        overlapping_nodes = min(nodes, (OVERLAPPING_WIDTH * ranks) ** 2)
+        beyond_start = _MPI_FACTOR * beyond_start + _OVERLAP_MB_PER_NODE * overlapping_nodes
+    return START_MB * ranks + beyond_start
+
+
+def _mb_per_node(size: Size) -> float:
+    """Go by the linear solver that newton/strategy.py tries first on a large mesh."""
+    if size.is_adaptive or asks_for_lu(size.solver_parameters):
+        return _LU_MB_PER_NODE
+    if size.is_policy_iteration and not size.solver_parameters:
+        return _GCR_MB_PER_NODE
+    return _FGMRES_MB_PER_NODE
+
+
+def _weighted_nodes(vertices: int, degree: int) -> float:
     return vertices * degree**2 * _DEGREE_FACTOR[degree]
 
 
-def solver_for(options: Mapping[str, Any], is_policy_iteration: bool) -> Solver:
-    if options.get("pc_type") == "lu":
-        return "lu"
-    return "gcr" if is_policy_iteration and not options else "fgmres"
-
-
-def memory_mb(vertices: int, degree: int, ranks: int, solver: Solver) -> float:
-    """Predict the peak of memory, summed over the ranks."""
-    work = _work(vertices, degree)
-    beyond_start = _MB_PER_NODE[solver] * work
-    if ranks > 1:
-        overlapping = min(work, (OVERLAPPING_WIDTH * ranks) ** 2)
-        beyond_start = _MPI_FACTOR * beyond_start + _OVERLAP_MB_PER_NODE * overlapping
-    return _START_MB * ranks + beyond_start
-
-
-def adaptive_memory_mb(budget: int, degree: int, ranks: int) -> float:
-    """Predict the peak of memory on stretched meshes, whose systems are all solved by LU."""
-    return memory_mb(budget, degree, ranks, "lu")
-
-
-def enclosure_memory_mb(vertices: int) -> float:
-    """Predict the peak of memory of `enclose`."""
-    return _START_MB + _MB_PER_ENCLOSED_VERTEX * vertices
-
-
 def setup_seconds(vertices: int, degree: int) -> float:
-    return _START_SECONDS + _MESH_SECONDS_PER_NODE * _work(vertices, degree)
+    return _START_SECONDS + _MESH_SECONDS_PER_NODE * _weighted_nodes(vertices, degree)
 
 
 def solve_seconds(vertices: int, degree: int) -> float:
     """Predict the time for one ε on one rank, with the coarser levels."""
-    return 0.3 + _SOLVE_SECONDS_PER_NODE * _work(vertices, degree)
+    return 0.3 + _SOLVE_SECONDS_PER_NODE * _weighted_nodes(vertices, degree)
 
 
 def machine_memory_mb() -> float:

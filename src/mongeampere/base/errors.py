@@ -26,9 +26,14 @@ class SolveError(RuntimeError):
         mongeampere.base.errors.SolveError: Newton did not converge...
     """
 
+    def __init__(self, cause: str = "", cure: str = "") -> None:
+        super().__init__(f"{cause}; {cure}" if cure else cause)
+        self.cause = cause
+        self.cure = cure
+
 
 class NotConverged(SolveError):
-    """Newton's method has failed. The message is the cause alone; the caller knows what may help.
+    """Newton's method has failed. It has no cure yet, since only the driver knows what may help.
 
     `at_eps` is the stage of the continuation at which it failed.
     """

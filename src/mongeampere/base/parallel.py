@@ -30,6 +30,11 @@ def maximum(comm: Comm, values: Array) -> float:
     return float(np.max(comm.allgather(np.max(values, initial=-np.inf))))
 
 
+def spread(comm: Comm, values: Array) -> float:
+    """The largest value on any rank, less the smallest."""
+    return maximum(comm, values) + maximum(comm, -values)
+
+
 def total(comm: Comm, values: Array) -> float:
     return float(comm.allreduce(np.sum(values)))
 

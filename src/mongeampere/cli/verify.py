@@ -4,7 +4,7 @@ import argparse
 
 from mongeampere.api.verify import verify
 from mongeampere.base import records
-from mongeampere.solution.intervals import summarise
+from mongeampere.enclosure.bounds.summary import summarise
 
 
 def run(args: argparse.Namespace) -> int:

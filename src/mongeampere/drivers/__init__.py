@@ -1,1 +1,1 @@
-"""Each kind of problem from its checked data to its result: where the floors are put together."""
+"""From checked data to a result: where the floors below are put together."""

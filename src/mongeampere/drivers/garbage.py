@@ -18,6 +18,7 @@ _inner_comms: dict[int, PETSc.Comm] = {}
 
 
 def collect(comm: Comm = COMM_WORLD) -> None:
+    """Free all unreachable meshes and matrices. All ranks call this."""
     # PETSc frees its copy of `comm` with the last object on it. If one object outlives this on one
     # rank, the others would wait for that rank to make a new copy. So we hold on to it.
     _inner_comms[comm.py2f()] = PETSc.Comm(comm).duplicate()
@@ -25,10 +26,11 @@ def collect(comm: Comm = COMM_WORLD) -> None:
     PETSc.garbage_cleanup(comm)
 
 
-def collect_if_due(comm: Comm | None) -> None:
-    """All of its ranks call this, before a solve. The first solve has nothing to collect."""
-    comm, started = comm or COMM_WORLD, time.monotonic()
-    if not any(comm.allgather(started > _due.setdefault(comm.size, started))):
-        return
-    collect(comm)
-    _due[comm.size] = started + _WORK_FOR_EACH_COLLECTION * (time.monotonic() - started)
+def collect_if_due(comm: Comm) -> None:
+    """Collect, unless that was done a short while ago. All ranks call this before each solve."""
+    now = time.monotonic()
+    due = _due.setdefault(comm.size, now)  # so the first solve collects nothing
+    if any(comm.allgather(now > due)):
+        collect(comm)
+        seconds = time.monotonic() - now
+        _due[comm.size] = now + _WORK_FOR_EACH_COLLECTION * seconds

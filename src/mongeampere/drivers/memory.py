@@ -12,20 +12,23 @@ from mongeampere.problem.settings import Settings
 def require_memory(
     domain: Domain, settings: Settings, comm: Any, is_policy_iteration: bool
 ) -> None:
-    ranks = _memory_of_each_rank(comm)
+    """Raise InputError if the model of base/cost.py predicts more memory than there is."""
     if settings.adapt:
         what = f"a budget of {settings.budget} vertices"
-        needed = cost.adaptive_memory_mb(settings.budget, settings.degree, len(ranks))
+        vertices = settings.budget
     else:
         what = f"level {settings.level}"
-        solver = cost.solver_for(settings.solver_parameters, is_policy_iteration)
         vertices = domain.vertex_count(settings.level)
-        needed = cost.memory_mb(vertices, settings.degree, len(ranks), solver)
-    cost.require_memory(what, needed, len(ranks) * min(ranks))
+    size = cost.Size(
+        vertices, settings.degree, settings.adapt, is_policy_iteration, settings.solver_parameters
+    )
+    available = _memory_of_each_rank(comm)
+    ranks = len(available)
+    cost.require_memory(what, cost.memory_mb(size, ranks), ranks * min(available))
 
 
 def _memory_of_each_rank(comm: Any = None) -> list[float]:
-    """Return each rank's share of its node's memory, on all ranks of `comm` or the world."""
+    """Divide each node's memory among its ranks, and list the parts of all ranks."""
     limits = [(runtime.node_name(), cost.machine_memory_mb(), cost.address_space_mb())]
     if (comm := ranks_of(comm)) is not None:
         limits = comm.allgather(limits[0])

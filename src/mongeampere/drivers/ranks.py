@@ -32,18 +32,19 @@ def options_in(settings: Settings) -> dict[str, object]:
     return {name: getattr(settings, name) for name in names}
 
 
-def require_same(comm: Any, **options: object) -> None:
+def require_same_options(comm: Any, **options: object) -> None:
     """Refuse options that differ between ranks. Call it first: they steer all later exchanges."""
     if (comm := ranks_of(comm)) is None:
         return
     first, *others = comm.allgather(options)
-    if names := [name for name in first if any(each.get(name) != first[name] for each in others)]:
+    names = [name for name in first if any(each.get(name) != first[name] for each in others)]
+    if names:
         raise InputError(
             f"the ranks were given different problems or options ({', '.join(names)}); {_CURE}"
         )
 
 
-def require_one_problem(data: Sequence[tuple[Field | Dependent, Boundary]], comm: Any) -> None:
+def require_same_data(data: Sequence[tuple[Field | Dependent, Boundary]], comm: Any) -> None:
     """Refuse data or domains that differ between ranks, as far as samples show."""
     if comm.size == 1:
         return
@@ -54,8 +55,9 @@ def require_one_problem(data: Sequence[tuple[Field | Dependent, Boundary]], comm
             values = field.values(Jet(points, points[:, 0], points))
         else:
             values = field.values(points)
-        samples += [np.nan_to_num(values, posinf=0, neginf=0), boundary.along(np.arange(9) / 2)]
+        samples.append(np.nan_to_num(values, posinf=0, neginf=0))
+        samples.append(boundary.along(np.arange(9) / 2))
     for own in samples:
-        same = np.allclose(own, comm.bcast(own), 1e-9, 1e-12 * np.abs(own).max())
+        same = np.allclose(own, comm.bcast(own), rtol=1e-9, atol=1e-12 * np.abs(own).max())
         if not all(comm.allgather(same)):
             raise InputError(f"the ranks were given different problems or options; {_CURE}")

@@ -1,1 +1,1 @@
-"""Find two splines that enclose the solution. Nothing here needs to be trusted: `proof/` checks."""
+"""Proved bounds. finder/ searches for a proof, and bounds/ shows one that `proof` has checked."""

@@ -10,7 +10,6 @@ from mongeampere.base.errors import InputError, located
 from mongeampere.formula import exact
 from mongeampere.geometry.domain import Domain
 from mongeampere.geometry.outline import distinct_vertices
-from mongeampere.problem.checks.boundary_values import NO_CONVEX_SOLUTION
 from mongeampere.problem.data import ProblemData
 from mongeampere.problem.dependent import Dependent
 from mongeampere.problem.fields import Determinant, Field, Formula
@@ -34,11 +33,8 @@ def statement_of(problem: ProblemData) -> dict[str, Any]:
             f = exact.formula(_text(problem.f))
     with located("g"):
         g = exact.formula(_text(problem.g))
-    for warning in problem.warnings:
-        if NO_CONVEX_SOLUTION in warning:
-            raise InputError(
-                f"{warning.partition(', and the')[0]}, so no bounds can close; correct g"
-            )
+    if problem.nonconvex_g:
+        raise InputError(f"{problem.nonconvex_g}, so no bounds can close; correct g")
     try:
         steps_of("f", f), steps_of("g", g)
     except NotAProof as error:

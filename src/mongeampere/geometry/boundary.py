@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -61,6 +63,11 @@ class Boundary:
         """Take the arcs' control points as rows (wx, wy, w). Each knot counts as a corner."""
         points, (first, middle, last) = arcs[..., :2] / arcs[..., 2:], arcs[..., 2].T
         return cls(points[:, 0], points[:, 1], middle / np.sqrt(first * last), first > 0)
+
+    @classmethod
+    def from_dict(cls, fields: Mapping[str, Any]) -> Boundary:
+        """Undo `dataclasses.asdict`, also if JSON has turned the arrays into lists."""
+        return cls(**{name: np.asarray(values) for name, values in fields.items()})
 
     def with_whole_sides(self) -> Boundary:
         """The same curve, without the knots inside its straight sides."""

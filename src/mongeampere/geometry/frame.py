@@ -1,4 +1,4 @@
-"""Round position: the affine image of a domain whose inertia is the same in every direction."""
+"""Affine normalisation: the image of a domain whose inertia is the same in every direction."""
 
 from __future__ import annotations
 
@@ -23,9 +23,9 @@ class Frame:
     def that_rounds(cls, boundary: Boundary) -> Frame:
         a = boundary.sample(_POINTS) - boundary.centre
         b = np.roll(a, -1, axis=0)
-        shares = cross(a, b) / cross(a, b).sum()  # of the triangles 0, a, b
-        centroid = shares @ (a + b) / 3
-        moments = np.tensordot(shares, outer(a, a) + outer(b, b) + outer(a + b, a + b), 1) / 12
+        weights = cross(a, b) / cross(a, b).sum()  # of the triangles 0, a, b
+        centroid = weights @ (a + b) / 3
+        moments = np.tensordot(weights, outer(a, a) + outer(b, b) + outer(a + b, a + b), 1) / 12
         variances, axes = np.linalg.eigh(moments - np.outer(centroid, centroid))
         stretches = np.sqrt(variances / np.sqrt(variances.prod()))
         return cls(boundary.centre + centroid, axes * stretches @ axes.T)

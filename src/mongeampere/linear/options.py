@@ -9,7 +9,7 @@ from firedrake.petsc import PETSc
 
 from mongeampere.base.causes import true_cause
 from mongeampere.base.errors import InputError
-from mongeampere.linear.presets import Options
+from mongeampere.base.solver_options import Options, flattened
 
 _prefixes = (f"mongeampere{number}_" for number in itertools.count())
 # PETSc reads these, and so counts them as used. But our own test ends Newton's method, and LU
@@ -22,10 +22,10 @@ _KRYLOV_STOPPING = {"ksp_rtol", "ksp_atol", "ksp_divtol", "ksp_max_it"}
 
 
 class UserOptions:
-    """These are the user's `solver_parameters`, flattened as Firedrake does it."""
+    """The user's `solver_parameters`, with the names that no PETSc solver has read so far."""
 
     def __init__(self, parameters: Mapping[str, Any] | None = None) -> None:
-        self.values = _flatten(parameters or {})
+        self.values = flattened(parameters or {})
         self.unused = set(self.values)
 
     def has(self, prefix: str) -> bool:
@@ -45,17 +45,6 @@ class UserOptions:
                 f"PETSc did not use the solver option {', '.join(sorted(self.unused))}: it is "
                 "misspelt, or belongs to a solver that did not run; correct or remove it"
             )
-
-
-def _flatten(parameters: Mapping[str, Any], prefix: str = "") -> Options:
-    flat: Options = {}
-    for key, value in parameters.items():
-        name = prefix + str(key).lstrip("-")
-        if isinstance(value, Mapping):
-            flat |= _flatten(value, name.rstrip("_") + "_")
-        else:
-            flat[name.lower()] = value
-    return flat
 
 
 @contextmanager

@@ -1,16 +1,10 @@
 """PETSc options, each set with its reason."""
 
-from typing import Any
-
 from mongeampere.base.cost import OVERLAPPING_WIDTH
-
-Options = dict[str, Any]
+from mongeampere.base.solver_options import Options
 
 # Full steps: semismooth Newton is policy iteration, whose residual need not fall at every step.
 NEWTON: Options = {"snes_type": "newtonls", "snes_linesearch_type": "none", "snes_max_it": 60}
-
-# For where full steps cycle.
-DAMPED_NEWTON: Options = {**NEWTON, "snes_linesearch_damping": 0.5, "snes_max_it": 200}
 
 # Where f or the boundary conditions depend on the solution, full steps converge soon or never.
 BRIEF_NEWTON: Options = {**NEWTON, "snes_max_it": 25}
@@ -37,7 +31,7 @@ LU = _lu()
 # On a large grid a factorisation costs as much as ten solves with it, so it serves several steps.
 LAGGED_LU: Options = {**LU, "ksp_type": "fgmres", "ksp_rtol": 0.03, "ksp_max_it": 15}
 
-# On a stretched mesh the residual's norm sees only the thinnest cells, so GMRES measures the error.
+# On anisotropic cells the residual's norm sees only the thinnest, so GMRES measures the error.
 LEFT_LAGGED_LU: Options = {**LAGGED_LU, "ksp_type": "gmres", "ksp_pc_side": "left"}
 
 # A positive definite matrix needs neither pivoting nor scaling, which take a quarter of the time.
@@ -135,13 +129,3 @@ def with_smoothing_for_strips(gcr: Options, ranks: int) -> Options:
     """One more smoothing step for each side on which a rank's strip may be cut."""
     steps = int(gcr["mg_levels_ksp_max_it"]) + min(ranks - 1, 2)
     return {**gcr, "mg_levels_ksp_max_it": steps, "mg_levels_ksp_gcr_restart": steps}
-
-
-# For the normal equations of an interior-point method, which rounding may leave indefinite.
-CHOLESKY: Options = {
-    "ksp_type": "preonly",
-    "pc_type": "cholesky",
-    "pc_factor_mat_solver_type": "mumps",
-    "mat_mumps_icntl_7": 2,
-    "mat_mumps_cntl_1": 0.0,  # no pivoting
-}

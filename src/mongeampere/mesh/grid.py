@@ -57,7 +57,7 @@ class Grid:
     """A grid has `parents` if it refines another.
 
     `coarser` is multigrid's next grid: that one, or any other of the same domain. A grid
-    `is_stretched` if its cells were shaped for a solution.
+    `is_anisotropic` if its cells were shaped for a solution.
     """
 
     def __init__(
@@ -67,11 +67,11 @@ class Grid:
         boundary: Boundary,
         coarser: Grid | None = None,
         parents: Parents | None = None,
-        is_stretched: bool = False,
+        is_anisotropic: bool = False,
     ) -> None:
         self.triangulation, self.degree, self.boundary = triangulation, degree, boundary
         self.affine_mesh = affine_mesh = triangulation.mesh
-        self.coarser, self.parents, self.is_stretched = coarser, parents, is_stretched
+        self.coarser, self.parents, self.is_anisotropic = coarser, parents, is_anisotropic
         self.comm = affine_mesh.comm
         self.cells = numbering.own_cells(affine_mesh)
         is_ours = triangulation.plex is not None  # a user's mesh may move, or have other spaces
@@ -224,7 +224,7 @@ class Grid:
         """Return the weights of the quadrature points, with the true areas of curved cells."""
         if self.mesh is self.affine_mesh:
             return self.weights
-        determinants = self.slopes(self.affine_nodes[:, 0], slice(None), self.rule.points)[2]
+        determinants = self.derivatives(self.affine_nodes[:, 0], slice(None), self.rule.points)[2]
         return self.rule.in_storage_order(np.abs(determinants) * self.rule.weights / 2)
 
     def integral(self, values: Array) -> float:
@@ -234,8 +234,8 @@ class Grid:
 
     @cached_property
     def spacing(self) -> float:
-        """Return the usual distance between vertices; for stretched cells, across them."""
-        if not self.is_stretched:
+        """Return the usual distance between vertices; for anisotropic cells, across them."""
+        if not self.is_anisotropic:
             return math.sqrt(self.boundary.area / self.vertices)
         return float(np.median(parallel.gather(self.comm, 2 * self.areas() / self.diameters())))
 
@@ -270,7 +270,7 @@ class Grid:
     def _node_weights(self) -> Array:
         return fd.assemble(fd.TestFunction(self.V) * self.rule.dx).dat.data_ro
 
-    def slopes(self, u: Array, cells: slice, points: Array) -> tuple[Array, Array, Array]:
+    def derivatives(self, u: Array, cells: slice, points: Array) -> tuple[Array, Array, Array]:
         """Return ∂u/∂x, ∂u/∂y and the Jacobian determinant; shapes (cells, points) or (cells, 1).
 
         `u` has the values at all nodes, those of the halo too.
@@ -280,12 +280,12 @@ class Grid:
         nodal = u[self.cell_nodes[cells]].T
         points = points if self.degree > 1 else points[:1]
 
-        def derivatives(space: Any, values: Array) -> list[Array]:
+        def in_reference_cell(space: Any, values: Array) -> list[Array]:
             tables = (elements.tabulate(space, points, order) for order in ((1, 0), (0, 1)))
             return [(table @ (values - values[0])).T for table in tables]
 
-        (xs, xt), (ys, yt) = (derivatives(coordinates.function_space(), c) for c in (x, y))
-        us, ut = derivatives(self.V, nodal)
+        (xs, xt), (ys, yt) = (in_reference_cell(coordinates.function_space(), c) for c in (x, y))
+        us, ut = in_reference_cell(self.V, nodal)
         determinant = xs * yt - xt * ys
         return (us * yt - ut * ys) / determinant, (ut * xs - us * xt) / determinant, determinant
 

@@ -13,7 +13,8 @@ from mongeampere.geometry.domain import Domain, made_on_first_rank
 from mongeampere.mesh import plex as plexes
 from mongeampere.mesh.grid import Grid, Parents
 
-BASE_VERTICES, _BASE_VERTICES_A_RANK = 500, 30
+BASE_VERTICES = 500
+_BASE_VERTICES_A_RANK = 30
 _TOO_MANY_FOR_LU = 10_000  # vertices of level 0
 _LEAST_COARSENING = 2.5
 
@@ -27,9 +28,9 @@ def standalone(
 
 
 @phase("meshes")
-def stretched(domain: Domain, degree: int, comm: Comm) -> Grid:
+def anisotropic(domain: Domain, degree: int, comm: Comm) -> Grid:
     plex = plexes.distributed_plex(domain, 0, comm)
-    return Grid(plexes.sorted_mesh(plex, degree), degree, domain.boundary, is_stretched=True)
+    return Grid(plexes.sorted_mesh(plex, degree), degree, domain.boundary, is_anisotropic=True)
 
 
 @phase("meshes")
@@ -38,7 +39,7 @@ def refined(grid: Grid, multigrid: bool = True) -> Grid:
     fine = plexes.sorted_mesh(plexes.refine_uniformly(plex, grid.boundary), grid.degree)
     parents = Parents(grid.affine_mesh, np.argsort(cells).astype(cells.dtype)[fine.plex_cells // 4])
     coarser = grid if multigrid else None
-    return Grid(fine, grid.degree, grid.boundary, coarser, parents, grid.is_stretched)
+    return Grid(fine, grid.degree, grid.boundary, coarser, parents, grid.is_anisotropic)
 
 
 @phase("meshes")

@@ -73,8 +73,8 @@ class Outline:
     def _distances(self, stencil: Array, own_place: Array) -> Array:
         """Measure along the chords from each node to those of its stencil; negative behind it."""
         chords = length(np.diff(self.points[stencil], axis=1))
-        travelled = np.pad(chords.cumsum(axis=1), ((0, 0), (1, 0)))
-        return travelled - np.take_along_axis(travelled, own_place[:, None], axis=1)
+        arc_lengths = np.pad(chords.cumsum(axis=1), ((0, 0), (1, 0)))
+        return arc_lengths - np.take_along_axis(arc_lengths, own_place[:, None], axis=1)
 
 
 def _lagrange_slopes(places: Array, used: Array) -> Array:

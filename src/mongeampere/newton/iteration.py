@@ -1,218 +1,156 @@
-"""Semismooth Newton for step 1."""
+"""Semismooth Newton for step 1, from a given initial guess."""
 
 import logging
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import firedrake as fd
 from firedrake.petsc import PETSc
 
-from mongeampere.base import cost
 from mongeampere.base.errors import NotConverged, SolveError
-from mongeampere.base.timing import phase
+from mongeampere.base.solver_options import Options
 from mongeampere.linear import presets
-from mongeampere.linear.multigrid import attach_levels
-from mongeampere.linear.options import UserOptions, destroyed, options_for
-from mongeampere.newton.approach import approach
-from mongeampere.newton.callbacks import Callbacks, Reason
-from mongeampere.scheme.system import Guess, System
+from mongeampere.linear.options import UserOptions
+from mongeampere.newton.limited_steps import take_limited_steps
+from mongeampere.newton.run import Run
+from mongeampere.newton.stopping import Reason, StoppingTest
+from mongeampere.newton.strategy import LinearSolver, Strategy
+from mongeampere.scheme.system import System
 
 log = logging.getLogger(__name__)
-_MUMPS_BUFFERS_TOO_SMALL = (-17, -20)  # PETSc has no name for these
 _REASONS = {value: name for name, value in vars(Reason).items() if name.startswith("DIVERGED")}
-
-# Far from the solution the control is noise, and a Jacobian built on it sends Newton astray and
-# breaks ILU. So it gets μI added, with μ a multiple of the relative residual. The residual, and
-# with it the solution, is untouched.
-_SHIFT = 0.02
-_STRONG_SHIFT = 15 * _SHIFT  # for a second try with multigrid
-_LARGE_FOR_MULTIGRID, _LARGE_FOR_LU = 200_000, 10_000  # unknowns
-_LARGEST_FOR_KEPT_FACTORS = 100_000
 
 
 @dataclass(frozen=True)
-class Gradient:
-    """It holds the result of step 1."""
+class Step1:
+    """The solution w of step 1, and how Newton's method came to it."""
 
-    w: fd.Function
+    w: fd.Function  # without the gradient of the boundary conditions' plane
     F: fd.Function  # F(Dw) at the quadrature points
     on_edge: fd.Function  # 1 where the control is on the edge of S(ε)
-    #: The first iterate within ROUGH. It does not depend on the tolerance, so a level gets the same
-    #: start whether or not the one below it was wanted for itself.
-    rough: fd.Function
+    #: The first iterate within the loose tolerance. The next level starts from it, so that its
+    #: result does not depend on the tolerance of this one.
+    loose: fd.Function
+    strategy: Strategy
+    weight_power: float  # of the weight for blunt corners
+    linear_solver: str
     steps: int
     krylov_steps: int
-    linear_solver: str
-    strength: float  # of the weight for blunt corners
-    travelled: float  # from the start
+    distance: float  # from the initial guess
     error_left: float  # an estimate of the distance to the discrete solution, relative to w
-    keeps_factors: bool
     warnings: list[str]
 
 
-class _Attempt(NamedTuple):
-    linear: presets.Options
-    shift: float = _SHIFT
-    uses_patch: bool = False
-    lags_factors: bool = False  # also into the next solve
-    renews_factors: bool = False  # at its first step
-
-
-def _is_out_of_room(pc: PETSc.PC) -> bool:
-    reason, kinds = pc.getFailedReason(), PETSc.PC.FailedReason
-    if reason == kinds.FACTOR_OTHER and pc.getFactorSolverType() == "mumps":
-        return pc.getFactorMatrix().getMumpsInfog(1) in _MUMPS_BUFFERS_TOO_SMALL
-    return reason == kinds.FACTOR_OUTMEMORY
-
-
-def _new_factors(matrix: PETSc.Mat) -> PETSc.PC:
-    factors = PETSc.PC().create(matrix.comm)
-    factors.setOperators(matrix, matrix.duplicate())
-    return factors
-
-
 class Newton:
-    """It runs PETSc's SNES, counts its steps, and gives up a linear solver that stalls."""
+    """Carries out a strategy on one system, and counts the steps of all its attempts.
 
-    def __init__(self, system: System, user: UserOptions, guess: Guess | None = None) -> None:
-        self.system, self._user, self._guess = system, user, guess
-        self._steps = self._krylov_steps = 0
-        self.strength = 1.0
-        self._linear_solver = str(user.values.get("pc_type", "mg"))
-        if self._linear_solver == "mg":
-            self._linear_solver = "multigrid" if system.below and not self.keeps_factors else "lu"
+    A guess from an earlier problem is too close to measure the discretisation error by. The
+    `distance` of that problem's solve then serves as the stopping test's `least_distance`.
+    """
 
-    @property
-    def keeps_factors(self) -> bool:
-        """Tell whether this is one of many solves, for which old factors beat a new multigrid."""
-        fits = self.system.grid.W.dim() <= _LARGEST_FOR_KEPT_FACTORS or not self.system.below
-        return bool(self._guess and fits and not self._user.values)
+    def __init__(
+        self, system: System, strategy: Strategy, user: UserOptions, least_distance: float = 0
+    ) -> None:
+        self.system = system
+        self.strategy = strategy
+        self._user = user
+        self._least_distance = least_distance
+        self._weight_power = 1.0
+        self._multigrid_has_stalled = False
+        self._steps = 0
+        self._krylov_steps = 0
 
-    def run(self, eps: float, w: fd.Function, preset: presets.Options, tolerance: float) -> int:
-        """Iterate from w, and return PETSc's reason for stopping, which is positive for success."""
-        x = self._started(eps, w, tolerance)
-        for attempt in self._attempts():
-            reason = self._iterate(x, preset, attempt)
-            if reason != Reason.DIVERGED_LINEAR_SOLVE:
-                break
-        self._last = eps, reason
-        return reason
+    def set_weight_power(self, power: float) -> None:
+        """Weight blunt corners with this power in the attempts that follow."""
+        self._weight_power = power
+        self.system.jacobian.set_weight_power(power)
 
-    def converges_unshifted(self, eps: float, w: fd.Function, tolerance: float) -> bool:
-        """Try the quickest way on a stretched mesh: a limited control, and then exact steps."""
-        system, jacobian = self.system, self.system.jacobian
-        if self._user.values or not system.suits_exact_steps:
-            return False
-        x, is_first = self._started(eps, w, tolerance), jacobian.factors is None
-        if is_first:
-            factors = _new_factors(jacobian.matrix)
-            steps = approach(system, eps, x, factors)
-            # After a zero pivot, MUMPS cannot use its factors again.
-            jacobian.factors = None if factors.getFailedReason() else factors
-            self._steps, self._krylov_steps = self._steps + steps, self._krylov_steps + steps
-        attempt = _Attempt(presets.LEFT_LAGGED_LU, 0, lags_factors=True, renews_factors=is_first)
-        return self._iterate(x, presets.BRIEF_NEWTON, attempt) > 0
+    def converges(self, eps: float, initial_guess: fd.Function, tolerance: float) -> bool:
+        """Iterate by each of the strategy's methods in turn, until one converges."""
+        self._eps = eps
+        if exact_steps := self.strategy.exact_steps:
+            x = self._begin(initial_guess, tolerance)
+            if self._converges_by_exact_steps(x, exact_steps):
+                return True
+        for line_search in self.strategy.line_searches:
+            x = self._begin(initial_guess, tolerance)
+            if self._converges_by(x, line_search):
+                return True
+        return False
 
-    def _started(self, eps: float, w: fd.Function, tolerance: float) -> PETSc.Vec:
-        self.system.jacobian.set_strength(self.strength)
-        x = self.system.residual.admissible(w)
-        travelled = self._guess.travelled if self._guess else 0
-        self._callbacks = Callbacks(self.system, eps, tolerance, x, travelled)
-        return x
+    def last_iterate(self) -> fd.Function:
+        return self.system.residual.iterate.w.copy(deepcopy=True)
 
-    def iterate(self) -> fd.Function:
-        return self.system.residual.w.copy(deepcopy=True)
+    def result(self) -> Step1:
+        """Return the solution, after `converges` has returned True."""
+        residual = self.system.residual
+        maximiser = residual.form.maximiser
+        stalled = self._multigrid_has_stalled
+        return Step1(
+            w=self.last_iterate(),
+            F=maximiser.F.copy(deepcopy=True),
+            on_edge=maximiser.on_edge.copy(deepcopy=True),
+            loose=self._test.loose,
+            strategy=self.strategy,
+            weight_power=self._weight_power,
+            linear_solver="lu, after multigrid stalled" if stalled else self.strategy.name,
+            steps=self._steps,
+            krylov_steps=self._krylov_steps,
+            distance=self._test.distance,
+            error_left=self._test.error_left,
+            warnings=self.system.right_hand_side.warnings(residual.iterate),
+        )
 
     def failure(self, wanted_eps: float) -> SolveError:
-        (eps, reason), vertices = self._last, self.system.grid.vertices
-        if self._is_out_of_room:
+        """Return the error, after `converges` has returned False."""
+        vertices = self.system.grid.vertices
+        if self._outcome.is_out_of_room:
             return SolveError(
-                f"the factorisation on {vertices} vertices ran out of room; raise the solver "
-                "option mat_mumps_icntl_14, or choose a coarser mesh or more memory"
+                f"the factorisation on {vertices} vertices ran out of room",
+                cure="raise the solver option mat_mumps_icntl_14, or choose a coarser mesh or "
+                "more memory",
             )
-        stage = f"ε = {eps:g}" + (f", on the way to {wanted_eps:g}," if eps != wanted_eps else "")
-        cause = f"Newton did not converge at {stage} on {vertices} vertices"
-        return NotConverged(f"{cause} ({_REASONS.get(reason, reason)})", eps)
+        stage = f"ε = {self._eps:g}"
+        if self._eps != wanted_eps:
+            stage += f", on the way to {wanted_eps:g},"
+        reason = _REASONS.get(self._outcome.reason, self._outcome.reason)
+        cause = f"Newton did not converge at {stage} on {vertices} vertices ({reason})"
+        return NotConverged(cause, self._eps)
 
-    def result(self) -> Gradient:
-        residual, maximiser = self.system.residual, self.system.residual.maximiser
-        w, F, on_edge = (
-            f.copy(deepcopy=True) for f in (residual.w, maximiser.F, maximiser.on_edge)
-        )
-        return Gradient(
-            *(w, F, on_edge, self._callbacks.rough, self._steps, self._krylov_steps),
-            linear_solver=self._linear_solver,
-            strength=self.strength,
-            travelled=self._callbacks.travelled,
-            error_left=self._callbacks.error_left,
-            keeps_factors=self.keeps_factors,
-            warnings=residual.right_hand_side.warnings(residual.iterate),
-        )
+    def _begin(self, initial_guess: fd.Function, tolerance: float) -> PETSc.Vec:
+        """Set up the stopping test for an attempt, and return the vector that it moves."""
+        x = self.system.residual.admissible(initial_guess)
+        rule = self.strategy.stopping
+        self._test = StoppingTest(self.system, rule, x, self._eps, tolerance, self._least_distance)
+        return x
 
-    def _attempts(self) -> Iterator[_Attempt]:
-        """Yield the linear solvers. Each takes over where the one before it has failed."""
-        system, unknowns = self.system, self.system.grid.W.dim()
-        may_economise = (
-            cost.solver_for(self._user.values, system.equation.is_policy_iteration) == "gcr"
-        )
-        if self.keeps_factors:
-            lagged = presets.LEFT_LAGGED_LU if system.has_thin_layers else presets.LAGGED_LU
-            yield _Attempt(lagged, lags_factors=True)
-        if self._linear_solver == "multigrid":
-            if may_economise and unknowns > _LARGE_FOR_MULTIGRID:
-                ranks = system.grid.comm.size
-                gcr = presets.with_smoothing_for_strips(presets.GCR_MULTIGRID, ranks)
-                yield _Attempt(gcr, uses_patch=True)
-            if system.equation.is_oblique and not self._user.values:
-                yield _Attempt(presets.LIGHT_MULTIGRID)
-            yield _Attempt(presets.JACOBIAN_MULTIGRID)
-            yield _Attempt(presets.JACOBIAN_MULTIGRID, _STRONG_SHIFT)
-            log.warning("multigrid stalled on %d vertices; using LU", system.grid.vertices)
-            self._linear_solver = "lu, after multigrid stalled"
-        if may_economise and unknowns > _LARGE_FOR_LU and not system.grid.is_stretched:
-            yield _Attempt(presets.LAGGED_LU, uses_patch=True, lags_factors=True)
-        yield _Attempt(presets.LU_IN_GMRES if system.residual.coupling else presets.LU)
+    def _converges_by(self, x: PETSc.Vec, line_search: Options) -> bool:
+        for linear in self._linear_solvers():
+            self._iterate(Run(self.system, self._eps, x, self._test, linear), line_search)
+            if not self._outcome.has_stalled:
+                break
+        return self._outcome.has_converged
 
-    def _iterate(self, x: PETSc.Vec, preset: presets.Options, attempt: _Attempt) -> int:
-        callbacks, jacobian = self._callbacks, self.system.jacobian
-        multigrid, coupling = self._linear_solver == "multigrid", self.system.residual.coupling
-        has_factors = attempt.lags_factors and jacobian.factors is not None
-        has_factors &= not attempt.renews_factors
-        callbacks.restart(attempt.shift, multigrid, has_factors)
-        if attempt.uses_patch:
-            callbacks.eliminate_patch()
-        snes = PETSc.SNES().create(self.system.grid.comm)
-        snes.setFunction(callbacks.residual, x.duplicate())
-        whole = coupling.matrix() if coupling else jacobian.matrix
-        # PETSc factors a matrix again when it changes, so a copy decides how old the factors get.
-        factored = jacobian.matrix
-        if attempt.lags_factors:
-            factors = jacobian.factors or _new_factors(jacobian.matrix)
-            jacobian.factors = None  # until they have served well
-            snes.ksp.setPC(factors)
-            factored = factors.getOperators()[1]
-        snes.setJacobian(callbacks.jacobian, whole, factored)
-        # The user's options for multigrid are meant for the smoothers and the LU of one rank.
-        linear = attempt.linear
-        if multigrid and snes.comm.size > 1 and not self._user.has("mg_"):
-            widths = [level.grid.V.dim() ** 0.5 / snes.comm.size for level in jacobian.chain()]
-            linear = presets.with_overlap(presets.with_redundant_coarsest(linear), widths)
-        options = options_for(snes, {**linear, **preset}, self._user)
-        with destroyed(snes), options, phase("linear solves"):
-            if multigrid:
-                attach_levels(snes.ksp.pc, jacobian.chain())
-            snes.setFromOptions()
-            snes.setConvergenceTest(callbacks.converged)
-            snes.solve(None, x)
-            self._steps += snes.getIterationNumber()
-            self._krylov_steps += snes.getLinearSolveIterations()
-            reason = snes.getConvergedReason()
-            self._is_out_of_room = _is_out_of_room(snes.ksp.pc)
-            if attempt.lags_factors and reason > 0 and callbacks.has_factors:
-                jacobian.factors = factors
-                snes.ksp.setPC(PETSc.PC().create(snes.comm))  # or they would end with the SNES
-        # Some SNES types report success by their own rule, or none; only ours counts.
-        if reason > 0 and (reason != Reason.CONVERGED_SNORM_RELATIVE or callbacks.rough is None):
-            return Reason.DIVERGED_MAX_IT
-        return reason
+    def _linear_solvers(self) -> Iterator[LinearSolver]:
+        """Yield them in turn. Once multigrid has stalled, later attempts do without it."""
+        if self.strategy.multigrid and not self._multigrid_has_stalled:
+            yield from self.strategy.multigrid
+            log.warning("multigrid stalled on %d vertices; using LU", self.system.grid.vertices)
+            self._multigrid_has_stalled = True
+        yield from self.strategy.direct
+
+    def _converges_by_exact_steps(self, x: PETSc.Vec, linear: LinearSolver) -> bool:
+        """Limited steps come first, unless an earlier solve on this grid has left its factors."""
+        is_first_solve = self.system.jacobian.factors is None
+        if is_first_solve:
+            steps = take_limited_steps(self.system, self._eps, x)
+            self._steps += steps
+            self._krylov_steps += steps
+        run = Run(self.system, self._eps, x, self._test, linear, renews_factors=is_first_solve)
+        self._iterate(run, presets.BRIEF_NEWTON)
+        return self._outcome.has_converged
+
+    def _iterate(self, run: Run, line_search: Options) -> None:
+        self._outcome = run.iterate(line_search, self._user)
+        self._steps += self._outcome.steps
+        self._krylov_steps += self._outcome.krylov_steps

@@ -19,56 +19,78 @@ from mongeampere.linear.options import UserOptions, destroyed, options_for
 from mongeampere.mesh.grid import Grid
 from mongeampere.scheme.system import System
 
-_LARGEST_CORE, _LARGEST_PATCH = 0.03, 0.1  # shares of the nodes
-_ENOUGH, _PLENTY = 0.98, 0.999  # shares of the squared residual in the core
-_LAYERS = 8  # of cells around the core
-_SOLVED = 0.3  # of the residual outside the patch
+# The core is the fewest nodes that hold nearly all of the squared residual.
+_WANTED_IN_CORE = 0.999
+_NEEDED_IN_CORE = 0.98
+_LARGEST_CORE = 0.03  # of the nodes
+# The patch is the core with layers of cells around it.
+_LAYERS = 8
+_LARGEST_PATCH = 0.1  # of the nodes
+
+_SOLVED = 0.3  # the residual on the patch, over that outside it
 _MOST_STEPS = 6
-_INFINITY = int(np.float64(np.inf).view(np.int64))
+_BITS_OF_INFINITY = int(np.float64(np.inf).view(np.int64))
 
 
 @phase("patches")
-def eliminate(system: System, eps: float, x: PETSc.Vec, shift: Callable[[float], float]) -> None:
-    """Move x, unless its residual is spread too widely or would not fall."""
-    result = x.duplicate()
-    system.residual.evaluate(eps, x, result)
-    core = _core(system.grid, result)
+def eliminate(system: System, eps: float, x: PETSc.Vec, shift_at: Callable[[float], float]) -> None:
+    """Improve x on the patch, unless its residual is spread too widely or would not fall.
+
+    `shift_at` gives the Jacobian's shift for a norm of the residual.
+    """
+    residual = x.duplicate()
+    system.residual.evaluate(eps, x, residual)
+    core = _core(system.grid, residual)
     if core is None:
         return
-    patch, before = _Patch(system, _grown(system.grid, core)), result.norm()
-    start, outside = x.array_r[patch.own], math.sqrt(max(before**2 - patch.norm(result) ** 2, 0))
+    patch = Patch(system, _with_layers(system.grid, core))
+    initial_values = x.array_r[patch.unknowns]
+    initial_norm = residual.norm()
+    inside = patch.norm(residual)
+    outside = math.sqrt(max(initial_norm**2 - inside**2, 0))
+
     for _ in range(_MOST_STEPS):
-        system.residual.linearise(shift(math.hypot(patch.norm(result), outside)), patch.assemblers)
-        x.array_w[patch.own] -= patch.solution(result)
-        system.residual.evaluate(eps, x, result, patch.assemblers)
-        if not _SOLVED * outside < patch.norm(result) < math.inf:
+        system.residual.linearise(shift_at(math.hypot(inside, outside)), patch.assemblers)
+        x.array_w[patch.unknowns] -= patch.newton_step(residual)
+        system.residual.evaluate(eps, x, residual, patch.assemblers)
+        inside = patch.norm(residual)
+        if inside <= _SOLVED * outside or not math.isfinite(inside):
             break
-    if not patch.norm(result) < before:
-        x.array_w[patch.own] = start
+    has_improved = inside < initial_norm
+    if not has_improved:
+        x.array_w[patch.unknowns] = initial_values
 
 
 def _core(grid: Grid, residual: PETSc.Vec) -> Array | None:
+    """Tell for each own node whether it is in the core. Return None if there is no small core."""
     squares = residual.array_r[::2] ** 2 + residual.array_r[1::2] ** 2
-    most = math.ceil(_LARGEST_CORE * grid.V.dim())
-    largest, total = np.sort(squares)[::-1][:most], residual.norm() ** 2
-    negated, held = -largest, np.r_[0, largest.cumsum()]
+    total = residual.norm() ** 2
+    most_nodes = math.ceil(_LARGEST_CORE * grid.V.dim())
+    descending = np.sort(squares)[::-1][:most_nodes]
+    negated = -descending  # searchsorted needs a rising order
+    partial_sums = np.r_[0, descending.cumsum()]
 
-    def count_and_sum(bits: int) -> Array:
-        """Of the squares on all ranks that are at least the float with these bits."""
-        count = np.searchsorted(negated, -np.int64(bits).view(float), side="right")
-        return grid.comm.allreduce(np.array([count, held[count]]))
+    def count_and_sum(threshold: float) -> Array:
+        """Count the squares on all ranks that reach the threshold, and add them up."""
+        count = np.searchsorted(negated, -threshold, side="right")
+        return grid.comm.allreduce(np.array([count, partial_sums[count]]))
 
-    def is_too_few(bits: int) -> bool:
-        return bool((count_and_sum(bits) < [most, _PLENTY * total]).all())
+    def leaves_too_few(bits: int) -> bool:
+        count, held = count_and_sum(_float_with(bits))
+        return bool(count < most_nodes and held < _WANTED_IN_CORE * total)
 
-    # Positive floats are in the order of their bits, so bisection ends on the very square.
-    least = max(bisect_left(range(_INFINITY), True, key=is_too_few) - 1, 0)
-    if not count_and_sum(least)[1] > _ENOUGH * total:
-        return None
-    return squares >= np.int64(least).view(float)
+    # Positive floats are in the order of their bits, so this bisection ends exactly on a square.
+    first_too_high = bisect_left(range(_BITS_OF_INFINITY), True, key=leaves_too_few)
+    threshold = _float_with(max(first_too_high - 1, 0))
+    _, held = count_and_sum(threshold)
+    return squares >= threshold if held > _NEEDED_IN_CORE * total else None
 
 
-def _grown(grid: Grid, is_member: Array) -> Array:
+def _float_with(bits: int) -> float:
+    return float(np.int64(bits).view(float))
+
+
+def _with_layers(grid: Grid, is_member: Array) -> Array:
     for _ in range(_LAYERS):
         larger = grid.grown(is_member)
         if parallel.total(grid.comm, larger) > _LARGEST_PATCH * grid.V.dim():
@@ -77,27 +99,34 @@ def _grown(grid: Grid, is_member: Array) -> Array:
     return is_member
 
 
-class _Patch:
+class Patch:
+    """The equations and unknowns of a system at some of its nodes."""
+
     def __init__(self, system: System, is_member: Array) -> None:
-        self._system, nodes = system, np.flatnonzero(is_member)
-        self.own = (2 * nodes[:, None] + [0, 1]).ravel()
-        first = system.jacobian.matrix.getOwnershipRange()[0] // 2
-        self._rows = PETSc.IS().createBlock(
-            2, (first + nodes).astype(PETSc.IntType), system.grid.comm
-        )
-        self.assemblers = system.residual.assemblers(system.grid.cells_with(is_member))
+        self._matrix = system.jacobian.matrix
+        self._comm = system.grid.comm
+        nodes = np.flatnonzero(is_member)
+        #: Their places in this rank's part of a vector.
+        self.unknowns = (2 * nodes[:, None] + [0, 1]).ravel()
+        first_own_node = self._matrix.getOwnershipRange()[0] // 2
+        global_nodes = (first_own_node + nodes).astype(PETSc.IntType)
+        self._rows = PETSc.IS().createBlock(2, global_nodes, self._comm)
+        self.assemblers = system.residual.form.assemblers(system.grid.cells_with(is_member))
 
     def norm(self, vector: PETSc.Vec) -> float:
-        return math.sqrt(parallel.total(self._system.grid.comm, vector.array_r[self.own] ** 2))
+        return math.sqrt(parallel.total(self._comm, vector.array_r[self.unknowns] ** 2))
 
-    def solution(self, residual: PETSc.Vec) -> Array:
-        matrix = self._system.jacobian.matrix.createSubMatrix(self._rows, self._rows)
-        step, right = matrix.createVecs()
-        right.array_w[:] = residual.array_r[self.own]
+    def newton_step(self, residual: PETSc.Vec) -> Array:
+        """Solve with the patch's block of the Jacobian. If that fails, the step is 0."""
+        matrix = self._matrix.createSubMatrix(self._rows, self._rows)
+        step, load = matrix.createVecs()
+        load.array_w[:] = residual.array_r[self.unknowns]
         ksp = PETSc.KSP().create(matrix.comm)
         ksp.setOperators(matrix)
         preset = presets.PATCH_LU if matrix.comm.size == 1 else presets.PATCH_SCHWARZ
         with destroyed(matrix), destroyed(ksp), options_for(ksp, preset, UserOptions()):
             ksp.setFromOptions()
-            ksp.solve(right, step)
-            return step.array_r.copy() if ksp.getConvergedReason() > 0 else np.zeros(len(self.own))
+            ksp.solve(load, step)
+            if ksp.getConvergedReason() <= 0:
+                return np.zeros(len(self.unknowns))
+            return step.array_r.copy()

@@ -1,7 +1,16 @@
-"""When Newton's method has converged, at any scale of u and of the domain."""
+"""When Newton's method stops, at any scale of u and of the domain.
 
+With the last step δw, the initial guess w₀ and the residual r, it has converged if
+
+    ‖δw‖ ≤ tolerance · min(‖w − w₀‖, ‖w‖/100)    and    ‖r‖ ≤ 10 · tolerance · rms(w),
+
+or if r is at the level of rounding. When w₀ comes from the level below, ‖w − w₀‖ measures the
+discretisation error, so the tolerance is a fraction of that error.
+"""
+
+import logging
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import firedrake as fd
 import numpy as np
@@ -10,23 +19,30 @@ from firedrake.petsc import PETSc
 from mongeampere.base import parallel
 from mongeampere.base.arrays import ROUNDING
 from mongeampere.mesh.grid import Grid
+from mongeampere.newton.options import LOOSE_TOLERANCE
+from mongeampere.newton.strategy import StoppingRule
+from mongeampere.scheme.system import System
 
-#: The tolerance at which an iterate is good enough to start the next level from.
-ROUGH = 0.03
+log = logging.getLogger(__name__)
+Reason = PETSc.SNES.ConvergedReason
+#: The one reason by which our test reports success.
+CONVERGED = Reason.CONVERGED_SNORM_RELATIVE
 
-_LONGEST_WAY = 100  # from a poor start, the way travelled counts as 1/100 of w at most
-# The residual may be this multiple of the tolerance; less at small ε, where it says less.
-_RESIDUAL_LEEWAY, _RESIDUAL_LEEWAY_OVER_EPS = 10, 1e5
+_POOR_GUESS = 100  # the distance from the initial guess counts as ‖w‖ over this, at most
+_RESIDUAL_LEEWAY = 10
+_RESIDUAL_LEEWAY_OVER_EPS = 1e5  # so the leeway shrinks below ε = 1e-4
+_GROWTH = 1e4  # of the residual, at which the iteration has run away
 
 
 class NormOfU:
-    """It measures a change of w by the largest change of u that it makes along a cell's edge.
+    """Measures a change of w by the largest change of u that it makes along a cell's edge.
 
     No linear map of the domain alters that. The Euclidean norm sees only the thinnest cells.
     """
 
     def __init__(self, grid: Grid) -> None:
-        self._grid, self._w = grid, fd.Function(grid.W)
+        self._grid = grid
+        self._w = fd.Function(grid.W)
         self._edges = grid.edges.transpose(0, 2, 1).copy()
 
     def __call__(self, vector: PETSc.Vec) -> float:
@@ -35,30 +51,110 @@ class NormOfU:
         return parallel.maximum(self._grid.comm, np.abs(at_nodes @ self._edges))
 
 
-@dataclass(frozen=True)
-class Step:
-    """These are lengths after a step, all in one norm."""
+class Norms(NamedTuple):
+    """The Euclidean norms that SNES reports after each step."""
 
-    change: float  # the last step
-    travelled: float  # from the start; nan before the first step
-    size: float  # of w
-
-    def is_small(self, tolerance: float) -> bool:
-        """Judge the step by the way travelled, which from a coarser level measures the error."""
-        return self.change <= tolerance * min(self.travelled, self.size / _LONGEST_WAY)
-
-
-@dataclass(frozen=True)
-class Defect:
-    """These are Euclidean norms. The residual scales like w's root mean square."""
-
+    w: float
+    step: float
     residual: float
-    size: float  # of w
-    unknowns: int
 
-    def is_rounding(self, noise: float) -> bool:
-        return self.residual <= ROUNDING * self.size + noise
 
-    def is_small(self, tolerance: float, eps: float) -> bool:
-        leeway = min(_RESIDUAL_LEEWAY, _RESIDUAL_LEEWAY_OVER_EPS * eps)
-        return self.residual <= tolerance * leeway * self.size / math.sqrt(self.unknowns)
+class StoppingTest:
+    """The convergence test for SNES, which moves the vector x. It also notes what it sees.
+
+    Attributes:
+        loose: the first iterate that met the loose tolerance, if one has.
+        distance: ‖w − w₀‖, or the `least_distance` if that is more.
+        error_left: an estimate of the distance to the discrete solution, relative to w.
+        has_exact_steps: whether the Jacobian is unshifted. A step then measures the error, and the
+            residual is not tested.
+    """
+
+    def __init__(
+        self,
+        system: System,
+        rule: StoppingRule,
+        x: PETSc.Vec,
+        eps: float,
+        tolerance: float,
+        least_distance: float,
+    ) -> None:
+        self._system = system
+        self._rule = rule
+        self._x = x
+        self._initial_guess = x.copy()
+        self._tolerance = tolerance
+        self._least_distance = least_distance
+        self._norm_of_u = NormOfU(system.grid) if rule.measures_u else None
+        self._leeway: float = _RESIDUAL_LEEWAY
+        if rule.allows_for_eps:
+            self._leeway = min(_RESIDUAL_LEEWAY, _RESIDUAL_LEEWAY_OVER_EPS * eps)
+        self._first_residual = math.inf
+        self._last_residual = math.inf
+
+        self.loose: fd.Function | None = None
+        self.distance = least_distance
+        self.error_left = 0.0
+        self.has_exact_steps = False
+
+    def __call__(self, snes: PETSc.SNES, steps: int, reported: tuple[float, float, float]) -> int:
+        norms = Norms(*reported)
+        relative_step = norms.step / (norms.w or 1)
+        log.debug("step %d: change %.1e, residual %.1e", steps, relative_step, norms.residual)
+        step, scale = self._step_and_scale(snes, steps, norms)
+
+        if steps == 0:
+            self._first_residual = norms.residual
+        elif _has_stalled(snes.ksp, self._last_residual):
+            return Reason.DIVERGED_LINEAR_SOLVE
+        elif norms.w and self._last_residual:
+            # The last step measures the error before it, which has since fallen like the residual.
+            self.error_left = relative_step * min(norms.residual / self._last_residual, 1)
+        self._last_residual = norms.residual
+        if self._rule.stops_on_growth and self._has_run_away(norms.residual):
+            return Reason.DIVERGED_DTOL
+
+        def meets(tolerance: float) -> bool:
+            if self._is_rounding(norms):
+                return True
+            has_short_step = steps > 0 and step <= tolerance * scale
+            return has_short_step and self._has_small_residual(norms, tolerance)
+
+        iterate = self._system.residual.iterate
+        if self.loose is None and meets(max(LOOSE_TOLERANCE, self._tolerance)):
+            self.loose = iterate.w.copy(deepcopy=True)
+        if meets(self._tolerance):
+            is_plausible = self._system.right_hand_side.is_plausible(iterate)
+            return CONVERGED if is_plausible else Reason.DIVERGED_LOCAL_MIN
+        return Reason.DIVERGED_MAX_IT if steps >= snes.max_it else Reason.CONVERGED_ITERATING
+
+    def _step_and_scale(self, snes: PETSc.SNES, steps: int, norms: Norms) -> tuple[float, float]:
+        """Return ‖δw‖ and min(‖w − w₀‖, ‖w‖/100), in the rule's norm."""
+        difference = self._x - self._initial_guess
+        step = norms.step
+        size = norms.w
+        if self._norm_of_u and steps:
+            step = self._norm_of_u(snes.getSolutionUpdate())
+            size = self._norm_of_u(self._x)
+        distance = self._norm_of_u(difference) if self._norm_of_u else difference.norm()
+        self.distance = max(distance, self._least_distance)
+        return step, min(self.distance, size / _POOR_GUESS)
+
+    def _is_rounding(self, norms: Norms) -> bool:
+        return norms.residual <= ROUNDING * norms.w + self._system.residual.noise
+
+    def _has_small_residual(self, norms: Norms, tolerance: float) -> bool:
+        if self.has_exact_steps:
+            return True
+        return norms.residual <= tolerance * self._leeway * norms.w / math.sqrt(self._x.size)
+
+    def _has_run_away(self, residual: float) -> bool:
+        limit = _GROWTH * self._first_residual + self._system.residual.noise
+        return not residual <= limit < math.inf  # also if either is not a number
+
+
+def _has_stalled(ksp: PETSc.KSP, norm_of_load: float) -> bool:
+    """Tell whether GCR's steps ran out. It reports success then, and a short step follows."""
+    ran_out = ksp.getConvergedReason() == PETSc.KSP.ConvergedReason.CONVERGED_ITS
+    is_direct = ksp.getType() == PETSc.KSP.Type.PREONLY
+    return ran_out and not is_direct and not ksp.getResidualNorm() <= ksp.rtol * norm_of_load

@@ -1,49 +1,43 @@
-"""What one solve leaves for the next: its meshes, matrices and solutions."""
+"""What one solve leaves for the next: its meshes, with their operators and last solutions."""
 
 from collections.abc import Callable, Hashable
 from typing import NamedTuple
 
-from mongeampere.linear.options import UserOptions
 from mongeampere.mesh.hierarchy import Hierarchy
-from mongeampere.newton.nested import NestedSolver
-from mongeampere.scheme.equation import Equation
-from mongeampere.scheme.system import System
+from mongeampere.newton.grid_solver import GridSolver
+from mongeampere.newton.nested import Levels
 
 
-class Adapted(NamedTuple):
-    """These are the last mesh of an adaptive solve, or the pair of meshes that met a tolerance."""
+class AdaptedMeshes(NamedTuple):
+    """The last mesh of an adaptive solve; after a tolerance, also the finer one that met it."""
 
-    system: System
+    solver: GridSolver
     eps: float
-    #: The largest local error of the solution that the mesh was made for, as a share of its size.
-    fit: float
-    finer: System | None = None
+    #: The largest local error on that mesh over the size of the solution, when it was made.
+    relative_local_error: float
+    finer: GridSolver | None = None
     finer_eps: float = 0
 
 
 class Workspace:
-    """It has a solver for each role, such as that of the result or of its estimate."""
+    """All that a `start` keeps. A result holds it, and the next solve is handed it."""
 
     def __init__(self) -> None:
-        self._key: Hashable = None
-        self._solvers: dict[str, NestedSolver] = {}
-        self.adapted: Adapted | None = None
+        self.adapted: AdaptedMeshes | None = None
+        #: How many results have come from it. Its guesses are those of the last.
+        self.results = 0
+        self._meshes_key: Hashable = None
+        self._levels: dict[str, Levels] = {}
 
-    def use_for(self, key: Hashable) -> None:
-        """Forget everything, unless the key names the same meshes as the last one."""
-        if key != self._key:
-            self._key, self._solvers, self.adapted = key, {}, None
+    def clear_unless_for(self, meshes_key: Hashable) -> None:
+        """Forget all meshes, unless they were made under the same key."""
+        if meshes_key != self._meshes_key:
+            self._meshes_key = meshes_key
+            self._levels = {}
+            self.adapted = None
 
-    def solver(
-        self,
-        role: str,
-        levels: Callable[[], Hierarchy],
-        equation: Equation,
-        tolerance: float,
-        user: UserOptions,
-    ) -> NestedSolver:
-        """Return the role's solver with this equation. `levels` is called only for a new one."""
-        if role not in self._solvers:
-            self._solvers[role] = NestedSolver(equation, levels(), tolerance, user)
-        self._solvers[role].pose(equation, tolerance, user)
-        return self._solvers[role]
+    def levels(self, purpose: str, make_hierarchy: Callable[[], Hierarchy]) -> Levels:
+        """Return the uniform levels for a purpose, such as "result" or "estimate"."""
+        if purpose not in self._levels:
+            self._levels[purpose] = Levels(make_hierarchy())
+        return self._levels[purpose]

@@ -10,6 +10,7 @@ from typing import Any
 from mongeampere.base.errors import InputError, located
 from mongeampere.base.yamlfile import known_keys, read_yaml
 from mongeampere.geometry.domain import Domain, make_domain
+from mongeampere.problem.checks.boundary_values import why_not_convex
 from mongeampere.problem.checks.data import check_data
 from mongeampere.problem.dependent import Dependent, as_dependent
 from mongeampere.problem.fields import Determinant, Field, make_field
@@ -25,8 +26,16 @@ class ProblemData:
     g: Field
     u: Field | None  # the exact solution
     description: Mapping[str, Any]  # as a problem file would give it
-    warnings: tuple[str, ...]
+    #: Why g is no trace of a convex function, if it is not. Only the regularised problem is then
+    #: solvable.
+    nonconvex_g: str | None
     comm: Any = None  # of the user's meshes, if it has any
+
+    @property
+    def warnings(self) -> list[str]:
+        if self.nonconvex_g is None:
+            return []
+        return [f"{self.nonconvex_g}, and the result solves the regularised problem only"]
 
     @cached_property
     def u_is_in_H2(self) -> bool:
@@ -56,15 +65,16 @@ def make_data(
     if exact is not None and f is None and not exact.has_hessian:
         raise InputError("f can be derived from a formula or a UFL expression only; give f")
     f, g = given.get("f") or Determinant(given["u"]), given.get("g") or given["u"]
-    messages = check_data(domain.boundary, f, g, exact)
-    for message in messages:
-        warnings.warn(message, stacklevel=3)
+    check_data(domain.boundary, f, g, exact)
 
     description = {"domain": domain.description}
     description |= {name: field.description for name, field in given.items()}
     if title := one_line_title(title):
         description["title"] = title
-    return ProblemData(domain, f, g, exact, description, tuple(messages))
+    data = ProblemData(domain, f, g, exact, description, why_not_convex(g, domain.boundary))
+    for message in data.warnings:
+        warnings.warn(message, stacklevel=3)
+    return data
 
 
 def problem_keys(mapping: object, folder: Path, extra: tuple[str, ...] = ()) -> dict[str, Any]:

@@ -36,7 +36,7 @@ class Dependent(ABC):
     def values(self, jet: Jet) -> Array: ...
 
     @abstractmethod
-    def slopes(self, jet: Jet) -> Array:
+    def derivatives(self, jet: Jet) -> Array:
         """The derivatives in u, ux and uy; shape (n, 3)."""
 
     def bounds(self, origin: Array, matrix: Array, u: float, gradient: Array) -> Bounds | None:
@@ -59,7 +59,7 @@ class DependentFormula(Dependent):
     def values(self, jet: Jet) -> Array:
         return self._expression.evaluate([""], *jet.columns.T)[0]
 
-    def slopes(self, jet: Jet) -> Array:
+    def derivatives(self, jet: Jet) -> Array:
         return self._expression.evaluate(JET_NAMES, *jet.columns.T).T
 
     def bounds(self, origin: Array, matrix: Array, u: float, gradient: Array) -> Bounds:
@@ -85,14 +85,14 @@ class DependentCallable(Dependent):
     def values(self, jet: Jet) -> Array:
         return self._evaluate(jet.columns[:, self._columns])
 
-    def slopes(self, jet: Jet) -> Array:
-        columns, slopes = jet.columns, np.zeros((len(jet.u), len(JET_NAMES)))
+    def derivatives(self, jet: Jet) -> Array:
+        columns, derivatives = jet.columns, np.zeros((len(jet.u), len(JET_NAMES)))
         for column in set(self._columns) - {0, 1}:
             scale = np.abs(jet.u if column == 2 else jet.gradient).max(initial=0) or 1
             step = _STEP * scale * np.eye(len(VARIABLES))[column]
             ahead, behind = (self._evaluate((columns + s)[:, self._columns]) for s in (step, -step))
-            slopes[:, column - 2] = (ahead - behind) / (2 * _STEP * scale)
-        return slopes
+            derivatives[:, column - 2] = (ahead - behind) / (2 * _STEP * scale)
+        return derivatives
 
 
 class Along(Field):

@@ -14,47 +14,46 @@ from mongeampere.base.errors import InputError, format_point, located
 from mongeampere.formula import quantities
 from mongeampere.geometry.boundary import Boundary
 from mongeampere.geometry.domain import Domain
-from mongeampere.problem.checks.boundary_values import NO_CONVEX_SOLUTION
 from mongeampere.problem.data import ProblemData
-from mongeampere.problem.transport.data import TransportData
 
 DEFAULT_EPS = 1e-3
 DEFAULT_NEWTON_TOL = 1e-4
-# On stretched cells where D²u vanishes, the iterates may go on flickering far below the error.
+# On anisotropic cells where D²u vanishes, the iterates may go on flickering far below the error.
 _ADAPTIVE_NEWTON_TOL = 0.03
-#: Of the range of u. From this tolerance down, cubics take less time than quadratics.
-CUBIC_SHARE = 1e-4
-_PICTURE_NEWTON_TOL = 0.1  # the last step, over the change from the level below
-_DEFAULT_VERTICES, _FIRST_VERTICES = 5000, 30
-_ADAPT_BUDGET, _TOL_BUDGET = 20_000, 300_000
-_ADAPT_HAS_NO_EFFECT = (
-    "adapt has no effect: with tol, pictures are refined uniformly; give only one"
-)
+# Numbers of vertices:
+_DEFAULT_VERTICES = 5000  # of a uniform mesh
+_FIRST_VERTICES = 30  # of the mesh from which an adaptive solve starts
+_ADAPT_BUDGET = 20_000
+_TOL_BUDGET = 300_000  # at degree 1
 
 
 @dataclass(frozen=True)
 class Tolerance:
+    """A bound on the error: a number, or if it `is_relative` a fraction of the solution's size."""
+
     value: float
-    is_share: bool
+    is_relative: bool
 
     @classmethod
     def read(cls, given: object) -> Tolerance:
         """Read a number, or a percentage such as "0.1%"."""
         if isinstance(given, str) and given.strip().endswith("%"):
-            return cls(quantities.positive("tol", given.strip()[:-1]) / 100, is_share=True)
-        return cls(quantities.positive("tol", given), is_share=False)
+            return cls(quantities.positive("tol", given.strip()[:-1]) / 100, is_relative=True)
+        return cls(quantities.positive("tol", given), is_relative=False)
 
-    def of(self, whole: float) -> float:
-        """Return it as a number; `whole` is what a share refers to."""
-        return self.value * whole if self.is_share else self.value
+    def of(self, size: float) -> float:
+        """Return the bound for a solution of this size."""
+        return self.value * size if self.is_relative else self.value
 
 
 @dataclass(frozen=True)
 class Settings:
+    """The checked arguments of `solve`, with their defaults filled in."""
+
     eps: float
     level: int
     degree: int = 1
-    adapt: bool = False
+    adapt: bool = False  # also true with a tolerance
     tol: Tolerance | None = None
     max_vertices: int | None = None
     convexify: bool = False
@@ -119,7 +118,7 @@ def check_probes(probes: Any, boundary: Boundary) -> Array:
 
 
 def check_settings(
-    problem: ProblemData | TransportData,
+    domain: Domain,
     *,
     eps: object = None,
     level: object = None,
@@ -133,22 +132,22 @@ def check_settings(
     newton_tol: object = None,
     solver_parameters: Any = None,
 ) -> Settings:
-    """Check the arguments of `solve` or `transport`, and fill in their defaults."""
-    domain, has_tol = problem.domain, tol is not None
-    has_pictures = isinstance(problem, TransportData) and problem.has_pictures
-    if has_tol:
-        _require_fit_for_a_tolerance(problem, eps, estimate)
+    """Check the options of a solve on this domain, and fill in their defaults."""
+    has_tol = tol is not None
+    if has_tol and eps is not None:
+        raise InputError("tol chooses eps by itself; give only one of them")
+    if has_tol and not estimate:
+        raise InputError("tol rests on the estimate; leave that switched on")
     if not isinstance(solver_parameters, Mapping | None):
         raise InputError("solver_parameters must map PETSc's option names to values")
-    order = _degree(degree, domain, has_tol, bool(convexify))
-    budget = _budget(max_vertices, order, has_tol, bool(adapt))
+    checked_degree = _degree(degree, domain, has_tol, bool(convexify))
+    budget = _budget(max_vertices, checked_degree, has_tol, bool(adapt))
     if newton_tol is None:
         newton_tol = DEFAULT_NEWTON_TOL if budget is None else _ADAPTIVE_NEWTON_TOL
-        newton_tol = _PICTURE_NEWTON_TOL if has_pictures else newton_tol
     return Settings(
         eps=quantities.epsilon(DEFAULT_EPS if eps is None else eps),
         level=_first_level(level, domain, budget, refinements=int(has_tol)),
-        degree=order,
+        degree=checked_degree,
         adapt=budget is not None,
         tol=Tolerance.read(tol) if has_tol else None,
         max_vertices=budget,
@@ -157,37 +156,29 @@ def check_settings(
         probes=check_probes(probes, domain.boundary),
         newton_tol=check_newton_tol(newton_tol),
         solver_parameters=dict(solver_parameters or {}),
-        warnings=(_ADAPT_HAS_NO_EFFECT,) if adapt and has_tol and has_pictures else (),
         advice_on_tol=_advice_on_tol(
-            problem,
             eps=eps is not None,
-            degree=bool(convexify) and order > 1,
+            degree=bool(convexify) and checked_degree > 1,
             max_vertices=max_vertices is not None,
             estimate=not estimate,
         ),
     )
 
 
-def _advice_on_tol(problem: ProblemData | TransportData, **is_in_the_way: bool) -> str:
-    if any(NO_CONVEX_SOLUTION in warning for warning in problem.warnings):
-        return ""
+def check_dirichlet_settings(problem: ProblemData, **options: Any) -> Settings:
+    """Do as `check_settings` does. A problem with no convex solution allows no tolerance."""
+    if problem.nonconvex_g is None:
+        return check_settings(problem.domain, **options)
+    if options.get("tol") is not None:
+        raise InputError(f"{problem.warnings[0]}; correct g, or leave out tol")
+    return replace(check_settings(problem.domain, **options), advice_on_tol="")
+
+
+def _advice_on_tol(**is_in_the_way: bool) -> str:
     advice = "add --tol 0.1% (in Python tol='0.1%')"
-    options = [name for name, holds in is_in_the_way.items() if holds]
-    return (
-        f"{advice} and leave out the option for {' and for '.join(options)}" if options else advice
-    )
-
-
-def _require_fit_for_a_tolerance(
-    problem: ProblemData | TransportData, eps: object, estimate: object
-) -> None:
-    if eps is not None:
-        raise InputError("tol chooses eps by itself; give only one of them")
-    if not estimate:
-        raise InputError("tol rests on the estimate; leave that switched on")
-    for warning in problem.warnings:
-        if NO_CONVEX_SOLUTION in warning:
-            raise InputError(f"{warning}; correct g, or leave out tol")
+    if options := [name for name, holds in is_in_the_way.items() if holds]:
+        advice += f" and leave out the option for {' and for '.join(options)}"
+    return advice
 
 
 def _degree(given: object, domain: Domain, has_tol: bool, convexify: bool) -> int:
@@ -200,8 +191,11 @@ def _degree(given: object, domain: Domain, has_tol: bool, convexify: bool) -> in
 
 
 def _budget(given: object, degree: int, has_tol: bool, adapt: bool) -> int | None:
+    """Return the most vertices of an adaptive solve, or None for a uniform one."""
+    if given is None and has_tol:
+        return _TOL_BUDGET // degree**2
     if given is None:
-        return _TOL_BUDGET // degree**2 if has_tol else _ADAPT_BUDGET if adapt else None
+        return _ADAPT_BUDGET if adapt else None
     if not (has_tol or adapt):
         raise InputError("max_vertices limits adaptive meshes; add adapt or tol, or leave it out")
     return quantities.whole("max_vertices", given, 1, 10**9)

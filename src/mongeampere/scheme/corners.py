@@ -9,15 +9,12 @@ import numpy as np
 
 from mongeampere.base.arrays import Array, length
 from mongeampere.geometry.boundary import Boundary
-from mongeampere.geometry.frame import Frame
 from mongeampere.geometry.nearest import Nearest
 from mongeampere.mesh.grid import Grid
 
 _LARGEST_EXPONENT = 1.5  # at 2 the equations would also admit a u that jumps at the corner
-_STRENGTHS = (1.0, 0.5, 0.25, 0.0)
-_THIN = 4  # an aspect ratio
 _NEARLY_FLAT = np.radians(130)
-_NEIGHBOURS = 6
+_NEIGHBOURS = 6  # the nearest corners, which may set the weight at a point
 _LIGHTEST = 1e-8  # below this, rounding in the boundary conditions would drown the equations
 
 
@@ -26,20 +23,11 @@ def is_nearly_flat(boundary: Boundary) -> Array:
     return boundary.corner_angles > _NEARLY_FLAT
 
 
-def strengths(boundary: Boundary) -> tuple[float, ...]:
-    """The powers of the weight to try in turn.
+def weight(grid: Grid, power: float = 1) -> fd.Function | None:
+    """Return r^α at the quadrature points, raised to this power; or None if no corner is blunt.
 
-    It costs the scheme its monotonicity. That tells where ε limits the control over much of the
-    domain, as on a thin one: false modes grow at its tips, or Newton's method fails.
-    """
-    return _STRENGTHS[1:] if Frame.that_rounds(boundary).aspect > _THIN else _STRENGTHS
-
-
-def weight(grid: Grid, strength: float = 1) -> fd.Function | None:
-    """r^α at the quadrature points, which turns the error's rate into h^(2π/ω − 2 + α).
-
-    r is the distance to a blunt corner in units of its longer side, and at most 1. None if no
-    corner is blunt.
+    r is the distance to a blunt corner in units of its longer side, and at most 1. The weight turns
+    the error's rate into h^(2π/ω − 2 + α).
     """
     boundary = grid.boundary
     blunt = boundary.is_blunt
@@ -52,13 +40,15 @@ def weight(grid: Grid, strength: float = 1) -> fd.Function | None:
     for cells, points in grid.chunks(grid.rule.points):
         distances, corners = tree.to(points, _NEIGHBOURS)
         values = ((distances / reaches[corners]) ** exponents[corners]).min(axis=1)
-        result.dat.data[grid.rule.nodes[cells].ravel()] = values.clip(_LIGHTEST, 1) ** strength
+        result.dat.data[grid.rule.nodes[cells].ravel()] = values.clip(_LIGHTEST, 1) ** power
     return result
 
 
 def _longer_sides(boundary: Boundary) -> Array:
     """For each corner, the length of the boundary to the further of the two corners beside it."""
-    travelled = np.r_[0, length(np.roll(boundary.knots, -1, axis=0) - boundary.knots).cumsum()]
-    places = travelled[:-1][boundary.is_corner]
-    sides = np.diff(places, append=places[0] + travelled[-1])
+    chords = length(np.roll(boundary.knots, -1, axis=0) - boundary.knots)
+    arc_lengths = np.r_[0, chords.cumsum()]
+    perimeter = arc_lengths[-1]
+    at_corners = arc_lengths[:-1][boundary.is_corner]
+    sides = np.diff(at_corners, append=at_corners[0] + perimeter)
     return np.minimum(np.maximum(sides, np.roll(sides, 1)), boundary.diameter)

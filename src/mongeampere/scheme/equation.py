@@ -1,19 +1,43 @@
 """What the scheme is handed: a right-hand side and boundary conditions, for any grid."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import firedrake as fd
 
 from mongeampere.base.arrays import Array
 from mongeampere.mesh.grid import Grid
-from mongeampere.scheme.iterate import Iterate
 from mongeampere.scheme.plane import Plane
 
 
-class Slopes(NamedTuple):
-    """These are the derivatives of √f at the quadrature points."""
+@dataclass(frozen=True)
+class Iterate:
+    """Newton's iterate w, as a right-hand side sees it: ∇u and u at the quadrature points."""
+
+    grid: Grid
+    conditions: BoundaryConditions
+    w: fd.Function  # without the gradient of the conditions' plane
+    #: Step 2, from w and boundary values to u. It is there only if the equation `uses_u`.
+    potential: Callable[[fd.Function, Array | None], fd.Function] | None
+
+    @cached_property
+    def gradient(self) -> Array:
+        return self.grid.at_quadrature(self.w) + self.conditions.plane.gradient
+
+    @cached_property
+    def u(self) -> Array:
+        assert self.potential is not None
+        without_plane = self.potential(self.w, self.conditions.values)
+        plane = self.conditions.plane.values(self.grid.quadrature_points)
+        return self.grid.at_quadrature(without_plane) + plane
+
+
+class Derivatives(NamedTuple):
+    """The derivatives of √f at the quadrature points, for Newton's Jacobian."""
 
     in_gradient: Array
     in_u: Array | None = None
@@ -21,26 +45,34 @@ class Slopes(NamedTuple):
 
 
 class RightHandSide:
-    """As it stands, this is a right-hand side that does not depend on the solution."""
+    """The f of an equation, on one grid.
 
-    #: √f at the grid's quadrature points.
+    A subclass for an f(x, y) only has to fill `root_f`. One for an f that depends on the solution
+    also overrides `update` and `derivatives`.
+    """
+
+    #: √f at the grid's quadrature points: a `grid.rule.function()`.
     root_f: fd.Function
 
-    def errors(self) -> Array | float:
-        """Return for each cell about the error in u from the way in which f is integrated."""
-        return 0
-
     def update(self, iterate: Iterate) -> None:
-        """Bring `root_f` up to date."""
+        """Compute `root_f` for Newton's present iterate."""
 
-    def slopes(self, iterate: Iterate) -> Slopes:
+    def derivatives(self, iterate: Iterate) -> Derivatives:
+        """Differentiate √f at the iterate of the last `update`."""
         raise NotImplementedError
 
-    def blend(self, share: float) -> None:
-        """Go this share of the way from a problem that the conditions' `guess` nearly solves."""
+    def quadrature_errors(self) -> Array | float:
+        """Estimate for each cell the error in u from the way in which f is integrated."""
+        return 0
+
+    def blend(self, fraction: float) -> None:
+        """Set the parameter of continuation in the data.
+
+        At 0 the boundary conditions' `guess` nearly solves the equation. At 1, f is the true one.
+        """
 
     def is_plausible(self, solution: Iterate) -> bool:
-        """Tell a converged iterate from a solution of the discrete equations that means nothing."""
+        """Return False for a spurious solution of the discrete equations."""
         return True
 
     def warnings(self, solution: Iterate) -> list[str]:
@@ -49,9 +81,13 @@ class RightHandSide:
 
 
 class BoundaryConditions(Protocol):
-    """All arrays have a row for each of the grid's own boundary nodes."""
+    """Conditions N(w) = 0 at the boundary nodes of one grid.
 
-    #: The projectors onto the directions that test functions may have.
+    All arrays have a row for each boundary node that this rank owns.
+    """
+
+    #: The projectors onto the directions that test functions may have. They must not depend on the
+    #: data, since matrices outlive those.
     tested: Array
 
     @property
@@ -63,41 +99,46 @@ class BoundaryConditions(Protocol):
         """Return the boundary values of u − plane, for step 2. With none, u gets mean 0."""
 
     def guess(self) -> fd.Function | None:
-        """Return a w to start from. With none, continuation starts at ε = 1/2."""
+        """Return a w for continuation in the data. With none, the continuation is in ε."""
 
     def impose(self, w: Array) -> Array:
         """Return values near w from which Newton's method may start."""
 
     def defect(self, w: Array) -> Array:
-        """Return how far w is from the conditions, in the directions that are not tested."""
+        """Return N(w), which lies in the directions that are not tested."""
 
     def derivative(self, w: Array) -> Array:
-        """Return the derivative of the defect."""
+        """Return N′(w)."""
 
 
 @dataclass(frozen=True)
 class Equation:
+    """A Monge–Ampère equation, as the recipes that discretise its f and its boundary conditions."""
+
     right_hand_side: Callable[[Grid], RightHandSide]
     boundary_conditions: Callable[[Grid], BoundaryConditions]
-    #: Whether f depends on ∇u, and on u.
+    #: Whether f depends on ∇u.
     uses_gradient: bool = False
+    #: Whether f depends on u.
     uses_u: bool = False
-    #: Whether the conditions are on the image of w: they then fix no values, and other directions
-    #: of w than those that test functions lack.
+    #: Whether the conditions prescribe the image of the boundary under ∇u, and not the values of u.
     is_oblique: bool = False
     #: Whether f changes sharply with ∇u.
     has_edges: bool = False
 
     @property
-    def kind(self) -> tuple[bool, ...]:
-        """Return what two equations must share in order to share their matrices."""
-        return self.uses_gradient, self.uses_u, self.is_oblique
-
-    @property
-    def has_slopes(self) -> bool:
+    def depends_on_solution(self) -> bool:
         return self.uses_gradient or self.uses_u
 
     @property
     def is_policy_iteration(self) -> bool:
-        """Tell whether f(x, y) has Dirichlet data. Newton's method then needs no line search."""
-        return not (self.has_slopes or self.is_oblique)
+        """Tell whether Newton's method is Howard's policy iteration: f(x, y), Dirichlet data."""
+        return not (self.depends_on_solution or self.is_oblique)
+
+    def has_structure_of(self, other: Equation) -> bool:
+        """Tell whether the two equations differ in their data only, and so can share matrices."""
+        return (
+            self.uses_gradient == other.uses_gradient
+            and self.uses_u == other.uses_u
+            and self.is_oblique == other.is_oblique
+        )

@@ -13,21 +13,25 @@ _FITTED_POINTS = 64
 
 @dataclass(frozen=True)
 class Plane:
+    """The function  height + gradient·(x − centre)."""
+
     centre: Array
     height: float
     gradient: Array
-    noise: float  # slopes of this size are all that rounding leaves of an affine g
+    noise: float  # the size of the gradients that rounding leaves of an affine g
 
     @classmethod
     def nearest_to(cls, g: Field, boundary: Boundary) -> "Plane":
-        points, size = boundary.sample(_FITTED_POINTS), boundary.diameter
+        """Fit a plane to g on the boundary, by least squares."""
+        points = boundary.sample(_FITTED_POINTS)
         values = g.limits(points, boundary)
+        size = boundary.diameter
         design = np.column_stack([np.ones(len(points)), (points - boundary.centre) / size])
         fit = np.linalg.lstsq(design, values)[0]
         gradient = fit[1:] / size
-        noise = ROUNDING * np.abs(values).max() / size
-        noise += length(gradient) * boundary.rounding / size
-        return cls(boundary.centre, fit[0], gradient, noise)
+        noise_from_values = ROUNDING * np.abs(values).max() / size
+        noise_from_points = length(gradient) * boundary.rounding / size
+        return cls(boundary.centre, fit[0], gradient, noise_from_values + noise_from_points)
 
     def values(self, points: Array) -> Array:
         return self.height + (points - self.centre) @ self.gradient

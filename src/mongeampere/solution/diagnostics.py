@@ -1,64 +1,61 @@
-"""Warnings about a result."""
+"""What to tell a user whose result is less accurate than they may think, or than they asked for."""
+
+from collections.abc import Sequence
 
 from mongeampere.base.arrays import FORMULA_ROUNDING
 from mongeampere.base.records import Record
-from mongeampere.problem.settings import DEFAULT_EPS
 
-_TOLERATED_SHARE = 0.01  # of the range of u
+#: An estimated error above this fraction of the solution's size gets a warning.
+LARGE_ERROR = 0.01
 
 
 def large_error(record: Record, advice_on_tol: str) -> list[str]:
-    spread, error = record["umax"] - record["umin"], record.get("estimated_error", 0)
-    size = max(abs(record["umax"]), abs(record["umin"]))
-    if error <= _TOLERATED_SHARE * spread + 10 * FORMULA_ROUNDING * size:
+    """Warn of an error that is large beside the range of u, with its main cause and a cure."""
+    error = record.get("estimated_error", 0)
+    range_of_u = record["umax"] - record["umin"]
+    rounding = 10 * FORMULA_ROUNDING * max(abs(record["umax"]), abs(record["umin"]))
+    if error <= LARGE_ERROR * range_of_u + rounding:
         return []
-    share = f"{error / spread:.1%} of" if error < spread else "more than"
-    found = f"the estimated error {error:.2g} is {share} the range of u"
+    fraction = f"{error / range_of_u:.1%} of" if error < range_of_u else "more than"
+    finding = f"the estimated error {error:.2g} is {fraction} the range of u"
     if "tol" in record:
         cure = "lower tol" if record["tol_reached"] else "raise max_vertices"
-        return [f"{found}; for a smaller one {cure}"]
+        return [f"{finding}; for a smaller one {cure}"]
+
+    cure = for_a_finer_mesh(record)
     if 2 * record["feature_error"] > error:
-        cause, cure = "since the data have a feature that is narrower than the mesh", _finer(record)
+        cause = "since the data have a feature that is narrower than the mesh"
     elif record["eps_error"] > record["mesh_error"]:
-        cause, cure = "mostly from ε", "lower eps"
+        cause = "mostly from ε"
+        cure = "lower eps"
     else:
-        cause, cure = "mostly from the mesh", _finer(record)
-    return [f"{found}, {cause}; " + (f"{advice_on_tol}, or {cure}" if advice_on_tol else cure)]
+        cause = "mostly from the mesh"
+    if advice_on_tol:
+        cure = f"{advice_on_tol}, or {cure}"
+    return [f"{finding}, {cause}; {cure}"]
 
 
-def _finer(record: Record) -> str:
-    is_limited_by_budget = record["adapted"] or "tol" in record
-    return "raise max_vertices" if is_limited_by_budget else "raise the level"
+def is_limited_by_budget(record: Record) -> bool:
+    return record["adapted"] or "tol" in record
 
 
-def _for_a_better_map(record: Record) -> str:
-    if record.get("tol_reached"):
-        return "lower tol"
-    if 2 * record["feature_error"] > record["estimated_error"]:
-        cure = "add --adapt" if _finer(record) == "raise the level" else _finer(record)
-        return f"a density has a feature that is narrower than the mesh, so {cure}"
-    if "tol" in record:
-        return _finer(record)
-    if record["eps_error"] > record["mesh_error"]:
-        return "lower eps"
-    # A large ε misplaces mass too, which the estimate counts for the mesh.
-    has_large_eps = record["eps"] > DEFAULT_EPS and record["edge_share"] > 0
-    return f"lower eps, or {_finer(record)}" if has_large_eps else _finer(record)
+def for_a_finer_mesh(record: Record) -> str:
+    return "raise max_vertices" if is_limited_by_budget(record) else "raise the level"
 
 
-def about_a_map(record: Record, cells: int, diameter: float) -> list[str]:
-    """Warn of folds, and of an error that is large beside the target's `diameter`."""
-    found = []
-    if record["folded"]:
-        found.append(
-            f"the map turns {record['folded']:,} of {cells:,} cells over, as it does where a "
-            "density jumps or vanishes; that does no harm where the source has no mass, and "
-            "otherwise smoother densities help"
+def missed_tolerance(record: Record, budget: int, obstacles: Sequence[str]) -> str:
+    """Say what was reached. The cause is the budget, or `obstacles` that ended the meshes."""
+    finding = (
+        "the tolerance {tol:g} was not reached: the estimated error is {estimated_error:.2g} "
+        "on {vertices} vertices at ε = {eps:.3g}".format(**record)
+    )
+    if obstacles:
+        return "; ".join([finding, *obstacles, "raise the tolerance"])
+    if record["feature_error"] > record["tol"]:
+        return (
+            f"{finding}; the data have a feature too narrow for the vertex budget ({budget}); "
+            "raise max_vertices, or widen the feature"
         )
-    if (error := record.get("estimated_error", 0)) > _TOLERATED_SHARE * diameter:
-        cure = _for_a_better_map(record)
-        found.append(
-            f"the map's estimated error is up to {error:.2g}, which is {error / diameter:.1%} of "
-            f"the target's diameter, with a root mean square of {record['rms_error']:.2g}; {cure}"
-        )
-    return found
+    may_raise_degree = record["degree"] < 3 and not record["convexified"]
+    degree = ", the degree" if may_raise_degree else ""
+    return f"{finding}; raise the vertex budget ({budget}){degree} or the tolerance"

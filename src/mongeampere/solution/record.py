@@ -16,10 +16,11 @@ from mongeampere.accuracy import norms
 from mongeampere.accuracy.indicators import Indicators, indicators
 from mongeampere.base import parallel, records
 from mongeampere.base.errors import SolveError
+from mongeampere.base.solver_options import flattened
 from mongeampere.geometry.frame import Frame
 from mongeampere.linear.options import UserOptions
 from mongeampere.mesh.grid import Grid
-from mongeampere.newton.state import State
+from mongeampere.newton.grid_solver import State
 from mongeampere.problem.data import ProblemData
 from mongeampere.problem.settings import Settings
 from mongeampere.solution import diagnostics
@@ -32,33 +33,49 @@ def make_solution(
     state: State,
     problem: ProblemData,
     settings: Settings,
+    keys: Mapping[str, Any],
     started: float,
     frame: Frame | None = None,
-    **more: Any,
 ) -> Solution:
-    """`frame` is that of a state in round position; `more` are further keys for the record."""
-    grid, newton, cells = state.grid, state.newton, indicators(state)
-    fields = {"u": state.u, "gradient": state.gradient}
-    fields |= {"estimator": cells.eta, "edge_share": cells.on_edge}
+    """Wrap a state of a Dirichlet problem for the user.
+
+    Args:
+        keys: further keys for the record, such as those of the estimate.
+        started: the `time.perf_counter` at which the solve began.
+        frame: the affine normalisation under which the state was solved, if there was one.
+    """
+    grid = state.grid
+    by_cell = indicators(state)
+    fields = {
+        "u": state.u,
+        "gradient": state.gradient,
+        "estimator": by_cell.eta,
+        "edge_share": by_cell.on_edge,
+    }
     if frame is not None:
         grid = grid.mapped(frame, problem.domain.boundary)
         fields = {name: _copied_to(grid, field) for name, field in fields.items()}
         fields["gradient"].dat.data[:] = state.gradient.dat.data_ro @ frame.inverse
     if settings.convexify:
         fields["u"] = convexified(fields["u"])
-    u = fields["u"]
+
     record = {
-        **common_keys(state, grid, u, problem.description, settings, cells),
+        **common_keys(state, grid, fields["u"], problem.description, settings, by_cell),
         **_errors(fields, problem, grid, settings),
         "warnings": list(problem.warnings),
-        **more,
+        **keys,
     }
     about_the_error = diagnostics.large_error(record, settings.advice_on_tol)
-    finish(record, [*about_the_options(settings, record), *newton.warnings, *about_the_error])
+    finish(record, [*about_the_options(settings, record), *state.step_1.warnings, *about_the_error])
     solution = Solution(Contents(fields, record, grid.boundary))
     record["probes"] = solution.probe(settings.probes).tolist()
-    record["seconds"] = parallel.maximum(grid.comm, np.array(time.perf_counter() - started))
+    record["seconds"] = seconds_since(started, grid)
     return solution
+
+
+def seconds_since(started: float, grid: Grid) -> float:
+    """Return the time that the slowest rank has taken."""
+    return parallel.maximum(grid.comm, np.array(time.perf_counter() - started))
 
 
 def _errors(
@@ -77,11 +94,11 @@ def common_keys(
     u: fd.Function,
     description: Mapping[str, Any],
     settings: Settings,
-    cells: Indicators | None = None,
+    by_cell: Indicators,
 ) -> records.Record:
-    """`u` is the result, on the `grid`."""
-    newton, cells = state.newton, cells or indicators(state)
-    options = UserOptions(settings.solver_parameters).values
+    """Return the keys that every record has. `u` is the user's result, and lives on the `grid`."""
+    step_1 = state.step_1
+    options = flattened(settings.solver_parameters)
     return {
         "format": records.FORMAT,
         "problem": dict(description),
@@ -93,15 +110,15 @@ def common_keys(
         "adapted": settings.adapt,
         "convexified": settings.convexify,
         "corners": grid.boundary.corners.tolist(),
-        "newton_steps": newton.steps,
-        "krylov_steps": newton.krylov_steps,
-        "linear_solver": newton.linear_solver,
+        "newton_steps": step_1.steps,
+        "krylov_steps": step_1.krylov_steps,
+        "linear_solver": step_1.linear_solver,
         "newton_tol": settings.newton_tol,
         "solver_parameters": {key: str(value) for key, value in options.items()},
         "umin": -parallel.maximum(grid.comm, -u.dat.data_ro),
         "umax": parallel.maximum(grid.comm, u.dat.data_ro),
-        "estimator": cells.estimator,
-        "edge_share": cells.edge_share,
+        "estimator": by_cell.estimator,
+        "edge_share": by_cell.edge_fraction,
         "warnings": [],
         "ranks": grid.comm.size,
         "versions": records.versions(),
@@ -139,6 +156,5 @@ def _copied_to(grid: Grid, field: fd.Function) -> fd.Function:
 def _require_finite(record: records.Record) -> None:
     for key, value in record.items():
         if isinstance(value, float) and not math.isfinite(value):
-            raise SolveError(
-                f"{key} came out as {value}; check the scale and smoothness of the data"
-            )
+            cure = "check the scale and smoothness of the data"
+            raise SolveError(f"{key} came out as {value}", cure)

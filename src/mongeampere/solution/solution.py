@@ -1,7 +1,7 @@
 """What a solve returns. Importing it does not load Firedrake, so its helpers are imported late."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from mongeampere.base.arrays import Array
-from mongeampere.base.errors import SolveError, located
+from mongeampere.base.errors import SolveError
 from mongeampere.geometry.boundary import Boundary
 from mongeampere.problem.settings import check_probes
 from mongeampere.solution.contents import Contents
 from mongeampere.solution.files.formats import check_output, check_plot
-from mongeampere.solution.summary import summarise
+from mongeampere.solution.summary import numbered_probes, summarise
 
 
 class Solution:
@@ -39,14 +39,17 @@ class Solution:
         >>> figure = solution.plot()
     """
 
+    _made_by = "solve"  # the function that can take it as its `start`
+
     def __init__(self, contents: Contents) -> None:
-        self.u, self.gradient = contents.u, contents.fields["gradient"]
+        self.u = contents.u
+        self.gradient = contents.fields["gradient"]
         self.record = contents.record
         self._contents = contents
+        self._kept: Any = None  # for a later solve; see drivers/start.py
 
     def __repr__(self) -> str:
-        probes = [f"probe {number}" for number, _ in enumerate(self.record["probes"], 1)]
-        return summarise(self.record, probes)
+        return summarise(self.record, numbered_probes(self.record))
 
     def probe(self, points: Any) -> Array:
         """Return the values of u at `points`, a list of pairs (x, y) in the domain."""
@@ -96,37 +99,6 @@ class Solution:
         return draw(self._contents)
 
 
-class TransportSolution(Solution):
-    """`gradient` is the optimal map, and `u` its potential with mean 0."""
-
-    def map(self, points: Any) -> Array:
-        """Return the images of a list of points (x, y) of the source's domain; shape (n, 2)."""
-        checked = self._checked(points, self._contents.boundary)
-        return self._map(checked) if any(self.u.comm.allgather(len(checked))) else np.empty((0, 2))
-
-    def inverse(self, points: Any) -> Array:
-        """Return the points that `map` takes to a list of points of the target; shape (n, 2)."""
-        assert self._contents.ends is not None
-        with located("the target"):
-            checked = self._checked(points, self._contents.ends.onto)
-        return self._contents.boundary.clip(self._inverse(checked))
-
-    @cached_property
-    def _map(self) -> Any:
-        from mongeampere.mesh.transfer.cellwise import Cellwise
-
-        return Cellwise.of(self.gradient)
-
-    @cached_property
-    def _inverse(self) -> Callable[[Array], Array]:
-        return self._map.inverse
-
-    def _draw(self) -> Any:
-        from mongeampere.solution.pictures.carried import draw
-
-        return draw(self._contents, self._map)
-
-
 class ToleranceNotReached(SolveError):
     """The accuracy that was asked for needs more vertices than `max_vertices` allows.
 
@@ -150,25 +122,3 @@ class ToleranceNotReached(SolveError):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (str(self), None)
-
-    @classmethod
-    def check(cls, solution: Solution, budget: int, obstacles: Sequence[str]) -> None:
-        """Raise it if need be. The cause is the budget, or `obstacles` that ended the meshes."""
-        record = solution.record
-        if record["tol_reached"]:
-            return
-        found = (
-            "the tolerance {tol:g} was not reached: the estimated error is {estimated_error:.2g} "
-            "on {vertices} vertices at ε = {eps:.3g}".format(**record)
-        )
-        may_raise_degree = record["degree"] < 3 and not record["convexified"]
-        degree = ", the degree" if may_raise_degree else ""
-        cure = f"raise the vertex budget ({budget}){degree} or the tolerance"
-        if obstacles:
-            cure = "; ".join([*obstacles, "raise the tolerance"])
-        elif record["feature_error"] > record["tol"]:
-            cure = (
-                f"the data have a feature too narrow for the vertex budget ({budget}); "
-                "raise max_vertices, or widen the feature"
-            )
-        raise cls(f"{found}; {cure}", solution)

@@ -35,14 +35,19 @@ def work(study: Study, cells: Iterable[Cell]) -> float:
 
 def memory_mb(study: Study, cell: Cell, ranks: int) -> float:
     """Predict the peak of memory of one solve, summed over its ranks."""
-    subject, budget = study.subjects[cell.subject], study.config.adaptive_vertices
+    subject = study.subjects[cell.subject]
+    budget = study.config.adaptive_vertices
     if cell.continues_table:
-        return cost.adaptive_memory_mb(budget, 2, ranks)
-    solver = cost.solver_for(subject.method.solver_parameters, subject.is_policy_iteration)
-    uniform = cost.memory_mb(*_size(study, cell), ranks, solver)
-    if cell.is_adaptive:
-        return max(uniform, cost.adaptive_memory_mb(budget, subject.degree, ranks))
-    return uniform
+        return cost.memory_mb(cost.Size(budget, degree=2, is_adaptive=True), ranks)
+    uniform = cost.Size(
+        *_size(study, cell),
+        is_policy_iteration=subject.is_policy_iteration,
+        solver_parameters=subject.method.solver_parameters,
+    )
+    sizes = [uniform]
+    if cell.is_adaptive:  # it is compared with uniform meshes
+        sizes.append(cost.Size(budget, subject.degree, is_adaptive=True))
+    return max(cost.memory_mb(size, ranks) for size in sizes)
 
 
 @dataclass(frozen=True)

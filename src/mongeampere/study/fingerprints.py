@@ -13,10 +13,9 @@ from mongeampere.study.grid import Cell, Study
 
 _PACKAGE = Path(__file__).parents[1]
 _SOLVES = "study/worker/records.py"
-# It imports these too, but they only choose the cells, start Firedrake, show a finished result, or
-# belong to transport.
+# It imports these too, but they only choose the cells, start Firedrake or show a finished result.
 _WITHOUT_EFFECT = (
-    *("study/grid.py", "study/eps_rules.py", "problem/transport/"),
+    *("study/grid.py", "study/eps_rules.py"),
     *("backend/requirements.py", "backend/startup.py"),
     *("solution/files/", "solution/pictures/", "solution/summary.py"),
 )

@@ -8,7 +8,6 @@ from mongeampere.geometry.boundary import STRAIGHT, Boundary, turning_angles
 from mongeampere.problem.checks.sampling import ZOOMS, is_pole, noise
 from mongeampere.problem.fields import Field
 
-NO_CONVEX_SOLUTION = "no convex function takes these boundary values"
 _SEARCH_POINTS = 509  # a prime, so that they miss simple fractions of a side
 _SIDE_POINTS = 256
 _CLEARLY = 100  # times the noise
@@ -30,9 +29,10 @@ def check_no_pole(g: Field, boundary: Boundary) -> None:
         raise InputError(f"g is not finite at {place}; correct it or change the domain")
 
 
-def concave_sides(g: Field, boundary: Boundary) -> list[str]:
+def why_not_convex(g: Field, boundary: Boundary) -> str | None:
+    """Name a straight side along which g is not convex, if there is one."""
     if g.is_discrete:
-        return []
+        return None
     points = boundary.sample(_SIDE_POINTS)
     straight = np.repeat(boundary.weights == 1, len(points) // len(boundary.knots))
     inside_a_side = straight & np.roll(straight, 1) & (turning_angles(points) < STRAIGHT)
@@ -42,9 +42,8 @@ def concave_sides(g: Field, boundary: Boundary) -> list[str]:
     chord = (after * np.roll(values, 1) + before * np.roll(values, -1)) / (before + after)
     bulge = np.where(inside_a_side, values - chord, 0)
     if bulge.max() <= _CLEARLY * noise(values, boundary) + _SMALLEST_BULGE:
-        return []
+        return None
     place = format_point(points[bulge.argmax()])
-    return [
-        f"g is not convex along the side at {place}: {NO_CONVEX_SOLUTION}, and the result "
-        "solves the regularised problem only"
-    ]
+    return (
+        f"g is not convex along the side at {place}: no convex function takes these boundary values"
+    )

@@ -12,8 +12,8 @@ from mongeampere.problem.fields import Determinant, Field, Formula, Sampled
 _INNER_POINTS, _OUTLINE_POINTS = 4000, 512
 
 
-def check_data(boundary: Boundary, f: Field | Dependent, g: Field, u: Field | None) -> list[str]:
-    """Raise InputError for impossible data, and return warnings about doubtful data."""
+def check_data(boundary: Boundary, f: Field | Dependent, g: Field, u: Field | None) -> None:
+    """Raise InputError for impossible data."""
     inside, outline = boundary.scatter(_INNER_POINTS), boundary.sample(_OUTLINE_POINTS)
     everywhere = np.vstack([outline, inside[:_OUTLINE_POINTS]])
     for name, field, points in (("u", u, everywhere), ("f", f, everywhere), ("g", g, outline)):
@@ -51,7 +51,6 @@ def check_data(boundary: Boundary, f: Field | Dependent, g: Field, u: Field | No
     if u is not None and g is not u and not (u.is_discrete or g.is_discrete):
         variation = np.ptp(u.values(inside))
         exact_solution.check_trace(g_values, u.limits(outline, boundary), outline, variation)
-    return boundary_values.concave_sides(g, boundary)
 
 
 def _is_quick(field: Field) -> bool:

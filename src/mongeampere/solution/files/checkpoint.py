@@ -14,10 +14,11 @@ import numpy as np
 from mongeampere.base import records
 from mongeampere.base.errors import InputError
 from mongeampere.geometry.boundary import Boundary
-from mongeampere.solution.contents import Contents, Ends
+from mongeampere.solution.contents import Contents
 
 FORMAT = 1
 _GROUP = "/mongeampere"
+_OWN_KEYS = ("format", "mesh", "fields", "record", "boundary")  # all others are extras
 
 
 @contextmanager
@@ -39,11 +40,9 @@ def write(solution: Contents, path: Path) -> None:
         "mesh": mesh.name,
         "fields": list(solution.fields),
         "record": solution.record,
-        "boundary": _as_lists(solution.boundary),
+        "boundary": _with_lists(dataclasses.asdict(solution.boundary)),
+        **_with_lists(solution.extras),
     }
-    if ends := solution.ends:
-        shades = {"source": ends.source.tolist(), "target": ends.target.tolist()}
-        contents["transport"] = {"onto": _as_lists(ends.onto), **shades}
     text = mesh.comm.bcast(records.dumps(contents)).encode()
     with _literal(path) as literal, fd.CheckpointFile(literal, "w", comm=mesh.comm) as file:
         file.save_mesh(mesh)
@@ -71,16 +70,13 @@ def read(path: Path) -> Contents:
     with _literal(path) as literal, fd.CheckpointFile(literal, "r") as file:
         mesh = file.load_mesh(contents["mesh"])
         fields = {name: file.load_function(mesh, name) for name in contents["fields"]}
-    ends = None
-    if stored := contents.get("transport"):
-        shades = (np.array(stored[name]) for name in ("source", "target"))
-        ends = Ends(_boundary(stored["onto"]), *shades)
-    return Contents(fields, contents["record"], _boundary(contents["boundary"]), ends)
+    extras = {key: value for key, value in contents.items() if key not in _OWN_KEYS}
+    return Contents(fields, contents["record"], Boundary.from_dict(contents["boundary"]), extras)
 
 
-def _as_lists(boundary: Boundary) -> dict[str, Any]:
-    return {key: value.tolist() for key, value in dataclasses.asdict(boundary).items()}
-
-
-def _boundary(lists: dict[str, Any]) -> Boundary:
-    return Boundary(**{key: np.array(value) for key, value in lists.items()})
+def _with_lists(arrays: dict[str, Any]) -> dict[str, Any]:
+    """Turn the arrays in nested dictionaries into lists, for JSON."""
+    return {
+        key: _with_lists(value) if isinstance(value, dict) else np.asarray(value).tolist()
+        for key, value in arrays.items()
+    }

@@ -4,34 +4,34 @@ from collections.abc import Iterator
 from dataclasses import asdict, replace
 
 from mongeampere.base.records import Record
-from mongeampere.drivers import comparisons, garbage
-from mongeampere.drivers.cures import with_cure
-from mongeampere.drivers.dirichlet import Solver
+from mongeampere.drivers import cures, for_study, garbage
+from mongeampere.drivers.dirichlet import DirichletCase
 from mongeampere.problem.data import make_data
-from mongeampere.problem.settings import DEFAULT_NEWTON_TOL, Settings, check_settings
+from mongeampere.problem.settings import DEFAULT_NEWTON_TOL, Settings, check_dirichlet_settings
 from mongeampere.solution.solution import Solution
 from mongeampere.study.grid import Cell, Study, Subject
 from mongeampere.study.worker.tasks import Task
 
 
 class Recorder:
-    """It solves a subject's cells on meshes and matrices that they share."""
+    """Solves a subject's cells on meshes and matrices that they share."""
 
     def __init__(self, study: Study, subject: Subject) -> None:
         self._subject = subject
         self._budget = study.config.adaptive_vertices
         self._problem = make_data(**subject.problem)
-        self._solver = Solver(self._problem, self._settings(level=subject.finest))
+        self._case = DirichletCase(self._problem, self._settings(level=subject.finest))
 
     def _settings(self, **options: object) -> Settings:
         shared = asdict(self._subject.method)
         if options.get("adapt") and shared["newton_tol"] == DEFAULT_NEWTON_TOL:
             del shared["newton_tol"]  # adaptive meshes have a default of their own
-        return check_settings(self._problem, **shared, **options)
+        return check_dirichlet_settings(self._problem, **shared, **options)
 
     def records(self, tasks: list[Task]) -> Iterator[tuple[Task, Record]]:
         """Solve one adaptive cell, or uniform cells of one ε from coarse to fine."""
-        with with_cure(self._problem, self._solver.settings, offers_tol=False):
+        without_tol = replace(self._case.settings, advice_on_tol="")  # a study has none to offer
+        with cures.for_dirichlet_problem(self._problem, without_tol):
             if tasks[0].cell.is_adaptive:
                 yield tasks[0], self._adaptive(tasks[0].cell)
             else:
@@ -42,8 +42,8 @@ class Recorder:
         settings = self._settings(eps=cell.eps, adapt=True, max_vertices=self._budget)
         if cell.continues_table:
             settings = replace(settings, degree=2)
-            return comparisons.regularisation_error(Solver(self._problem, settings))
-        return comparisons.adaptive_beside_uniform(Solver(self._problem, settings))
+            return for_study.regularisation_error(DirichletCase(self._problem, settings))
+        return for_study.adaptive_beside_uniform(DirichletCase(self._problem, settings))
 
     def _uniform(self, tasks: list[Task]) -> Iterator[tuple[Task, Record]]:
         eps = tasks[0].cell.eps
@@ -51,7 +51,7 @@ class Recorder:
         compares_levels = eps in tasks[-1].compared
         levels = range(max(by_level) + 1) if compares_levels else by_level
         solutions = []
-        for solution in self._solver.uniform(eps, levels):
+        for solution in for_study.on_levels(self._case, eps, levels):
             if compares_levels:
                 solutions.append(solution)
             if task := by_level.get(solution.record["level"]):
@@ -59,20 +59,20 @@ class Recorder:
 
     def _completed(self, task: Task, solution: Solution, at_this_eps: list[Solution]) -> Record:
         """Add the graph and the differences between levels, where the task asks for them."""
-        solver, record = self._solver, solution.record
+        record = solution.record
         if task.graph_level is not None:
-            record["graph"] = comparisons.graph(solver, solution, task.graph_level)
+            record["graph"] = for_study.graph(self._case, solution, task.graph_level)
         for rule, eps_by_level in task.compared.items():
             if isinstance(rule, str):
                 coarser = [
                     self._solution(eps, level) for level, eps in enumerate(eps_by_level[:-1])
                 ]
-                found = comparisons.between_levels(solver, [*coarser, solution])
+                found = for_study.between_levels(self._case, [*coarser, solution])
                 record.setdefault("eps_rules", {})[rule] = found
             else:
-                record |= comparisons.between_levels(solver, at_this_eps)
+                record |= for_study.between_levels(self._case, at_this_eps)
         return record
 
     def _solution(self, eps: float, level: int) -> Solution:
-        (solution,) = self._solver.uniform(eps, [level])
+        (solution,) = for_study.on_levels(self._case, eps, [level])
         return solution

@@ -1,0 +1,1 @@
+"""What `enclose` and `verify` return. It needs neither Firedrake nor the finder."""

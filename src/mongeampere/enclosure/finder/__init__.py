@@ -1,0 +1,1 @@
+"""The search for two splines that enclose the solution. Nothing here has to be trusted."""

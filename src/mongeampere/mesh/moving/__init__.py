@@ -1,1 +1,0 @@
-"""A user's mesh whose vertices move."""

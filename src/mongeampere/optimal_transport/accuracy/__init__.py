@@ -1,0 +1,1 @@
+"""The error of a map, as a quantity for the estimator."""

@@ -1,0 +1,1 @@
+"""The right-hand side and the boundary conditions of optimal transport."""

@@ -1,0 +1,1 @@
+"""What `transport` returns: the map, its record, its summary and its picture."""

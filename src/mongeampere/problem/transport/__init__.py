@@ -1,1 +1,0 @@
-"""A problem of optimal transport: two densities on two convex domains."""
