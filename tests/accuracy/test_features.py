@@ -124,7 +124,7 @@ def test_adaptive_transport_resolves_a_spot():
 
 
 @pytest.mark.slow
-def test_a_jump_costs_a_stretched_mesh_only_an_error_of_second_order():
+def test_a_jump_costs_an_anisotropic_mesh_only_an_error_of_second_order():
     line = "(x + y/5 - 0.55)"
     problem = Problem(u=f"if({line} < 0, 4, 1/4) {line}^2/2 + y^2/2")
     assert solve(problem, adapt=True, degree=2, max_vertices=600).record["superr"] < 2e-4

@@ -46,8 +46,8 @@ def test_python_loads_sympy_for_a_formula_and_firedrake_for_a_solve():
     [
         "import runpy, sys; sys.argv[1:] = 'solve --f 1 --g 0 --level 1'.split();"
         " runpy.run_module('mongeampere', run_name='__main__')",
-        "from mongeampere import Problem, load, solve; solve(Problem(f=1, g=0), level=1).save('u.h5');"
-        " load('u.h5')",
+        "from mongeampere import Problem, load, solve;"
+        " solve(Problem(f=1, g=0), level=1).save('u.h5'); load('u.h5')",
         "import mongeampere.study.worker.records, mongeampere.study.session",
     ],
 )

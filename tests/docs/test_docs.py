@@ -35,6 +35,24 @@ def test_links(page):
         assert target.exists() and (not anchor or anchor in anchors(target)), link
 
 
+@pytest.mark.parametrize(
+    ("heading", "folder"),
+    [
+        ("A Dirichlet solve", ""),
+        ("A transport solve", "optimal_transport"),
+        ("A Snakemake job", "study"),
+    ],
+)
+def test_each_step_through_the_code_is_where_the_manual_says(heading, folder):
+    section = (ROOT / "docs/layout.md").read_text().split(f"## {heading}\n")[1].split("\n## ")[0]
+    steps = re.findall(r"^\| \d+ \| `(\S+)` \| (.*?) \|", section, re.MULTILINE)
+    assert len(steps) >= 8
+    for file, names in steps:
+        code = (ROOT / "src/mongeampere" / folder / file).read_text()
+        for name in re.findall(r"\w+", names):
+            assert re.search(rf"(def|class|rule) {name}\b", code), (file, name)
+
+
 def test_the_gallery_shows_the_examples_as_they_are():
     scripts = [path.read_text() for path in ROOT.glob("examples/*.py")]
     blocks = BLOCK.findall((ROOT / "docs/gallery.md").read_text())
@@ -99,7 +117,9 @@ def test_a_wrong_number_in_the_manual_is_noticed():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/proofs.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/tutorial.md", "docs/proofs.md", "docs/layout.md"]
+)
 def test_the_blocks_of_code(page, tmp_path, monkeypatch, capsys):
     """A block of text is what the one before it prints. A YAML block starts with its file name."""
     monkeypatch.chdir(tmp_path)
@@ -115,8 +135,9 @@ def test_the_blocks_of_code(page, tmp_path, monkeypatch, capsys):
                 printed = run([sys.executable, "-m", *shlex.split(line, comments=True)]).stdout
         elif kind == "text":
             assert_prints(
-                printed, code, mesh_is_adapted=bool(re.search("tol|adapt|enclose|verify", last))
+                printed, code, mesh_is_adapted=bool(re.search(r"tol\b|adapt|enclose|verify", last))
             )
         last = code
     pictures = [*tmp_path.glob("*.png")]
-    assert pictures and all(matplotlib.image.imread(path).std() > 0 for path in pictures)
+    assert pictures or page == "docs/layout.md"
+    assert all(matplotlib.image.imread(path).std() > 0 for path in pictures)

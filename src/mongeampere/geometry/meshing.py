@@ -1,4 +1,4 @@
-"""Coarse triangulations of a convex domain. All are made in round position."""
+"""Coarse triangulations of a convex domain. All are made on its affine normalisation."""
 
 from __future__ import annotations
 

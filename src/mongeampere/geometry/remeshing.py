@@ -35,7 +35,7 @@ class RemeshingFailed(SolveError):
 
 
 def remeshed(domain: Domain, metric: Metric) -> Domain:
-    """Mmg sees the domain in round position, so that its tolerances suit any size and shape."""
+    """Mmg sees the domain made round, so that its tolerances suit any size and shape."""
     boundary, rounding = domain.boundary, Frame.that_rounds(domain.boundary)
     frame = Frame(rounding.origin, rounding.matrix * np.sqrt(boundary.area))
     matrices = frame.matrix @ metric.matrices @ frame.matrix

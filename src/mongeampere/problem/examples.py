@@ -10,7 +10,7 @@ EXAMPLES = {
 }
 #: The examples whose error the paper tabulates against ε, with the numbers of their tables.
 TABLE_NUMBERS = {"ex3": 1, "ex4": 2}
-#: On stretched meshes we continue those tables down to ε = 2^-k, unless the config says otherwise.
+#: On anisotropic meshes we continue those tables down to ε = 2^-k, by default.
 TABLE_DEPTHS = {"ex3": 18, "ex4": 12}
 #: The paper draws the graph of this one.
 DRAWN = "ex3"

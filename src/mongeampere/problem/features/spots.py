@@ -67,7 +67,7 @@ NO_SPOTS = Spots(np.empty((0, 2)), *np.empty((3, 0)))
 
 @dataclass(frozen=True)
 class _Boxes(_Rows):
-    centres: Array  # in round position
+    centres: Array  # in the affinely normalised domain
     expected: Array  # rows of the least and the greatest value
     is_inner: Array  # whether it is sure to lie in the domain
     weights: Array  # how many boxes it stands for
