@@ -142,7 +142,7 @@ def test_coarse_jacobian_is_the_galerkin_product():
         for matrix in (jacobian.prolongation, jacobian.matrix, jacobian.coarser.matrix)
     )
     blocks = np.tile(np.eye(2), (coarse.owned, 1, 1))
-    blocks[coarse.boundary_nodes] = jacobian.coarser.constraint.tested
+    blocks[coarse.boundary_nodes] = jacobian.coarser.constraint.test_projectors
     free = block_diag(*blocks)
     np.testing.assert_allclose(P.T @ fine @ P, free @ averaged @ free, atol=1e-12)
 

@@ -1,6 +1,7 @@
 """Sequences of ever larger meshes, and the solves on them. refinement.py says when to stop."""
 
 import logging
+from abc import ABC, abstractmethod
 from contextlib import suppress
 
 import numpy as np
@@ -29,8 +30,8 @@ _ASPECT_POWERS = (1, 0.5, 0)  # of the wanted aspect ratios; each gives rounder 
 _FIRST_LEVELS = 4  # on which to try for a first solution
 
 
-class UniformMeshes:
-    """The uniform levels from the given one on, for as long as the `budget` of vertices allows."""
+class MeshSequence(ABC):
+    """Ever larger meshes, from a uniform `level` on, for as long as the `budget` allows."""
 
     #: The estimate from a state's `pair` is at least about this multiple of its local error.
     least_estimate_ratio = 0.4
@@ -44,13 +45,13 @@ class UniformMeshes:
         self._budget = budget
         self._earlier: AdaptedMeshes | None = None
 
+    @abstractmethod
     def first(self, eps: float) -> State:
         """Solve on the first mesh."""
-        return self._nested.state(eps, self._level, with_coarser=False)
 
+    @abstractmethod
     def after(self, state: State, eps: float) -> State | None:
         """Solve on the next mesh, or return None if the budget is spent."""
-        return self.refined(state, eps) if self._can_refine(state) else None
 
     def pair(self, state: State) -> Pair:
         """Return the pair whose finer solution is the candidate for a result."""
@@ -77,8 +78,8 @@ class UniformMeshes:
     def _can_refine(self, state: State) -> bool:
         return 4 * state.grid.vertices <= self._budget
 
-    def _solver_on_refined_mesh(self, state: State) -> GridSolver:
-        return GridSolver(hierarchy.refined(state.grid), below=state.solver)
+    @abstractmethod
+    def _solver_on_refined_mesh(self, state: State) -> GridSolver: ...
 
     def _earlier_finer_mesh(self, state: State) -> GridSolver | None:
         """Return the mesh that followed the state's in an earlier problem's solve."""
@@ -87,7 +88,20 @@ class UniformMeshes:
         return None
 
 
-class AnisotropicMeshes(UniformMeshes):
+class UniformMeshes(MeshSequence):
+    """Each mesh cuts the cells of the last into four."""
+
+    def first(self, eps: float) -> State:
+        return self._nested.state(eps, self._level, with_coarser=False)
+
+    def after(self, state: State, eps: float) -> State | None:
+        return self.refined(state, eps) if self._can_refine(state) else None
+
+    def _solver_on_refined_mesh(self, state: State) -> GridSolver:
+        return GridSolver(hierarchy.refined(state.grid), below=state.solver)
+
+
+class AnisotropicMeshes(MeshSequence):
     """Meshes that Mmg makes anew, each for the errors that the `quantity` finds on the last."""
 
     growth = GROWTH

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from mongeampere.accuracy.eps_error import SMALLEST_EPS
 from mongeampere.accuracy.estimate import Estimator
 from mongeampere.accuracy.indicators import edge_fraction, indicators
-from mongeampere.accuracy.meshes import AnisotropicMeshes, UniformMeshes
+from mongeampere.accuracy.meshes import AnisotropicMeshes, MeshSequence
 from mongeampere.accuracy.quantity import MAXIMUM
 from mongeampere.base.errors import SolveError
 from mongeampere.newton.grid_solver import State
@@ -36,7 +36,7 @@ class Refined(NamedTuple):
 class Refinement:
     """Solves along a sequence of meshes: at a fixed ε, or with None at one that falls in step."""
 
-    def __init__(self, meshes: UniformMeshes, estimator: Estimator, eps: float | None) -> None:
+    def __init__(self, meshes: MeshSequence, estimator: Estimator, eps: float | None) -> None:
         self.meshes = meshes
         self.estimator = estimator
         self.fixed_eps = eps

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 from mongeampere.accuracy.estimate import Estimator
 from mongeampere.accuracy.indicators import edge_fraction
-from mongeampere.accuracy.meshes import UniformMeshes
+from mongeampere.accuracy.meshes import MeshSequence
 from mongeampere.accuracy.quantity import Estimate
 from mongeampere.accuracy.refinement import Refined, Refinement, history_entry
 from mongeampere.base.errors import SolveError
@@ -28,7 +28,7 @@ _MOST_FAILURES = 2  # of checks in a row; each takes longer than the last
 
 
 def refine_to_tolerance(
-    meshes: UniformMeshes, estimator: Estimator, allowed: AllowedError, eps: float | None = None
+    meshes: MeshSequence, estimator: Estimator, allowed: AllowedError, eps: float | None = None
 ) -> Refined:
     """Return the first solution within the tolerance, or else the best one.
 

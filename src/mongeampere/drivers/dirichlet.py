@@ -10,7 +10,7 @@ from firedrake import COMM_WORLD
 
 from mongeampere.accuracy.estimate import Estimator
 from mongeampere.accuracy.indicators import edge_fraction
-from mongeampere.accuracy.meshes import DoublingMeshes, UniformMeshes
+from mongeampere.accuracy.meshes import DoublingMeshes, MeshSequence
 from mongeampere.accuracy.potential_error import ErrorOfU
 from mongeampere.base import parallel
 from mongeampere.base.arrays import ROUNDING
@@ -101,7 +101,7 @@ class DirichletCase(Case[Solution]):
             cheapest = state.coarser or state
             cheapest.at_eps(cheapest.eps / 16, NewtonOptions())
 
-    def meshes_for_tolerance(self) -> UniformMeshes:
+    def meshes_for_tolerance(self) -> MeshSequence:
         if self.settings.degree == 3:
             budget = self.settings.budget
             return DoublingMeshes(self.nested, self.level, budget, self.estimator.quantity)

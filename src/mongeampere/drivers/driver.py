@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any, Generic, TypeVar
 
 from mongeampere.accuracy.estimate import Estimator
-from mongeampere.accuracy.meshes import AnisotropicMeshes, UniformMeshes
+from mongeampere.accuracy.meshes import AnisotropicMeshes, MeshSequence
 from mongeampere.accuracy.refinement import refine_to_budget
 from mongeampere.accuracy.tolerance import refine_to_tolerance
 from mongeampere.drivers.start import Start
@@ -52,7 +52,7 @@ class Case(ABC, Generic[Result]):
     def anisotropic_meshes(self, budget: int) -> AnisotropicMeshes:
         return AnisotropicMeshes(self.nested, self.level, budget, self.estimator.quantity)
 
-    def meshes_for_tolerance(self) -> UniformMeshes:
+    def meshes_for_tolerance(self) -> MeshSequence:
         """The last mesh is refined once for its estimate, so these get a quarter of the budget."""
         return self.anisotropic_meshes(self.settings.budget // 4)
 

@@ -9,33 +9,34 @@ from mongeampere.base.arrays import Array, times
 
 
 class Constraint:
-    """`tested` has, for each of the `nodes`, the projector Π onto the test functions' directions.
+    """Turns the equations R = 0 at some `nodes` into Π R + N(x) = 0.
 
-    There the equations R = 0 become Π R + N(x) = 0, with the condition N in the other directions.
-    That is the rotated basis of normal and tangent, rotated back, so matrices keep their sparsity
-    and their blocks.
+    Each node's Π, in `test_projectors`, projects onto the directions that test functions may have
+    there. The condition N lies in the other directions. That is the rotated basis of normal and
+    tangent, rotated back, so matrices keep their sparsity and their blocks.
     """
 
-    def __init__(self, nodes: Array, tested: Array) -> None:
-        self.nodes, self.tested = nodes, tested
-        self.block = tested.shape[1]
+    def __init__(self, nodes: Array, test_projectors: Array) -> None:
+        self.nodes = nodes
+        self.test_projectors = test_projectors
+        self.block = test_projectors.shape[1]
         self._pattern: _Pattern | None = None
 
     def on_residual(self, residual: Array, defect: Array) -> None:
         """`defect` is N(x)."""
         residual = residual.reshape(-1, self.block)
-        residual[self.nodes] = times(self.tested, residual[self.nodes]) + defect
+        residual[self.nodes] = times(self.test_projectors, residual[self.nodes]) + defect
 
     def on_matrix(self, matrix: PETSc.Mat, derivative: Array | None = None) -> None:
         """`derivative` is N′(x); by default that of fixed values, I − Π."""
         if derivative is None:
-            derivative = np.eye(self.block) - self.tested
+            derivative = np.eye(self.block) - self.test_projectors
         if self._pattern is None:
             self._pattern = _Pattern.of(matrix, self.nodes, self.block)
         rows, columns, owners, diagonal, places = self._pattern
         if len(rows):
             old = np.hstack([matrix.getValues(*each) for each in zip(rows, columns, strict=True)])
-            new = times(self.tested[owners], old.T)
+            new = times(self.test_projectors[owners], old.T)
             new[diagonal] += derivative.transpose(0, 2, 1).reshape(-1, self.block)
             matrix.setValuesRCV(*places, new.reshape(-1, 1))
         matrix.assemble()
@@ -45,7 +46,7 @@ class Constraint:
         constrained = np.flatnonzero(np.isin(nodes, self.nodes))
         order = np.argsort(self.nodes)
         places = order[np.searchsorted(self.nodes, nodes[constrained], sorter=order)]
-        blocks[constrained] = self.tested[places] @ blocks[constrained]
+        blocks[constrained] = self.test_projectors[places] @ blocks[constrained]
 
 
 class _Pattern(NamedTuple):

@@ -20,7 +20,7 @@ class Sliding(Onto):
         self._positions = boundary.positions(nodes)
         self._side_starts, self._side_ends = boundary.sides_at(self._positions)
         self._is_corner = boundary.is_at_corner(nodes)
-        self.tested[self._is_corner] = 0
+        self.test_projectors[self._is_corner] = 0
 
     def defect(self, w: Array) -> Array:
         return np.where(self._is_corner[:, None], w - self._unmoved, super().defect(w))

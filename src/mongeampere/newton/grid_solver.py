@@ -58,7 +58,7 @@ class GridSolver:
     def solve(
         self, equation: Equation, eps: float, options: NewtonOptions, previous: State | None = None
     ) -> State:
-        """Solve from an earlier equation's solution if that works, and otherwise as usual."""
+        """Solve from an earlier equation's solution if that works, or else as `solve_from`."""
         state = self.solve_from_guess(equation, eps, options, previous)
         return state or self.solve_from(previous, equation, eps, options)
 
@@ -72,7 +72,7 @@ class GridSolver:
         if previous is None:
             step_1 = solve_step_1(newton, eps, options.tolerance, None)
         else:
-            w = system.operators.interpolated(previous.step_1.loose, previous.grid)
+            w = system.operators.interpolated(previous.step_1.loose_iterate, previous.grid)
             step_1 = solve_step_1(newton, eps, options.tolerance, w, previous.step_1.weight_power)
         return self._state(system, eps, step_1, previous)
 
@@ -197,7 +197,9 @@ class State:
 
     def at_loose_tolerance(self) -> State:
         """Return the state that a solve with the loose tolerance would have given."""
-        return State(self.solver, self.system, self.eps, replace(self.step_1, w=self.step_1.loose))
+        return State(
+            self.solver, self.system, self.eps, replace(self.step_1, w=self.step_1.loose_iterate)
+        )
 
     def remembered(self, function: Callable[[State], T]) -> T:
         """Return what the function gives for this state, and call it only the first time."""

@@ -30,7 +30,7 @@ class Step1:
     on_edge: fd.Function  # 1 where the control is on the edge of S(ε)
     #: The first iterate within the loose tolerance. The next level starts from it, so that its
     #: result does not depend on the tolerance of this one.
-    loose: fd.Function
+    loose_iterate: fd.Function
     strategy: Strategy
     weight_power: float  # of the weight for blunt corners
     linear_solver: str
@@ -90,7 +90,7 @@ class Newton:
             w=self.last_iterate(),
             F=maximiser.F.copy(deepcopy=True),
             on_edge=maximiser.on_edge.copy(deepcopy=True),
-            loose=self._test.loose,
+            loose_iterate=self._test.loose_iterate,
             strategy=self.strategy,
             weight_power=self._weight_power,
             linear_solver="lu, after multigrid stalled" if stalled else self.strategy.name,

@@ -115,7 +115,7 @@ class Run:
         residual = snes.getFunctionNorm()
         falls_fast = residual < self._last_residual / _FAST_DECREASE
         self._last_residual = residual
-        if falls_fast and self._test.loose is not None:
+        if falls_fast and self._test.loose_iterate is not None:
             return
 
         self._system.residual.linearise(self._shift_at(residual))
@@ -134,7 +134,7 @@ class Run:
     def _outcome(self, snes: PETSc.SNES) -> Outcome:
         reason = snes.getConvergedReason()
         # Some types of SNES report success by a rule of their own, or by none. Only ours counts.
-        if reason > 0 and (reason != CONVERGED or self._test.loose is None):
+        if reason > 0 and (reason != CONVERGED or self._test.loose_iterate is None):
             reason = Reason.DIVERGED_MAX_IT
         return Outcome(
             reason,

@@ -28,7 +28,7 @@ Reason = PETSc.SNES.ConvergedReason
 #: The one reason by which our test reports success.
 CONVERGED = Reason.CONVERGED_SNORM_RELATIVE
 
-_POOR_GUESS = 100  # the distance from the initial guess counts as ‖w‖ over this, at most
+_POOR_GUESS = 100  # ‖w − w₀‖ is capped at ‖w‖ over this
 _RESIDUAL_LEEWAY = 10
 _RESIDUAL_LEEWAY_OVER_EPS = 1e5  # so the leeway shrinks below ε = 1e-4
 _GROWTH = 1e4  # of the residual, at which the iteration has run away
@@ -63,7 +63,7 @@ class StoppingTest:
     """The convergence test for SNES, which moves the vector x. It also notes what it sees.
 
     Attributes:
-        loose: the first iterate that met the loose tolerance, if one has.
+        loose_iterate: the first iterate that met the loose tolerance, if one has.
         distance: ‖w − w₀‖, or the `least_distance` if that is more.
         error_left: an estimate of the distance to the discrete solution, relative to w.
         has_exact_steps: whether the Jacobian is unshifted. A step then measures the error, and the
@@ -92,7 +92,7 @@ class StoppingTest:
         self._first_residual = math.inf
         self._last_residual = math.inf
 
-        self.loose: fd.Function | None = None
+        self.loose_iterate: fd.Function | None = None
         self.distance = least_distance
         self.error_left = 0.0
         self.has_exact_steps = False
@@ -121,8 +121,8 @@ class StoppingTest:
             return has_short_step and self._has_small_residual(norms, tolerance)
 
         iterate = self._system.residual.iterate
-        if self.loose is None and meets(max(LOOSE_TOLERANCE, self._tolerance)):
-            self.loose = iterate.w.copy(deepcopy=True)
+        if self.loose_iterate is None and meets(max(LOOSE_TOLERANCE, self._tolerance)):
+            self.loose_iterate = iterate.w.copy(deepcopy=True)
         if meets(self._tolerance):
             is_plausible = self._system.right_hand_side.is_plausible(iterate)
             return CONVERGED if is_plausible else Reason.DIVERGED_LOCAL_MIN

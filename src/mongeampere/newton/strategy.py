@@ -1,6 +1,7 @@
 """Which Newton method and which linear solvers a solve gets. docs/method.md has this as a table.
 
-All such choices are made here, by `strategy_for`. The rest of the package only carries them out.
+`strategy_for` makes these choices, and the rest of the package carries them out. Only the solvers
+inside patches.py and limited_steps.py are fixed there.
 """
 
 from __future__ import annotations
@@ -40,7 +41,7 @@ class Kind:
     # The equation; see `Equation`.
     is_policy_iteration: bool = True
     is_oblique: bool = False
-    has_edges: bool = False
+    has_sharp_f: bool = False
     uses_u: bool = False
     # The mesh.
     has_coarser_level: bool = True
@@ -62,7 +63,7 @@ class Kind:
             unknowns=grid.W.dim(),
             is_policy_iteration=equation.is_policy_iteration,
             is_oblique=equation.is_oblique,
-            has_edges=equation.has_edges,
+            has_sharp_f=equation.has_sharp_f,
             uses_u=equation.uses_u,
             has_coarser_level=grid.coarser is not None,
             is_anisotropic=grid.is_anisotropic,
@@ -79,8 +80,8 @@ class Kind:
         return self.is_anisotropic and not self.is_oblique
 
     @property
-    def may_take_shortcuts(self) -> bool:
-        """A user's options are meant for plain FGMRES or LU, so they switch our shortcuts off."""
+    def allows_accelerations(self) -> bool:
+        """A user's options are meant for plain FGMRES or LU, so they switch these off."""
         return self.is_policy_iteration and not self.user_options
 
 
@@ -160,7 +161,7 @@ def strategy_for(kind: Kind) -> Strategy:
 
 
 def _weight_powers(kind: Kind) -> tuple[float, ...]:
-    """The weight costs the scheme its monotonicity, which tells where ε limits the control.
+    """The weight costs the scheme its monotonicity, which matters where ε limits the control.
 
     On a thin domain that is nearly everywhere, and false modes would grow at its tips.
     """
@@ -172,7 +173,7 @@ def _weight_powers(kind: Kind) -> tuple[float, ...]:
 
 
 def _exact_steps(kind: Kind) -> LinearSolver | None:
-    if kind.is_anisotropic and kind.may_take_shortcuts:
+    if kind.is_anisotropic and kind.allows_accelerations:
         return LinearSolver(presets.LEFT_LAGGED_LU, shift=0, lags_factors=True)
     return None
 
@@ -180,7 +181,7 @@ def _exact_steps(kind: Kind) -> LinearSolver | None:
 def _line_searches(kind: Kind) -> tuple[Options, ...]:
     if kind.is_policy_iteration:
         return (presets.NEWTON,)
-    if kind.has_edges:
+    if kind.has_sharp_f:
         return (presets.BACKTRACKING_NEWTON,)
     return (presets.BRIEF_NEWTON, presets.CAUTIOUS_NEWTON)
 
@@ -190,7 +191,7 @@ def _multigrid_solvers(kind: Kind) -> tuple[LinearSolver, ...]:
         return ()
     plain = LinearSolver(presets.JACOBIAN_MULTIGRID, is_multigrid=True)
     strongly_shifted = LinearSolver(presets.JACOBIAN_MULTIGRID, _STRONG_SHIFT, is_multigrid=True)
-    if kind.may_take_shortcuts and kind.unknowns > _LARGE_FOR_MULTIGRID:
+    if kind.allows_accelerations and kind.unknowns > _LARGE_FOR_MULTIGRID:
         options = presets.with_smoothing_for_strips(presets.GCR_MULTIGRID, kind.ranks)
         gcr = LinearSolver(options, is_multigrid=True, starts_on_patch=True)
         return (gcr, plain, strongly_shifted)
@@ -205,7 +206,7 @@ def _direct_solvers(kind: Kind) -> tuple[LinearSolver, ...]:
     if _keeps_factors(kind):
         options = presets.LEFT_LAGGED_LU if kind.has_thin_layers else presets.LAGGED_LU
         solvers.append(LinearSolver(options, lags_factors=True))
-    if kind.may_take_shortcuts and kind.unknowns > _LARGE_FOR_LU and not kind.is_anisotropic:
+    if kind.allows_accelerations and kind.unknowns > _LARGE_FOR_LU and not kind.is_anisotropic:
         solvers.append(LinearSolver(presets.LAGGED_LU, starts_on_patch=True, lags_factors=True))
     # Where f depends on u, the sparse matrix is only the main part of the Jacobian.
     solvers.append(LinearSolver(presets.LU_IN_GMRES if kind.uses_u else presets.LU))

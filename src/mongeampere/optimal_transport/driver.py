@@ -10,7 +10,7 @@ from typing import Any
 from firedrake import COMM_WORLD
 
 from mongeampere.accuracy.estimate import Estimator
-from mongeampere.accuracy.meshes import UniformMeshes
+from mongeampere.accuracy.meshes import MeshSequence, UniformMeshes
 from mongeampere.base.errors import SolveError
 from mongeampere.drivers import cures
 from mongeampere.drivers.driver import Case, newton_options, solve_case
@@ -68,7 +68,7 @@ def equation_of(problem: TransportData, is_adaptive: bool) -> Equation:
         uses_gradient=not target.is_uniform,
         is_oblique=True,
         # On a uniform mesh a jump is blurred so widely that it is no edge.
-        has_edges=bool(target.image) or (is_adaptive and target.jumps),
+        has_sharp_f=bool(target.image) or (is_adaptive and target.jumps),
     )
 
 
@@ -93,6 +93,7 @@ class TransportCase(Case[TransportSolution]):
         self.level = settings.level
         if solved_domain is not problem.domain:
             levels = self._levels("solved", solved_domain)
+            # Levels grow fourfold, so this is the one that is nearest in its number of vertices.
             self.level = solved_domain.level_with(problem.domain.vertex_count(settings.level) // 2)
 
         equation = equation_of(formulation.solved, settings.adapt)
@@ -118,7 +119,7 @@ class TransportCase(Case[TransportSolution]):
         solved = self._maps.solved(state)
         return make_transport_solution(solved, on_source, settings, keys, self._started)
 
-    def meshes_for_tolerance(self) -> UniformMeshes:
+    def meshes_for_tolerance(self) -> MeshSequence:
         """A picture has edges everywhere, so uniform meshes serve it best."""
         if not self._problem.has_pictures:
             return super().meshes_for_tolerance()

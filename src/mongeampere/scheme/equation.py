@@ -37,11 +37,14 @@ class Iterate:
 
 
 class Derivatives(NamedTuple):
-    """The derivatives of √f at the quadrature points, for Newton's Jacobian."""
+    """The derivatives of √f, and not of f, at the n quadrature points."""
 
+    #: In ux and uy; shape (n, 2). It is read only if the equation `uses_gradient`.
     in_gradient: Array
+    #: In u; shape (n,). It is needed if the equation `uses_u`.
     in_u: Array | None = None
-    in_hessian: Array | None = None  # xx, xy and yy, as for the control
+    #: The entries xx, xy and yy of the symmetric B with δ√f = B : δ(Dw); shape (n, 3).
+    in_hessian: Array | None = None
 
 
 class RightHandSide:
@@ -88,7 +91,7 @@ class BoundaryConditions(Protocol):
 
     #: The projectors onto the directions that test functions may have. They must not depend on the
     #: data, since matrices outlive those.
-    tested: Array
+    test_projectors: Array
 
     @property
     def plane(self) -> Plane:
@@ -124,7 +127,7 @@ class Equation:
     #: Whether the conditions prescribe the image of the boundary under ∇u, and not the values of u.
     is_oblique: bool = False
     #: Whether f changes sharply with ∇u.
-    has_edges: bool = False
+    has_sharp_f: bool = False
 
     @property
     def depends_on_solution(self) -> bool:

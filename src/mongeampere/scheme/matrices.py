@@ -30,7 +30,7 @@ class Matrix:
     """The matrix of a bilinear form with boundary conditions, as one level of multigrid.
 
     Args:
-        tested: the projectors onto the test functions' directions at the boundary nodes.
+        test_projectors: the projectors onto the test functions' directions at the boundary nodes.
         coarser: the same matrix on multigrid's next level, if there is one.
         embedding: the interpolation of scalar functions from that level.
     """
@@ -39,14 +39,14 @@ class Matrix:
         self,
         grid: Grid,
         form: Any,
-        tested: Array,
+        test_projectors: Array,
         coarser: Self | None,
         embedding: Interpolation | None,
     ) -> None:
         self.grid = grid
         self.coarser = coarser
         self._embedding = embedding
-        self.constraint = Constraint(grid.boundary_nodes, tested)
+        self.constraint = Constraint(grid.boundary_nodes, test_projectors)
         self._mat_type = "baij" if self.constraint.block > 1 else "aij"
         with phase("sparsity"):
             self._assemble = self.assembler(form)
@@ -88,7 +88,8 @@ class Matrix:
         grid = self.grid
         nodes = numbering.global_numbers(grid.V)[grid.boundary_nodes]
         return Constraint(
-            parallel.gather(grid.comm, nodes), parallel.gather(grid.comm, self.constraint.tested)
+            parallel.gather(grid.comm, nodes),
+            parallel.gather(grid.comm, self.constraint.test_projectors),
         )
 
 
@@ -107,8 +108,8 @@ class Laplacian(Matrix):
         form = forms.potential_form(fd.grad(u), v, grid.rule.dx)
         if is_neumann:
             form += fd.Constant(_NEUMANN_SHIFT / grid.boundary.area) * u * v * grid.rule.dx
-        tested = np.full((len(grid.boundary_nodes), 1, 1), float(is_neumann))
-        super().__init__(grid, form, tested, coarser, embedding)
+        test_projectors = np.full((len(grid.boundary_nodes), 1, 1), float(is_neumann))
+        super().__init__(grid, form, test_projectors, coarser, embedding)
         self.assemble()
         if is_neumann:
             self.matrix.setNullSpace(PETSc.NullSpace().create(constant=True, comm=grid.comm))
@@ -121,7 +122,7 @@ class Jacobian(Matrix):
         self,
         grid: Grid,
         equation: Equation,
-        tested: Array,
+        test_projectors: Array,
         coarser: Jacobian | None,
         embedding: Interpolation | None,
     ) -> None:
@@ -136,7 +137,7 @@ class Jacobian(Matrix):
         self._average: Average | None = None
         #: The LU factors of this matrix as it was in an earlier solve.
         self.factors: PETSc.PC | None = None
-        super().__init__(grid, self.form(self.measure()), tested, coarser, embedding)
+        super().__init__(grid, self.form(self.measure()), test_projectors, coarser, embedding)
 
     def measure(self, subset: assembly.Subset | None = None) -> Any:
         """Return dx with the weight for blunt corners: on a subset of the cells, or on all."""
@@ -188,7 +189,9 @@ class Jacobian(Matrix):
     def _boundary_rows_for(self, coarser: Jacobian) -> Array:
         """Take N′(w) from this level's nodes, in the coarser level's untested directions."""
         all_rows = parallel.gather(self.grid.comm, self._boundary_rows)
-        return (np.eye(2) - coarser.constraint.tested) @ all_rows[self._same_boundary_nodes]
+        return (np.eye(2) - coarser.constraint.test_projectors) @ all_rows[
+            self._same_boundary_nodes
+        ]
 
     @cached_property
     def _same_boundary_nodes(self) -> Array:

@@ -45,8 +45,8 @@ class Operators:
         """The matrix of Newton's method for step 1."""
         coarser, embedding = self._next_multigrid_level
         coarser_jacobian = coarser.jacobian if coarser else None
-        tested = self._equation.boundary_conditions(self.grid).tested
-        return Jacobian(self.grid, self._equation, tested, coarser_jacobian, embedding)
+        test_projectors = self._equation.boundary_conditions(self.grid).test_projectors
+        return Jacobian(self.grid, self._equation, test_projectors, coarser_jacobian, embedding)
 
     @cached_property
     def laplacian(self) -> Laplacian:

@@ -36,7 +36,7 @@ class Onto:
         fluxes = fd.assemble(fd.div(fd.TestFunction(grid.W)) * grid.rule.dx)
         normals = fluxes.dat.data_ro[grid.boundary_nodes]
         self._normals = normals / length(normals)[:, None]
-        self.tested = np.eye(2) - outer(self._normals, self._normals)
+        self.test_projectors = np.eye(2) - outer(self._normals, self._normals)
         self._scale = float(length(target.knots - target.centre).min())
 
     def guess(self) -> fd.Function:

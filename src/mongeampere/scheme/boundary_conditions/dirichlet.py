@@ -39,9 +39,9 @@ class Dirichlet:
         self._tangents = self._tangential_derivatives(outline.points)
         own_tangents = self._tangents[outline.own, 0]
         unit_tangents = own_tangents / length(own_tangents)[:, None]
-        self.tested = np.eye(2) - outer(unit_tangents, unit_tangents)
-        self.tested[self._is_pinned[outline.own]] = 0
-        self._fixed = np.eye(2) - self.tested
+        self.test_projectors = np.eye(2) - outer(unit_tangents, unit_tangents)
+        self.test_projectors[self._is_pinned[outline.own]] = 0
+        self._fixed = np.eye(2) - self.test_projectors
 
     @cached_property
     def plane(self) -> Plane:
@@ -55,7 +55,7 @@ class Dirichlet:
         return None
 
     def impose(self, w: Array) -> Array:
-        return times(self.tested, w) + self._fixed_part
+        return times(self.test_projectors, w) + self._fixed_part
 
     def defect(self, w: Array) -> Array:
         return times(self._fixed, w) - self._fixed_part
