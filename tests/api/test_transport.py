@@ -216,7 +216,7 @@ def test_tol_and_adapt():
         ({"source": "missing.png"}, "cannot read"),
         ({"source": np.ones((4, 4, 3))}, "colour image"),
         ({"onto": {"polygon": [[0, 0], [2, 0], [1, 0.2], [1, 2]]}}, "onto.*not convex"),
-        ({"floor": 2}, "share"),
+        ({"floor": 2}, "fraction"),
     ],
 )
 def test_bad_input(given, message):

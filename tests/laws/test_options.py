@@ -39,8 +39,6 @@ METHOD = [
             "snes_atol": 1e3,
             "snes_stol": 0.5,
             "snes_max_funcs": 1,
-            "ksp_rtol": 0.9,
-            "ksp_max_it": 1,
             "snes_linesearch_damping": 0.8,
         }.items()
     ),
@@ -49,6 +47,13 @@ METHOD = [
         LEVEL,
         Refused({"snes_misspelt": 1}, "not use the solver option snes_mis"),
     ),
+    # Level 3 is solved by LU, and level 5 by multigrid.
+    (
+        "solver_parameters",
+        LEVEL,
+        Refused({"ksp_rtol": 0.9}, "ksp_rtol: .* solver that did not run"),
+    ),
+    ("solver_parameters", {"level": 5}, {"ksp_rtol": 1e-6}),
 ]
 OF_SOLVE = [*METHOD, ("convexify", LEVEL, True)]
 OF_TRANSPORT = [
