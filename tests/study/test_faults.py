@@ -125,7 +125,7 @@ def test_numerical_code_reruns_solves_and_plot_style_does_not(folder, tmp_path):
         (package / name).write_text(text.replace(old, new))
 
     edit("study/publish/plots.py", "0072B2", "00AA00")
-    edit("newton/iteration.py", "# Far from", "# A long way from")
+    edit("newton/strategy.py", "# Far from", "# A long way from")
     reproduce(folder, PYTHONPATH=package.parent)
     assert not changed(before, folder) and figure.read_bytes() != image
 

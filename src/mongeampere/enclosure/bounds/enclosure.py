@@ -8,6 +8,7 @@ from mongeampere.base import records
 from mongeampere.base.arrays import Array
 from mongeampere.enclosure.bounds.spline_values import SplineValues
 from mongeampere.enclosure.bounds.summary import summarise
+from mongeampere.base.plotting import load_matplotlib
 from mongeampere.proof import file
 from mongeampere.proof.check import Proved
 from mongeampere.proof.steps import text_of
@@ -79,6 +80,7 @@ class Enclosure:
         Args:
             path: a .png, .pdf or .svg file to write. With none, the matplotlib Figure is returned.
         """
+        load_matplotlib()
         from mongeampere.enclosure.bounds import picture
         from mongeampere.solution.pictures import drawing
 

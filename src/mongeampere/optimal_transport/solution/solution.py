@@ -8,6 +8,7 @@ import numpy as np
 
 from mongeampere.base.arrays import Array
 from mongeampere.base.errors import InputError, located
+from mongeampere.base.plotting import load_matplotlib
 from mongeampere.geometry.boundary import Boundary
 from mongeampere.optimal_transport.solution.ends import Ends
 from mongeampere.optimal_transport.solution.summary import summarise
@@ -50,6 +51,7 @@ class TransportSolution(Solution):
         return self._map.inverse
 
     def _draw(self) -> Any:
+        load_matplotlib()
         from mongeampere.optimal_transport.solution.picture import draw
 
         return draw(self._contents, self._ends, self._map)
