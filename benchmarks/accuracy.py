@@ -4,6 +4,7 @@ scripts/env python benchmarks/accuracy.py [NAME…]     the problems of referenc
 scripts/env python benchmarks/accuracy.py rough       oscillating and singular data, at --percent
 scripts/env python benchmarks/accuracy.py shapes      f = 1 on polygons from a seed, at --percent
 scripts/env python benchmarks/accuracy.py jumps       small jumps on a steep f, likewise
+scripts/env python benchmarks/accuracy.py cones       one point mass, likewise
 scripts/env python benchmarks/accuracy.py polygons    the default solve on regular polygons
 scripts/env python benchmarks/accuracy.py overhead    what the estimate adds to the default solve
 scripts/env python benchmarks/accuracy.py drawn       problems from a seed; resumes if interrupted
@@ -17,6 +18,7 @@ import warnings
 from pathlib import Path
 from typing import Any
 
+import cones
 import drawn
 import numpy as np
 import pandas as pd
@@ -28,6 +30,7 @@ from mongeampere.geometry.domain import make_domain
 
 SIDES = (*range(5, 41), 300, 3000)
 PERCENTS = (1, 0.3, 0.1, 0.3, 0.03)  # for drawn problems, in turn
+DRAWS = {"shapes": drawn.draw_polygon, "jumps": drawn.draw_small_jump, "cones": cones.draw}
 ROUGH = (
     lambda: drawn.radial("oscillating f", "1 + 0.95 cos(150 R^2)"),
     lambda: drawn.cap(0.9),
@@ -137,12 +140,9 @@ def main() -> int:
         rows = [polygon_row(sides) for sides in SIDES]
     else:
         solve(Problem(f=1, g=0, domain=regular(5)), tol=0.01)  # loads the kernels, off the clock
-        if args.names in (["shapes"], ["jumps"]):
+        if len(args.names) == 1 and args.names[0] in DRAWS:
             generators = (np.random.default_rng([args.seed, k]) for k in range(*args.numbers))
-            problems = map(
-                drawn.draw_polygon if args.names == ["shapes"] else drawn.draw_small_jump,
-                generators,
-            )
+            problems = map(DRAWS[args.names[0]], generators)
         elif args.names == ["rough"]:
             problems = (make() for make in ROUGH)
         else:

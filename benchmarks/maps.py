@@ -19,6 +19,7 @@ class Known(NamedTuple):
     map: Callable[[np.ndarray], np.ndarray]
     given: dict[str, Any]  # the arguments of `transport`; by default on the unit square
     cost: float = math.nan
+    samples: np.ndarray | None = None  # of the source, if a quadrature would miss it
 
 
 def _callable(field: Any) -> Callable[..., np.ndarray]:
@@ -98,21 +99,112 @@ def radial(*profiles: str) -> Known:
     return Known(*densities, carry, {"source": source, "target": target, "domain": "disc"}, cost)
 
 
-def gaussians(rng: np.random.Generator) -> Known:
-    """Draw two that are shifted, scaled and correlated, and end well inside the unit square."""
-    means, roots, densities = rng.uniform(0.4, 0.6, (2, 2)).round(3), [], []
-    for a, b in means:
-        turn = np.linalg.qr(rng.normal(size=(2, 2)))[0]
-        roots.append(turn * rng.uniform(0.025, 0.06, 2) @ turn.T)
-        (xx, xy), (_, yy) = np.linalg.inv(roots[-1] @ roots[-1]) / 2
+def covariance(first: float, second: float, angle: float) -> np.ndarray:
+    """Take the deviations along the two axes, and the angle of the first."""
+    turn = np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
+    return turn * np.square([first, second]) @ turn.T
+
+
+def between_gaussians(means: Any, covariances: Any) -> Known:
+    """They must end well inside the unit square. The map is affine."""
+    means, densities = np.array(means), []
+    for (a, b), matrix in zip(means, covariances, strict=True):
+        (xx, xy), (_, yy) = np.linalg.inv(matrix) / 2
         x, y = f"(x - {a})", f"(y - {b})"
         densities.append(f"exp(-{xx:.17g} {x}^2 - ({2 * xy:.17g}) {x} {y} - {yy:.17g} {y}^2)")
-    middle = scipy.linalg.sqrtm(roots[0] @ roots[1] @ roots[1] @ roots[0])
-    matrix = np.linalg.inv(roots[0]) @ middle @ np.linalg.inv(roots[0])
-    cost = np.sum((means[1] - means[0]) ** 2) + np.sum(np.square(roots)) - 2 * np.trace(middle)
+    root = scipy.linalg.sqrtm(covariances[0])
+    middle = scipy.linalg.sqrtm(root @ covariances[1] @ root)
+    matrix = np.linalg.inv(root) @ middle @ np.linalg.inv(root)
+    cost = np.sum((means[1] - means[0]) ** 2) + np.trace(sum(covariances) - 2 * middle)
     given = dict(zip(("source", "target"), densities, strict=True))
     callables = (_callable(Formula(each)) for each in densities)
-    return Known(*callables, lambda p: means[1] + (p - means[0]) @ matrix, given, cost)
+    samples = np.random.default_rng(0).multivariate_normal(means[0], covariances[0], 100_000)
+    return Known(*callables, lambda p: means[1] + (p - means[0]) @ matrix, given, cost, samples)
+
+
+def gaussians(rng: np.random.Generator) -> Known:
+    """Draw two that are shifted, scaled and correlated."""
+    means, covariances = rng.uniform(0.4, 0.6, (2, 2)).round(3), []
+    for _ in means:
+        turn = np.linalg.qr(rng.normal(size=(2, 2)))[0]
+        covariances.append(turn * rng.uniform(0.025, 0.06, 2) ** 2 @ turn.T)
+    return between_gaussians(means, covariances)
+
+
+def extreme_gaussians(rng: np.random.Generator) -> Known:
+    """Draw two with aspects up to 30, and deviations down to 1e-4."""
+    means, covariances = rng.uniform(0.45, 0.55, (2, 2)).round(3), []
+    for _ in means:
+        aspect = 30 ** rng.random()
+        longer = np.exp(rng.uniform(np.log(1e-4 * aspect), np.log(0.07)))
+        covariances.append(covariance(longer, longer / aspect, rng.uniform(0, np.pi)))
+    return between_gaussians(means, covariances)
+
+
+def as_pixels(density: Callable[..., np.ndarray], pixels: int) -> np.ndarray:
+    y, x = (np.mgrid[pixels - 1 : -1 : -1, 0:pixels] + 0.5) / pixels
+    return density(x.ravel(), y.ravel()).reshape(pixels, pixels)
+
+
+def looked_up(picture: np.ndarray) -> Callable[..., np.ndarray]:
+    rows, columns = picture.shape
+
+    def values(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        row = (y * rows).astype(int).clip(0, rows - 1)
+        return picture[::-1][row, (x * columns).astype(int).clip(0, columns - 1)]
+
+    return values
+
+
+def split_disc(radius: float, shift: float, pixels: int | None = None) -> Known:
+    """A disc goes to its two halves, each moved aside. In pixels, the shift must be whole."""
+    formulas = (
+        f"if(hypot(x - 0.5, y - 0.5) < {radius}, 1, 0)",
+        f"if(abs(x - 0.5) > {shift}, 1, 0) * "
+        f"if(hypot(abs(x - 0.5) - {shift}, y - 0.5) < {radius}, 1, 0)",
+    )
+    densities = [_callable(Formula(each)) for each in formulas]
+    given: Any = formulas
+    if pixels:
+        given = [as_pixels(each, pixels) for each in densities]
+        densities = [looked_up(each) for each in given]
+
+    def carry(points: np.ndarray) -> np.ndarray:
+        return points + np.where(points[:, :1] > 0.5, 1, -1) * [shift, 0]
+
+    return Known(*densities, carry, {"source": given[0], "target": given[1]}, shift**2)
+
+
+def onto_blocks(rng: np.random.Generator) -> Known:
+    """Uniform light goes to a picture of blocks on black, which is a row times a column."""
+    factors, cost = [], 0.0
+    for pixels in rng.integers(200, 600, 2):
+        edges = np.cumsum(rng.uniform(1, 3, 2 * rng.integers(1, 5) + 1))
+        runs = np.searchsorted(edges / edges[-1], (np.arange(pixels) + 0.5) / pixels)
+        factors.append(runs % 2 * rng.uniform(0.4, 1, len(edges))[runs])
+        cost += _monotone(np.ones(len(_MIDDLES)), factors[-1][(_MIDDLES * pixels).astype(int)])[1]
+    known = product_of_pixels(np.ones(1), np.ones(1), *factors)
+    picture = known.given["target"]
+    return Known(
+        looked_up(np.ones((1, 1))), looked_up(picture), known.map, {"target": picture}, cost
+    )
+
+
+def drawn_black(seed: int, number: int) -> tuple[str, Known]:
+    """Draw a problem whose target vanishes in places."""
+    rng = np.random.default_rng([seed, number])
+    radius, inner = rng.uniform(0.15, 0.3), rng.uniform(0.2, 0.6)
+    pixels = 2 * int(rng.integers(100, 300))
+    shift = round(rng.uniform(0.05, 0.18) * pixels) / pixels
+    kinds = {
+        "uniform to blocks": lambda: onto_blocks(rng),
+        "split disc, pixels": lambda: split_disc(radius, shift, pixels),
+        "split disc, formulas": lambda: split_disc(radius, shift),
+        "disc to ring": lambda: radial("1 + R", f"max(R - {inner:.3f}, 0)"),
+        "disc to a smaller one": lambda: radial("1 + R", f"if(R < {inner:.3f}, 2 - R, 0)"),
+    }
+    name = list(kinds)[number % len(kinds)]
+    return name, kinds[name]()
 
 
 def drawn(seed: int, number: int) -> tuple[str, Known]:

@@ -5,6 +5,8 @@ scripts/env python benchmarks/transport.py pot      beside POT's exact and entro
 scripts/env python benchmarks/transport.py bfm      pictures, beside the back-and-forth method
 scripts/env python benchmarks/transport.py drawn    the estimate on formulas from a seed
 scripts/env python benchmarks/transport.py pixels   the estimate on pictures from a seed
+scripts/env python benchmarks/transport.py black    the estimate for targets that vanish
+scripts/env python benchmarks/transport.py gaussians   the same for thin and narrow Gaussians
 scripts/env python benchmarks/transport.py tol      rough formulas to a tolerance
 
 The back-and-forth method is the module `w2` of github.com/Math-Jacobs/bfm. Without it, only our
@@ -223,15 +225,18 @@ def errors_of(result: Any, known: maps.Known) -> dict[str, float]:
         axis=1
     )
     spread, weights = boundary.quadrature(200_000)
+    if known.samples is not None:
+        spread, weights = known.samples, 1 / known.source(*known.samples.T)
     points = np.vstack([spread, boundary.clip(in_cells), boundary.sample(2000)])
     exact = known.map(points)
     errors, masses = np.hypot(*(result.map(points) - exact).T), known.source(*points.T)
     counts = masses > 0
     if "tails" in record:
         for density, places in ((known.source, points), (known.target, exact)):
-            values = density(*spread.T)
+            values = density(*places[: len(spread)].T)
+            source_masses = masses[: len(spread)] * weights
             level = np.quantile(
-                values, record["tails"], weights=values * weights, method="inverted_cdf"
+                values, record["tails"], weights=source_masses, method="inverted_cdf"
             )
             counts &= density(*places.T) >= level
     mean_square = np.average(errors[: len(spread)] ** 2, weights=masses[: len(spread)] * weights)
@@ -240,6 +245,12 @@ def errors_of(result: Any, known: maps.Known) -> dict[str, float]:
         "rms_error": np.sqrt(mean_square),
         "cost_error": abs(record["cost"] - known.cost),
     }
+
+
+def mass_on_target(result: Any, known: maps.Known) -> float:
+    points, weights = result._contents.boundary.quadrature(200_000)
+    is_lit = known.target(*result.map(points).T) > 0
+    return float(np.average(is_lit, weights=weights * known.source(*points.T)))
 
 
 def judged(name: str, known: maps.Known, **options: Any) -> dict[str, Any]:
@@ -252,6 +263,9 @@ def judged(name: str, known: maps.Known, **options: Any) -> dict[str, Any]:
     row = {"problem": name, "tol": options.get("tol", "none"), "met": record.get("tol_reached", "")}
     row |= {"vertices": record["vertices"], "seconds": record["seconds"]}
     row["error, %"] = 100 * errors["estimated_error"] / result._contents.boundary.width
+    row["cost error, %"] = 100 * errors["cost_error"] / known.cost
+    if "jumps" in result._contents.fields:
+        row["on target, %"] = 100 * mass_on_target(result, known)
     return row | {key: record[key] / error for key, error in errors.items()}
 
 
@@ -260,6 +274,16 @@ def drawn_rows(seed: int, numbers: range) -> Rows:
         name, known = maps.drawn(seed, number)
         yield judged(name, known)
         yield judged(name, known, tol=("1%", "0.5%", "0.2%")[number % 3])
+
+
+def black_rows(seed: int, numbers: range) -> Rows:
+    for number in numbers:
+        yield judged(*maps.drawn_black(seed, number))
+
+
+def gaussian_rows(seed: int, numbers: range) -> Rows:
+    for number in numbers:
+        yield judged("Gaussians", maps.extreme_gaussians(np.random.default_rng([seed, number])))
 
 
 def tolerance_rows(*_: Any) -> Rows:
@@ -275,6 +299,8 @@ def main() -> None:
         "bfm": bfm_rows,
         "drawn": drawn_rows,
         "pixels": pixel_rows,
+        "black": black_rows,
+        "gaussians": gaussian_rows,
         "tol": tolerance_rows,
     }
     parser = argparse.ArgumentParser(description=__doc__)
@@ -287,7 +313,7 @@ def main() -> None:
     if args.table == "bfm":  # the mean over the products
         table = table.groupby(["to", "solver"], sort=False, as_index=False).mean()
     print(table.to_markdown(index=False, floatfmt=".4g").replace(" nan ", "     "))
-    if args.table in ("drawn", "pixels"):
+    if args.table in ("drawn", "pixels", "black", "gaussians"):
         for has_tol, rows in table.groupby(table.get("tol", table["problem"]).str.endswith("%")):
             figures = rows.describe().loc[["min", "50%"]].to_markdown(floatfmt=".3g")
             print(f"\n{'With' if has_tol else 'Without'} a tolerance:\n\n{figures}")

@@ -1,8 +1,8 @@
-"""A mass of π in a spot of width 0.01. The solution is nearly the cone |x| − 1."""
+"""A mass of 2 at the point (0.3, 0), and nothing else. The solution is a cone of depth 0.7434."""
 
 from mongeampere import Problem, solve
 
-problem = Problem(f="1e4 exp(-1e4 (x^2 + y^2))", g=0, domain="disc")
-solution = solve(problem, tol="1%")
+problem = Problem(f=0, g=0, domain="disc", masses=[(0.3, 0, 2)])
+solution = solve(problem, tol="0.5%")
 solution.plot("mass.png")
-print("u(0.5, 0) =", solution.probe([(0.5, 0)])[0])
+print("u at the tip =", solution.probe([(0.3, 0)])[0])

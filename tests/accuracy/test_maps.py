@@ -1,12 +1,10 @@
 """Transport to a tolerance, and between densities with tails, against exact maps."""
 
-import re
-
 import numpy as np
 import pytest
 import scipy.linalg
 
-from mongeampere import InputError, transport
+from mongeampere import transport
 
 pytestmark = pytest.mark.filterwarnings("ignore:the map")
 RNG = np.random.default_rng(0)
@@ -116,10 +114,9 @@ def test_a_positive_target_is_not_refused_for_being_small(target):
 
 
 @pytest.mark.slow
-def test_the_floor_that_is_advised_changes_less_than_the_estimate():
-    with pytest.raises(InputError, match="vanishes") as refusal:
-        transport(target="x")
-    result = transport(target="x", floor=re.search(r"--floor (\S+),", str(refusal.value))[1])
+@pytest.mark.parametrize("floor", [None, 1e-6])
+def test_a_target_that_vanishes_on_a_side(floor):
+    result = transport(target="x", floor=floor)
     record = result.record
     errors = np.hypot(*(result.map(SQUARE) - sideways((ALL**2, ALL), STAYS)).T)
     assert np.sqrt(np.mean(errors**2)) < record["rms_error"] < 0.02

@@ -354,9 +354,11 @@ def test_bounds_for_a_u_with_branches():
     assert bounds.lower([CENTRE]) <= 0.5 <= bounds.upper([CENTRE])
 
 
+NO_CONVEX_SUPPORT = dict.fromkeys(["source", "target"], "max(0.15 - abs((x - 0.5)(y - 0.5)), 0)")
 # The last entry is the x that the cured map takes the centre to.
 TRANSPORTS = {
-    "vanishing": ({"target": "x"}, "floor=1e-06", {"target": "x", "floor": 1e-6}, 0.5**0.5),
+    "vanishing": (NO_CONVEX_SUPPORT, "floor=1e-06", {**NO_CONVEX_SUPPORT, "floor": 1e-6}, 0.5),
+    "black": ({"source": np.zeros((2, 2))}, "give it some mass", {"source": np.ones((2, 2))}, 0.5),
     "negative": (
         {"source": "x - 0.5"},
         r"such as max\(…, 0.01\)",

@@ -205,9 +205,8 @@ def test_tol_and_adapt():
 @pytest.mark.parametrize(
     ("given", "message"),
     [
-        ({"target": "x"}, "target vanishes.*floor"),
-        ({"target": "(x - 0.3)^2 + (y - 0.4)^2"}, r"target vanishes at \(0\.[23]"),
-        ({"target": np.array([[1, 0], [1, 1]])}, "target vanishes.*floor"),
+        (dict.fromkeys(["source", "target"], "max(|x - 0.5| - 0.1, 0)"), "target vanishes.*floor"),
+        (dict.fromkeys(["source", "target"], np.array([[1, 0], [1, 1]])), "neither support"),
         ({"target": "x - 0.1"}, "target is negative.*floor"),
         ({"source": "x - 0.1"}, "source is negative"),
         ({"source": 0}, "0 everywhere"),

@@ -59,7 +59,7 @@ def rows(markdown):
 def test_every_script_is_run_here():
     with_a_test = {"accuracy", "kills", "loop", "moving", "proofs", "ranks", "run", "transport"}
     used_by_those = {"baseline", "drawn", "maps", "peer", "references", "summary", "unstructured"}
-    used_by_those.add("scherk")
+    used_by_those |= {"cones", "scherk"}
     assert {path.stem for path in FOLDER.glob("*.py")} == with_a_test | used_by_those
 
 
@@ -97,6 +97,10 @@ def test_transport(script):
     smooth = "1%", lambda: import_module("maps").product("1 + x", "1", "1", "1")
     (row,) = rows(script("transport", "tol", ROUGH={"smooth": smooth}))
     assert row["met"] == "True"
+    (row,) = rows(script("transport", "black", "--numbers", 3, 4))
+    assert float(row["on target, %"]) > 99
+    (row,) = rows(script("transport", "gaussians", "--numbers", 1))
+    assert float(row["cost error, %"]) < 0.5
     (row,) = rows(script("transport", "pixels", "--numbers", 1))
     assert float(row["largest"]) >= 1
 

@@ -62,6 +62,7 @@ OF_TRANSPORT = [
     ("target", LEVEL, "2 + y"),
     ("domain", LEVEL, {"rectangle": [[0, 0], [1.5, 1]]}),
     ("onto", LEVEL, "disc"),
+    ("dark", {**LEVEL, "source": [[1, 2, 4]]}, "source"),
     ("floor", LEVEL, 0.7),
     ("floor", LEVEL, 0.01),
     ("adapt", {"tol": "9%", "source": [[1, 2]]}, True),

@@ -20,7 +20,7 @@ from mongeampere.newton.grid_solver import State
 from mongeampere.problem.data import ProblemData
 from mongeampere.problem.dependent import Dependent, Frozen
 from mongeampere.problem.features.boundary import find_witnesses
-from mongeampere.problem.features.spots import find_spots
+from mongeampere.problem.features.spots import Spots, find_spots
 from mongeampere.problem.fields import Field
 
 # Weights on the local errors that steer the mesh. An error at these places spreads everywhere.
@@ -44,11 +44,20 @@ class ErrorOfU(Quantity):
         if isinstance(problem.f, Dependent):
             any_u = np.nanmin(problem.g.values(boundary.sample(64))) - 0.1  # u lies below g
             self._all_spots = find_spots(Frozen(problem.f, any_u, _ANY_GRADIENT), boundary)
-            self.spots = self._all_spots
+            self._hidden_spots = self._all_spots
         else:
             self._all_spots = find_spots(problem.f, boundary)
             # Anisotropic meshes sample f finely, and so miss only the narrowest of them.
-            self.spots = self._all_spots.hidden_from(problem.f.samples, boundary)
+            self._hidden_spots = self._all_spots.hidden_from(problem.f.samples, boundary)
+        self.spots = self._hidden_spots
+
+    def f_on(self, state: State) -> Field | Dependent:
+        """Return the f that the state's grid was given."""
+        return self._f
+
+    def spots_on(self, state: State) -> Spots:
+        """Return the spots of that f which this kind of grid may miss."""
+        return self._hidden_spots if state.grid.is_anisotropic else self._all_spots
 
     def sizes(self, state: State) -> Errors:
         return np.array([state.range_of_u])
@@ -73,13 +82,13 @@ class ErrorOfU(Quantity):
             from_mesh = from_mesh.clip(_ERROR_AT_A_CORNER * parallel.maximum(grid.comm, at_corners))
         is_quick_to_sample = isinstance(self._f, Field) and self._f.is_quick
         if grid.is_anisotropic or is_quick_to_sample:
-            from_mesh = np.hypot(from_mesh, SAFETY * error_from_lost_mass(self._f, state))
+            from_mesh = np.hypot(from_mesh, SAFETY * error_from_lost_mass(self.f_on(state), state))
         return from_mesh + ROUNDING * parallel.maximum(grid.comm, np.abs(state.u.dat.data_ro))
 
     def from_features(self, state: State, from_mesh: Errors) -> Errors:
         has_true_masses = state.grid.is_anisotropic and isinstance(self._f, Field)
-        spots = self.spots if has_true_masses else self._all_spots
-        from_f = error_from_spots(unresolved(spots, state.grid, has_true_masses), state)
+        missed = unresolved(self.spots_on(state), state.grid, has_true_masses)
+        from_f = error_from_spots(missed, state)
         from_g = boundary_defects(self._witnesses, state).max(initial=0)
         # A defect on the boundary is a feature only if the mesh's error does not explain it.
         return from_f + np.where(from_g > from_mesh, SAFETY * from_g, 0)

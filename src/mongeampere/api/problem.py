@@ -24,6 +24,7 @@ class Problem:
         g: the boundary values, given like f.
         u: the exact solution, if it is known. Errors are then reported, and a missing f or g is
             derived from it.
+        masses: point masses that are added to f, as a list of (x, y, mass).
         domain: "square", "disc", a dictionary as in the example, the path of a mesh file, or a
             Firedrake mesh.
         title: for plots and the record.
@@ -44,6 +45,7 @@ class Problem:
         f: Any = None,
         g: Any = None,
         u: Any = None,
+        masses: Any = None,
         domain: Any = "square",
         title: str | None = None,
     ) -> None:
@@ -51,7 +53,7 @@ class Problem:
         given = self._meshes.adopt_all(f=f, g=g, u=u, domain=domain)
         comm = self._meshes.common_comm()
         with for_the_user():
-            self._data = replace(make_data(**given), comm=comm)
+            self._data = replace(make_data(**given, masses=masses), comm=comm)
         self.title = one_line_title(title)
 
     @classmethod

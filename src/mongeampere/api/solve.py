@@ -107,6 +107,7 @@ def _require_same_call_on_all_ranks(
         **options,
         start=start is None,
         u=data.u is None,
+        masses=data.masses.as_rows(),
         f=isinstance(data.f, Dependent) and (data.f.uses_u, data.f.uses_gradient),
         domain=data.domain.vertex_count(0),
     )

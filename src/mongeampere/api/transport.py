@@ -21,6 +21,7 @@ def transport(
     domain: Any = "square",
     onto: Any = None,
     floor: float | None = None,
+    dark: str | None = None,
     title: str | None = None,
     eps: float | str | None = None,
     level: int | None = None,
@@ -42,11 +43,14 @@ def transport(
     Args:
         source: a density, which may vanish in places. It is given like the f of a Problem, as an
             array of pixels, or as the path of a picture, an array or a table.
-        target: a positive density, given in the same way. Both are scaled to mass 1.
-        domain: the source's domain, as for a Problem.
-        title: for plots and the record.
+        target: a density, given in the same way. Both are scaled to mass 1. If both vanish in
+            places, one of them must be positive on a convex set.
+        domain: the source's domain, as for a Problem; or "picture", for a rectangle of the
+            picture's shape whose long side is 1.
         onto: the target's domain; by default the source's.
         floor: raise the target to at least this fraction of its largest value.
+        dark: "source", "target" or "both": the pictures in which dark is dense, and not white.
+        title: for plots and the record.
         tol: refine until the estimated largest error of the map is at most this. It may be a
             percentage of the target's diameter, such as "0.1%".
         probes: points (x, y) whose images go into the record.
@@ -63,7 +67,9 @@ def transport(
     meshes = UsersMeshes()
     given = meshes.adopt_all(source=source, target=target, domain=domain, onto=onto)
     with for_the_user():
-        problem = make_transport(**given, floor=floor, title=title, comm=meshes.common_comm())
+        problem = make_transport(
+            **given, floor=floor, dark=dark, title=title, comm=meshes.common_comm()
+        )
     settings = check_transport_settings(
         problem,
         eps=eps,
@@ -82,6 +88,7 @@ def transport(
         **options_in(settings),
         start=start is None,
         floor=floor,
+        dark=problem.description.get("dark"),
         domain=problem.domain.vertex_count(0),
         onto=problem.onto.vertex_count(0),
     )

@@ -11,7 +11,7 @@ _DENSITY = (
 )
 _REPEATABLE: dict[str, Any] = {"action": "append", "default": []}
 _MAY_START_WITH_MINUS = (
-    *("--f", "--g", "--u", "--source", "--target", "--floor"),
+    *("--f", "--g", "--u", "--mass", "--source", "--target", "--floor"),
     *("--probe", "--eps", "--tol", "--solver-option"),
 )
 _MOST_ARGUMENTS = 1000  # argparse's time grows with the square of their number
@@ -54,6 +54,8 @@ def _add_problem(parser: argparse.ArgumentParser, of_f: str, domains: str) -> An
     add("--f", metavar="FORMULA", help=f"the right-hand side, such as '1 + x^2'{of_f}")
     add("--g", metavar="FORMULA", help="the boundary values")
     add("--u", metavar="FORMULA", help="the exact solution; a missing f or g is derived from it")
+    masses = "a point mass M at (X, Y), added to f; repeatable" if of_f else argparse.SUPPRESS
+    add("--mass", dest="masses", metavar="X,Y,M", action="append", help=masses)
     add("--domain", help=f"square (the default), {domains} or YAML such as '{{polygon: …}}'")
     add("--title", help="for plots and records")
     return add
@@ -62,7 +64,7 @@ def _add_problem(parser: argparse.ArgumentParser, of_f: str, domains: str) -> An
 def _add_solve(parser: argparse.ArgumentParser) -> None:
     add = _add_problem(parser, "; it may use u, ux, uy", "disc, a mesh file,")
     add("--convexify", action="store_true", help="return the lower convex envelope")
-    _add_shared(parser, "u")
+    _add_shared(parser, "u", "1; 2 with --tol or curved cells; 3 for a tight --tol")
 
 
 def _add_enclose(parser: argparse.ArgumentParser) -> None:
@@ -83,21 +85,22 @@ def _add_verify(parser: argparse.ArgumentParser) -> None:
 def _add_transport(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the problem").add_argument
     add("--source", metavar="DENSITY", default="1", help=_DENSITY)
-    add("--target", metavar="DENSITY", default="1", help="the same, and positive")
-    add("--domain", help="the source's: square (the default), disc, a mesh file, or YAML")
+    add("--target", metavar="DENSITY", default="1", help="the same")
+    add(
+        "--dark", metavar="END", action="append", help="source, target or both: dark is dense there"
+    )
+    add("--domain", help="the source's: square (the default), picture, disc, a mesh file, or YAML")
     add("--onto", metavar="DOMAIN", help="the target's (default: the source's)")
-    add("--floor", metavar="SHARE", help="raise the target to this share of its largest value")
+    add("--floor", metavar="F", help="raise the target to this fraction of its largest value")
     add("--title", help="for plots and records")
-    _add_shared(parser, "the map")
+    _add_shared(parser, "the map", "1; 2 with --tol or curved cells")
 
 
-def _add_shared(parser: argparse.ArgumentParser, probed: str) -> None:
+def _add_shared(parser: argparse.ArgumentParser, probed: str, default_degree: str) -> None:
     add = parser.add_argument_group("the method").add_argument
     add("--eps", help="ε in (0, 1/2], such as 0.001 (the default) or 2^-10")
     add("--level", help="uniform refinements (default: to 5,000 vertices, or 0 for a mesh file)")
-    add(
-        "--degree", help="1, 2 or 3 (default: 1; 2 with --tol or curved cells; 3 for a tight --tol)"
-    )
+    add("--degree", help=f"1, 2 or 3 (default: {default_degree})")
     add("--adapt", action="store_true", help="adapt the mesh to the solution")
     add("--tol", metavar="T", help="choose ε and the mesh for a maximum error of at most T, or T%%")
     add("--max-vertices", metavar="N", help="the budget (default: 20000, or 75000 with --tol)")

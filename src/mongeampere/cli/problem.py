@@ -9,7 +9,7 @@ from mongeampere.problem.data import one_line_title, read_problem_keys
 
 
 def problem_of(args: argparse.Namespace) -> Problem:
-    flags = {key: getattr(args, key) for key in ("f", "g", "u", "domain", "title")}
+    flags = {key: getattr(args, key) for key in ("f", "g", "u", "masses", "domain", "title")}
     flags = {key: value for key, value in flags.items() if value is not None}
     if args.example is not None:
         if args.file or flags.keys() - {"title"}:

@@ -1,7 +1,7 @@
 """The Dirichlet problem, as a case for the driver."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property, partial
 from typing import Any
 
@@ -11,6 +11,7 @@ from firedrake import COMM_WORLD
 from mongeampere.accuracy.estimate import Estimator
 from mongeampere.accuracy.indicators import edge_fraction
 from mongeampere.accuracy.meshes import DoublingMeshes, MeshSequence
+from mongeampere.accuracy.point_mass_error import ErrorWithPointMasses
 from mongeampere.accuracy.potential_error import ErrorOfU
 from mongeampere.base import parallel
 from mongeampere.base.arrays import ROUNDING
@@ -19,6 +20,7 @@ from mongeampere.drivers.driver import Case, newton_options, solve_case
 from mongeampere.drivers.ranks import require_same_data
 from mongeampere.drivers.start import Start, meshes_key
 from mongeampere.geometry.domain import Domain
+from mongeampere.mesh.grid import Grid
 from mongeampere.mesh.hierarchy import Hierarchy
 from mongeampere.newton.grid_solver import State
 from mongeampere.newton.nested import NestedIteration
@@ -29,9 +31,10 @@ from mongeampere.problem.data import ProblemData
 from mongeampere.problem.dependent import Dependent
 from mongeampere.problem.settings import Settings
 from mongeampere.scheme.boundary_conditions.dirichlet import Dirichlet
-from mongeampere.scheme.equation import Equation
+from mongeampere.scheme.equation import Equation, RightHandSide
 from mongeampere.scheme.right_hand_sides.dependent import DependentDensity
 from mongeampere.scheme.right_hand_sides.fixed import FixedDensity
+from mongeampere.scheme.right_hand_sides.point_masses import Smoothing
 from mongeampere.solution.record import make_solution
 from mongeampere.solution.solution import Solution
 
@@ -43,13 +46,35 @@ def solve_dirichlet(problem: ProblemData, settings: Settings, earlier: Solution 
         return solve_case(DirichletCase(problem, settings, start.workspace), start)
 
 
-def equation_of(problem: ProblemData) -> Equation:
-    """Choose the right-hand side and the boundary conditions for the scheme."""
+def equation_of(problem: ProblemData, smoothing: Smoothing | None = None) -> Equation:
+    """Choose the right-hand side and the boundary conditions for the scheme.
+
+    Point masses need a `smoothing` only on anisotropic meshes.
+    """
     f = problem.f
+    right_hand_side: Callable[[Grid], RightHandSide]
+    if problem.masses:
+        smoothing = smoothing or Smoothing(problem.masses, problem.domain.boundary)
+        right_hand_side = partial(smoothing.right_hand_side, f)
+    elif isinstance(f, Dependent):
+        right_hand_side = partial(DependentDensity, f)
+    else:
+        right_hand_side = partial(FixedDensity, f)
     conditions = partial(Dirichlet, problem.g)
     if isinstance(f, Dependent):
-        return Equation(partial(DependentDensity, f), conditions, f.uses_gradient, f.uses_u)
-    return Equation(partial(FixedDensity, f), conditions)
+        return Equation(right_hand_side, conditions, f.uses_gradient, f.uses_u)
+    return Equation(right_hand_side, conditions)
+
+
+def smoothing_for(problem: ProblemData, settings: Settings) -> Smoothing | None:
+    """Return what turns the problem's point masses into densities, if it has any."""
+    boundary = problem.domain.boundary
+    if not problem.masses:
+        return None
+    if not settings.adapt:
+        return Smoothing(problem.masses, boundary)
+    range_of_g = float(np.ptp(problem.g.limits(boundary.sample(256), boundary)))
+    return Smoothing(problem.masses, boundary, settings, range_of_g)
 
 
 class DirichletCase(Case[Solution]):
@@ -74,12 +99,17 @@ class DirichletCase(Case[Solution]):
         if self._frame is not None:
             self._solved_problem = normalisation.normalised(problem, self._frame)
             self.level = self._matching_level(self._solved_problem.domain)
+        self._smoothing = smoothing_for(self._solved_problem, settings)
         self.nested = self._nested_iteration(self._solved_problem)
 
     @cached_property
     def estimator(self) -> Estimator:
         problem = self._solved_problem
-        return Estimator(ErrorOfU(problem), problem.domain, self._workspace)
+        if self._smoothing:
+            quantity: ErrorOfU = ErrorWithPointMasses(problem, self._smoothing)
+        else:
+            quantity = ErrorOfU(problem)
+        return Estimator(quantity, problem.domain, self._workspace)
 
     def size_of(self, state: State) -> float:
         """Return the range of u. A constant u has none, and gets a millionth of its value."""
@@ -117,7 +147,8 @@ class DirichletCase(Case[Solution]):
         levels = self._workspace.levels(
             "result", lambda: Hierarchy(domain, settings.degree, self._comm, in_place)
         )
-        return NestedIteration(equation_of(problem), levels, newton_options(settings), self.level)
+        equation = equation_of(problem, self._smoothing)
+        return NestedIteration(equation, levels, newton_options(settings), self.level)
 
     def _matching_level(self, normalised: Domain) -> int:
         """Match the user's level in vertices, as far as the budget allows for a refinement."""

@@ -25,6 +25,8 @@ def statement_of(problem: ProblemData) -> dict[str, Any]:
     """Return the domain, f and g in exact numbers."""
     if isinstance(problem.f, Dependent):
         raise InputError("enclose cannot prove bounds for an f that depends on u; use solve")
+    if problem.masses:
+        raise InputError("enclose cannot prove bounds with point masses; use solve")
     if isinstance(problem.f, Determinant):
         with located("u"):
             f = exact.determinant(_text(problem.u))

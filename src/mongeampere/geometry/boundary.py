@@ -18,7 +18,9 @@ _ROUNDED_ANGLE = 1e-4  # a right angle between vertices typed with six digits
 INSIDE = 0.999  # data may blow up at the boundary, so samples keep this far in
 # The steps of the plastic-number sequence, which spreads points evenly over a square.
 _ALONG, _OUTWARD = 0.7548776662466927, 0.5698402909980532
-_GAUSS_POINTS, _POINTS_FOR_THE_AREA = 4, 10_000
+_GAUSS_POINTS = 4
+_POINTS_FOR_THE_AREA = 10_000
+_TANGENTS = 20_000
 
 
 @dataclass(frozen=True)
@@ -87,7 +89,7 @@ class Boundary:
         """The diagonal of the knots' bounding box: the length that tolerances refer to."""
         return float(length(np.ptp(self.knots, axis=0)))
 
-    @property
+    @cached_property
     def width(self) -> float:
         """The largest distance between two of its points."""
         angles = np.linspace(0, np.pi, 360)
@@ -205,14 +207,21 @@ class Boundary:
 
     def scatter(self, count: int) -> Array:
         """Points inside: evenly spread, and irrational so as to miss kinks and singular points."""
-        steps = np.arange(1, count + 1)
-        outline = self.along((steps * _ALONG % 1) * len(self.knots))
-        radius = INSIDE * np.sqrt(steps * _OUTWARD % 1)
+        along, outward = evenly_spread(count).T
+        outline = self.along(along * len(self.knots))
+        radius = INSIDE * np.sqrt(outward)
         return self.centre + radius[:, None] * (outline - self.centre)
 
     def gauge(self, points: Array) -> Array:
         """Minkowski's functional: 0 at the centre, 1 on the boundary, above 1 outside."""
         return length(points - self.centre) / length(self.project(points) - self.centre)
+
+    def distances(self, points: Array) -> Array:
+        """From a few points inside to the boundary: the least distance to one of its tangents."""
+        arcs = len(self.knots)
+        per_arc = math.ceil(_TANGENTS / arcs)
+        lines = self.supporting_lines((np.arange(per_arc * arcs) + 0.5) / per_arc)
+        return ((1 - (points - self.centre) @ lines.T) / length(lines)).min(axis=1)
 
     def contains(self, points: Array) -> Array:
         return self.gauge(points) <= 1 + 1e-9 + self.rounding / self.diameter
@@ -220,6 +229,11 @@ class Boundary:
     def _control_polygon(self, arc: Array) -> tuple[Array, Array, Array]:
         start, end = self.knots[arc], self.knots[(arc + 1) % len(self.knots)]
         return start - self.centre, self.controls[arc] - self.centre, end - self.centre
+
+
+def evenly_spread(count: int) -> Array:
+    """Points in the unit square, of which no two share a row or a column."""
+    return np.outer(np.arange(1, count + 1), [_ALONG, _OUTWARD]) % 1
 
 
 def _gauss(panels: int, end: float) -> tuple[Array, Array]:

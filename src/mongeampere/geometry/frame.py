@@ -14,7 +14,7 @@ _POINTS = 256
 
 @dataclass(frozen=True)
 class Frame:
-    """x = origin + matrix·ξ, with a symmetric matrix of determinant 1."""
+    """x = origin + ξ·matrix. The matrix of `that_rounds` is symmetric, of determinant 1."""
 
     origin: Array
     matrix: Array

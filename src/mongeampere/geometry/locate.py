@@ -8,15 +8,20 @@ from mongeampere.base.arrays import CANCELLATION, Array, cross, length
 from mongeampere.geometry.nearest import Nearest
 
 _CANDIDATES = (1, 8, 64, 512)  # cells with the nearest centroids
+_CANDIDATES_WITH_GAPS = 8
 _AT_ONCE = 2**17
 _LONGEST_WALK = 1000
 
 
 class Locator:
-    """`corners` has shape (cells, 3, 2). `is_convex` says that the cells fill a convex domain."""
+    """`corners` has shape (cells, 3, 2). `is_convex` says that the cells fill a convex domain.
 
-    def __init__(self, corners: Array, is_convex: bool = False) -> None:
+    Cells that `have_gaps` leave many points outside them. The search then ends early.
+    """
+
+    def __init__(self, corners: Array, is_convex: bool = False, have_gaps: bool = False) -> None:
         self._is_convex = is_convex
+        self._have_gaps = have_gaps
         self._corners, self._centroids = corners, corners.mean(axis=1)
         self._tree = Nearest(self._centroids)
 
@@ -44,7 +49,7 @@ class Locator:
             if self._is_convex and count == _CANDIDATES[1] and len(missing):
                 found[missing], has_arrived = self._walk(found[missing], points[missing])
                 missing = missing[~has_arrived]
-            if not len(missing):
+            if not len(missing) or (self._have_gaps and count == _CANDIDATES_WITH_GAPS):
                 return found
             missing = missing[searched[missing] <= self._reach]  # the others are outside
         self._try_long_cells(points, missing, searched, found)

@@ -25,6 +25,9 @@ _MARGIN = 0.6  # inner vertices keep this many cell sizes from the boundary
 _SMOOTHINGS = 4
 _RING_SPACINGS = np.array([12, 100, 800])  # times the longest side
 _COARSEST_RING = 0.02  # radians; 3,000 equal sides need no ring
+_COARSE_OUTLINE = 256
+_COARSE_VERTICES = 1000
+_CLEARANCE = 2e-3  # of a radius; it keeps points off the chords of the coarse outline
 _MOST_HALVINGS = 40  # of a side or of a box; Qhull cannot tell points apart long before
 _TOO_CLOSE = "some vertices are too close together to mesh; leave out the repeats"
 
@@ -60,6 +63,22 @@ def graded(boundary: Boundary) -> Mesh:
     vertices = np.vstack([boundary.along(positions), frame.to_user(points[len(outline) :])])
     vertices[np.flatnonzero(positions % 1 == 0)] = boundary.knots  # to the last bit
     return vertices, delaunay(points, len(outline))
+
+
+def fine_in_part(boundary: Boundary, part: Boundary, vertices: int) -> Mesh:
+    """A coarse mesh of the domain, with about so many further vertices in a convex part of it."""
+    outline = boundary.sample(_COARSE_OUTLINE)
+    around = boundary.scatter(_COARSE_VERTICES)
+    around = around[part.gauge(around) > 1 + _CLEARANCE]
+
+    frame = Frame.that_rounds(part)
+    spacing = np.sqrt(part.area / vertices)
+    reach = length(frame.to_round(part.knots)).max()
+    steps = np.arange(-reach, reach, spacing)
+    lattice = frame.to_user(np.stack(np.meshgrid(steps, steps), axis=-1).reshape(-1, 2))
+    inner = np.vstack([around, lattice[part.gauge(lattice) < 1]])
+    points = np.vstack([outline, inner[boundary.gauge(inner) < 1 - _CLEARANCE]])
+    return points, delaunay(Frame.that_rounds(boundary).to_round(points), len(outline))
 
 
 def _size_function(knots: Array) -> Sizes:

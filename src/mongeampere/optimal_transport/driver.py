@@ -23,7 +23,8 @@ from mongeampere.newton.nested import Levels, NestedIteration
 from mongeampere.newton.workspace import Workspace
 from mongeampere.optimal_transport.accuracy.map_error import ErrorOfMap
 from mongeampere.optimal_transport.accuracy.maps import Maps
-from mongeampere.optimal_transport.problem import Formulation, TransportData
+from mongeampere.optimal_transport.formulation import Formulation, formulations
+from mongeampere.optimal_transport.problem import TransportData
 from mongeampere.optimal_transport.scheme.onto import Onto
 from mongeampere.optimal_transport.scheme.quotient import quotient
 from mongeampere.optimal_transport.solution.record import make_transport_solution
@@ -46,7 +47,7 @@ def solve_transport(
     def solve_as(formulation: Formulation) -> TransportSolution:
         return solve_case(TransportCase(formulation, settings, start.workspace), start)
 
-    *first_choices, last_choice = problem.formulations(settings.adapt)
+    *first_choices, last_choice = formulations(problem, settings.adapt)
     for formulation in first_choices:
         try:
             return solve_as(formulation)
@@ -116,8 +117,7 @@ class TransportCase(Case[TransportSolution]):
         if settings.tol is not None and self._problem.has_pictures:  # the meshes were uniform
             level = self._problem.domain.level_with(on_source.grid.vertices)
             settings = replace(settings, level=level, adapt=False)
-        solved = self._maps.solved(state)
-        return make_transport_solution(solved, on_source, settings, keys, self._started)
+        return make_transport_solution(on_source, settings, keys, self._started)
 
     def meshes_for_tolerance(self) -> MeshSequence:
         """A picture has edges everywhere, so uniform meshes serve it best."""

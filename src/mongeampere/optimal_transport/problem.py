@@ -4,21 +4,24 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from mongeampere.base.arrays import Array
 from mongeampere.base.errors import InputError, located
 from mongeampere.formula import quantities
-from mongeampere.geometry.boundary import Boundary
 from mongeampere.geometry.domain import Domain, make_domain
 from mongeampere.optimal_transport.densities.density import Density
-from mongeampere.optimal_transport.densities.tails import cropped
+from mongeampere.optimal_transport.densities.given import Pixels, read_density
+from mongeampere.optimal_transport.densities.support import Support
 from mongeampere.problem.data import one_line_title
 
 _MOST_VERTICES_FOR_AN_IMAGE = 100_000
 _PIXELS_A_VERTEX = 4
+_SQUEEZED = 1.5  # the ratio of a pixel's sides, above which there is a warning
+_FEW_PIXELS = 16  # on a side; such an array is a list of regions, and has no shape to keep
+_DARK_ENDS = {"source": {"source"}, "target": {"target"}, "both": {"source", "target"}}
 
 
 @dataclass(frozen=True)
@@ -33,46 +36,23 @@ class TransportData:
     comm: Any = None  # of the user's meshes, if it has any
     warnings: tuple[str, ...] = ()
 
-    def formulations(self, is_adaptive: bool) -> list[Formulation]:
-        """List the ways to solve it, in the order to try. The reverse needs a positive source."""
-        solved = self._without_tails() if self.target.has_tails else self
-        forward = Formulation(self, solved, is_reversed=False)
-        if not self.source.is_positive:
-            return [forward]
-        reverse = Formulation(self, solved._reversed(), is_reversed=True)
-        if self._reverse_is_easier(solved, is_adaptive):
-            return [reverse, forward]
-        return [forward, reverse]
-
-    def _without_tails(self) -> TransportData:
-        source, domain = cropped(self.source, self.domain)
-        target, onto = cropped(self.target, self.onto)
-        return replace(self, source=source, domain=domain, target=target, onto=onto)
-
-    def _reversed(self) -> TransportData:
+    def reversed(self) -> TransportData:
         return replace(
             self, source=self.target, domain=self.onto, target=self.source, onto=self.domain
         )
 
-    def _reverse_is_easier(self, solved: TransportData, is_adaptive: bool) -> bool:
-        """Newton's method takes any source, but only a smooth and positive target."""
-        if self.target.has_tails and not self.source.has_tails:
-            return True
-        if solved.source.image and solved.target.image:
-            return False  # neither is smoother, and inverting a map costs accuracy
-        if is_adaptive and not self.has_pictures and solved.target.jumps:
-            return False  # blurring the jump costs less than inverting the reverse map's kink
-        return solved.target.roughness > max(solved.source.roughness, 1)
+    @cached_property
+    def source_support(self) -> Support:
+        return Support(self.source)
 
-    def is_judged(self, points: Array, *images: Array) -> Array:
-        """Tell at which points the largest error is taken, given the images that maps give them.
+    @cached_property
+    def target_support(self) -> Support:
+        return Support(self.target)
 
-        Where the target has tails, the map is nearly infinitely steep and moves hardly any mass.
-        """
-        if not self.target.has_tails:
-            return np.full(len(points), True)
-        ends_in_a_tail = np.all([*map(self.target.is_in_a_tail, images)], axis=0)
-        return ~(self.source.is_in_a_tail(points) | ends_in_a_tail)
+    @property
+    def has_tails(self) -> bool:
+        """Tell whether the target is positive, but in places so small that its mass is nothing."""
+        return self.target.has_tails and self.target.is_positive
 
     @property
     def has_pictures(self) -> bool:
@@ -85,60 +65,127 @@ class TransportData:
         return min(pixels // _PIXELS_A_VERTEX, _MOST_VERTICES_FOR_AN_IMAGE)
 
 
-@dataclass(frozen=True)
-class Formulation:
-    """One way to solve the user's `problem`. The `solved` one may be reversed or cropped."""
-
-    problem: TransportData
-    solved: TransportData
-    is_reversed: bool
-
-    @property
-    def is_direct(self) -> bool:
-        """Tell whether the mesh that is solved on is one of the user's source."""
-        return not self.is_reversed and self.solved.domain is self.problem.domain
-
-    @property
-    def source_boundary(self) -> Boundary:
-        """The boundary of the solved part of the user's source."""
-        return (self.solved.onto if self.is_reversed else self.solved.domain).boundary
-
-    @property
-    def target_boundary(self) -> Boundary:
-        """The boundary of the solved part of the user's target."""
-        return (self.solved.domain if self.is_reversed else self.solved.onto).boundary
-
-
 def make_transport(
-    *, source: Any, target: Any, domain: Any, onto: Any, floor: Any, title: Any, comm: Any
+    *,
+    source: Any,
+    target: Any,
+    domain: Any,
+    onto: Any,
+    floor: Any,
+    dark: Any,
+    title: Any,
+    comm: Any,
 ) -> TransportData:
     """Read and check the arguments of `transport` that state the problem."""
-    with located("domain"):
-        domain = make_domain("square" if domain is None else domain)
-    with located("onto"):
-        onto = domain if onto is None else make_domain(onto)
-    fraction = 0 if floor is None else quantities.positive("floor", floor)
-    if fraction >= 1:
-        raise InputError(
-            f"floor is a fraction of the target's largest value, such as 0.05, not {floor}"
-        )
+    fraction = _checked_floor(floor)
+    dark_ends = _dark_ends(dark)
+    source = _read("source", source, "source" in dark_ends)
+    target = _read("target", target, "target" in dark_ends)
+    if onto is None and _is_picture(domain) and isinstance(target, Pixels):
+        onto = "picture"
+    domain = _domain("domain", "square" if domain is None else domain, source, target)
+    onto = domain if onto is None else _domain("onto", onto, target, source)
+    if onto.description == domain.description and not onto.from_mesh:
+        onto = domain
+
     source = Density("source", source, domain.boundary)
     target = Density("target", target, onto.boundary, fraction)
-    if not target.is_positive:
-        least = f"{target.harmless_floor:g}"
-        target.require_positive(
-            f"it must be positive, so raise it by a floor: --floor {least}, or in Python "
-            f"floor={least}. A higher floor is easier to solve for, but changes the answer"
-        )
     description = {
         "domain": domain.description,
         "onto": onto.description,
         "source": source.field.description,
         "target": target.field.description,
-        **({"floor": fraction} if fraction else {}),
-        **({"title": one_line_title(title)} if title else {}),
     }
-    warnings = [text for each in (source, target) if each.image for text in each.image.warnings]
+    if fraction:
+        description["floor"] = fraction
+    if dark_ends:
+        description["dark"] = "both" if len(dark_ends) == 2 else min(dark_ends)
+    if title:
+        description["title"] = one_line_title(title)
+
+    warnings = [*_about_pixels(source, "domain"), *_about_pixels(target, "onto")]
     if fraction and not target.is_raised:
         warnings.append(f"the floor {fraction:g} has no effect, since the target lies above it")
-    return TransportData(domain, onto, source, target, description, comm, tuple(warnings))
+    problem = TransportData(domain, onto, source, target, description, comm, tuple(warnings))
+    _require_one_convex_support(problem)
+    return problem
+
+
+def _checked_floor(floor: Any) -> float:
+    fraction = 0 if floor is None else quantities.positive("floor", floor)
+    if fraction >= 1:
+        raise InputError(
+            f"floor is a fraction of the target's largest value, such as 0.05, not {floor}"
+        )
+    return fraction
+
+
+def _dark_ends(dark: Any) -> set[str]:
+    """Read "source", "target" or "both", or a list of those."""
+    if dark is None or dark is False:
+        return set()
+    ends: set[str] = set()
+    for name in dark if isinstance(dark, list | tuple | set) else [dark]:
+        if not isinstance(name, str) or name.strip().lower() not in _DARK_ENDS:
+            raise InputError(f"dark must be source, target or both, not {name!r}")
+        ends |= _DARK_ENDS[name.strip().lower()]
+    return ends
+
+
+def _read(name: str, value: Any, is_dark: bool) -> Any:
+    with located(name):
+        density = read_density(value)
+    if not is_dark:
+        return density
+    if not isinstance(density, Pixels):
+        raise InputError(f"dark is for pictures, and the {name} is none; leave it out for that")
+    return density._replace(raster=density.raster.negative())
+
+
+def _is_picture(domain: Any) -> bool:
+    return isinstance(domain, str) and domain.strip().lower() == "picture"
+
+
+def _domain(name: str, given: Any, *densities: Any) -> Domain:
+    """Make a domain. "picture" is a rectangle of the first picture's shape, with a side of 1."""
+    with located(name):
+        if not _is_picture(given):
+            return make_domain(given)
+        shapes = [each.raster.values.shape for each in densities if isinstance(each, Pixels)]
+        if not shapes or len(shapes[0]) != 2:
+            raise InputError("'picture' needs a picture as the source or the target; give one")
+        rows, columns = shapes[0]
+        long_side = max(rows, columns, 1)
+        return make_domain({"rectangle": [[0, 0], [columns / long_side, rows / long_side]]})
+
+
+def _about_pixels(density: Density, domain_option: str) -> list[str]:
+    """Return the reader's warnings, and one if the picture's shape is not its domain's."""
+    image = density.image
+    if image is None:
+        return []
+    width, height = image.size / image.pixels.shape[::-1]
+    squeeze = np.round(max(width / height, height / width), 6)
+    if squeeze <= _SQUEEZED or min(image.pixels.shape) <= _FEW_PIXELS:
+        return image.warnings
+    rows, columns = image.pixels.shape
+    return [
+        *image.warnings,
+        f"the {density.name} has {columns} by {rows} pixels, and is squeezed {squeeze:.2g} to 1 to "
+        f"fit its domain; to keep its shape, give --{domain_option} picture "
+        f"(in Python {domain_option}='picture')",
+    ]
+
+
+def _require_one_convex_support(problem: TransportData) -> None:
+    target = problem.target
+    if target.is_positive or problem.source.is_positive:
+        return
+    if problem.target_support.is_convex or problem.source_support.is_convex:
+        return
+    least = f"{target.harmless_floor:g}"
+    target.require_positive(
+        "so does the source, and neither support is convex. The scheme may then not converge. "
+        f"To try it, raise the target by a floor: --floor {least}, or in Python floor={least}. "
+        "A higher floor is easier to solve for, but changes the answer"
+    )

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
+from mongeampere.base.errors import InputError
 from mongeampere.optimal_transport.problem import TransportData
 from mongeampere.problem.settings import Settings, check_settings
 
@@ -16,6 +17,8 @@ def check_transport_settings(problem: TransportData, **options: Any) -> Settings
     """Check the options of `transport`, and fill in their defaults."""
     domain = problem.domain
     settings = check_settings(domain, **options)
+    if settings.tol is not None and not problem.target.is_positive:
+        _require_continuous_map(problem)
     if not problem.has_pictures:
         return settings
     if options["newton_tol"] is None:
@@ -26,3 +29,11 @@ def check_transport_settings(problem: TransportData, **options: Any) -> Settings
         level_for_pixels = domain.level_with(problem.vertices_for_images)
         settings = replace(settings, level=max(settings.level, level_for_pixels))
     return settings
+
+
+def _require_continuous_map(problem: TransportData) -> None:
+    if not problem.target_support.is_convex:
+        raise InputError(
+            "tol bounds the map's largest error, but the map may jump, since the target's support "
+            "is not convex; leave out tol, and read the estimates of the cost and of the mean error"
+        )

@@ -14,9 +14,10 @@ from mongeampere.problem.checks.boundary_values import why_not_convex
 from mongeampere.problem.checks.data import check_data
 from mongeampere.problem.dependent import Dependent, as_dependent
 from mongeampere.problem.fields import Determinant, Field, make_field
+from mongeampere.problem.masses import NO_MASSES, PointMasses, read_masses
 from mongeampere.problem.regularity import is_in_H2
 
-PROBLEM_KEYS = ("domain", "f", "g", "u", "title")
+PROBLEM_KEYS = ("domain", "f", "g", "u", "masses", "title")
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,7 @@ class ProblemData:
     #: Why g is no trace of a convex function, if it is not. Only the regularised problem is then
     #: solvable.
     nonconvex_g: str | None
+    masses: PointMasses = NO_MASSES  # added to f
     comm: Any = None  # of the user's meshes, if it has any
 
     @property
@@ -39,6 +41,8 @@ class ProblemData:
 
     @cached_property
     def u_is_in_H2(self) -> bool:
+        if self.masses:
+            return False
         return self.u is not None and is_in_H2(self.u, self.domain.boundary)
 
 
@@ -47,7 +51,13 @@ def one_line_title(title: object) -> str | None:
 
 
 def make_data(
-    *, f: Any = None, g: Any = None, u: Any = None, domain: Any = None, title: Any = None
+    *,
+    f: Any = None,
+    g: Any = None,
+    u: Any = None,
+    masses: Any = None,
+    domain: Any = None,
+    title: Any = None,
 ) -> ProblemData:
     """Read and check the data, and derive a missing f or g from u."""
     with located("domain"):
@@ -65,13 +75,17 @@ def make_data(
     if exact is not None and f is None and not exact.has_hessian:
         raise InputError("f can be derived from a formula or a UFL expression only; give f")
     f, g = given.get("f") or Determinant(given["u"]), given.get("g") or given["u"]
-    check_data(domain.boundary, f, g, exact)
+    point_masses = read_masses(masses, domain.boundary)
+    check_data(domain.boundary, f, g, exact, point_masses)
 
     description = {"domain": domain.description}
     description |= {name: field.description for name, field in given.items()}
+    if point_masses:
+        description["masses"] = point_masses.as_rows()
     if title := one_line_title(title):
         description["title"] = title
-    data = ProblemData(domain, f, g, exact, description, why_not_convex(g, domain.boundary))
+    nonconvex_g = why_not_convex(g, domain.boundary)
+    data = ProblemData(domain, f, g, exact, description, nonconvex_g, point_masses)
     for message in data.warnings:
         warnings.warn(message, stacklevel=3)
     return data

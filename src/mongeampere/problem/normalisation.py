@@ -33,6 +33,9 @@ class Mapped(Field):
         # Its own limits, since the user's coordinates may round more coarsely than ours.
         return self._field.limits(self._frame.to_user(points), self._boundary)
 
+    def gradient(self, points: Array) -> Array:
+        return self._field.gradient(self._frame.to_user(points)) @ self._frame.matrix.T
+
     def bounds(self, origin: Array, matrix: Array) -> Bounds | None:
         return self._field.bounds(self._frame.to_user(origin), matrix @ self._frame.matrix)
 
@@ -80,4 +83,6 @@ def normalised(problem: ProblemData, frame: Frame) -> ProblemData:
     domain = Domain(problem.domain.description, boundary, *meshing.coarse_mesh(boundary))
     f = problem.f
     mapped = MappedDependent(f, frame) if isinstance(f, Dependent) else Mapped(f, frame, given)
-    return replace(problem, domain=domain, f=mapped, g=Mapped(problem.g, frame, given), u=None)
+    masses = replace(problem.masses, points=frame.to_round(problem.masses.points))
+    g = Mapped(problem.g, frame, given)
+    return replace(problem, domain=domain, f=mapped, g=g, u=None, masses=masses)

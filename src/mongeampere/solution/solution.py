@@ -25,6 +25,7 @@ class Solution:
     Attributes:
         u: the solution u_h, a Firedrake Function.
         gradient: w_h ≈ ∇u, a continuous vector Function.
+        hessian: the symmetric part of Dw_h ≈ D²u, a discontinuous tensor Function.
         record: a dictionary with the options, the estimated error and the time. It is what
             `mongeampere solve --json` prints.
 
@@ -50,6 +51,15 @@ class Solution:
 
     def __repr__(self) -> str:
         return summarise(self.record, numbered_probes(self.record))
+
+    @cached_property
+    def hessian(self) -> Any:
+        import firedrake as fd
+
+        space = self.gradient.function_space()
+        degree = space.ufl_element().degree() - 1
+        hessian = fd.Function(fd.TensorFunctionSpace(space.mesh(), "DG", degree), name="hessian")
+        return hessian.interpolate(fd.sym(fd.grad(self.gradient)))
 
     def probe(self, points: Any) -> Array:
         """Return the values of u at `points`, a list of pairs (x, y) in the domain."""

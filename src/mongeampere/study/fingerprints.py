@@ -96,6 +96,8 @@ def fingerprint(study: Study, cell: Cell) -> dict[str, str]:
         "level": cell.level,
         **asdict(subject.method),
     }
+    if "masses" in subject.problem:
+        inputs["masses"] = subject.problem["masses"]
     if cell.is_adaptive:
         inputs["max_vertices"] = study.config.adaptive_vertices
     parts = {"inputs": digest(inputs), "code": numerical_code()}

@@ -6,9 +6,9 @@ from typing import Any
 
 from mongeampere.base import records
 from mongeampere.base.arrays import Array
+from mongeampere.base.plotting import load_matplotlib
 from mongeampere.enclosure.bounds.spline_values import SplineValues
 from mongeampere.enclosure.bounds.summary import summarise
-from mongeampere.base.plotting import load_matplotlib
 from mongeampere.proof import file
 from mongeampere.proof.check import Proved
 from mongeampere.proof.steps import text_of

@@ -41,6 +41,7 @@ class Cellwise:
     is_convex: bool  # the union of this rank's cells
     extrapolates: bool = True  # or else it gives nan far from all cells
     inverts: Cellwise | None = None
+    has_gaps: bool = False  # between its cells, in which any cell nearby will do
 
     @classmethod
     def of(cls, function: fd.Function, cells: Array | None = None) -> Cellwise:
@@ -56,19 +57,22 @@ class Cellwise:
         return Cellwise(self.space, self.values, self.positions, False, self.extrapolates, self)
 
     def __call__(self, points: Array) -> Array:
-        def combined(basis: Array, values: Array) -> Array:
+        def interpolated(basis: Array, values: Array) -> Array:
             return np.einsum("nb,nbx->nx", basis, values)
 
-        return self._rows(points, combined)
+        return self.combined(points, interpolated)
 
     def basis_at(self, points: Array) -> tuple[Array, Array]:
         """Return the basis functions of each point's cell there, and its nodes' first column."""
-        rows = self._rows(points, lambda basis, values: np.hstack([basis, values[..., 0]]))
+        rows = self.combined(points, lambda basis, values: np.hstack([basis, values[..., 0]]))
         basis, values = np.hsplit(rows, 2)
         return basis, values
 
-    def _rows(self, points: Array, rows: Rows) -> Array:
-        """Ask the ranks near a point for it first, and if none has it, ask all."""
+    def combined(self, points: Array, rows: Rows) -> Array:
+        """Return what `rows` makes of each point's basis functions and of its cell's values.
+
+        The ranks near a point are asked for it first, and if none has it, all are.
+        """
         comm = self.space.comm
         if comm.size == 1 and self.extrapolates:
             return self._reply(points, rows, only_near=False)[1]
@@ -142,7 +146,8 @@ class Cellwise:
 
     @cached_property
     def _locator(self) -> Locator:
-        return Locator(self.positions[:, elements.local_nodes(self.space, 0)], self.is_convex)
+        corners = self.positions[:, elements.local_nodes(self.space, 0)]
+        return Locator(corners, self.is_convex, self.has_gaps)
 
 
 def basis_in(space: Any, positions: Array, cells: Array, points: Array) -> Array:

@@ -29,24 +29,28 @@ class MapIndicators:
     @classmethod
     def of_solve(cls, solved: SolvedMap) -> "MapIndicators":
         """Take the grid that was solved on. A reverse map's errors are those of its inverse."""
-        grid, ends = solved.state.grid, solved.middles
+        formulation = solved.formulation
+        grid = solved.state.grid
+        points, images = solved.middles
+        ends = formulation.from_nodes(points), formulation.from_images(images)
         derivatives, jumps = _derivatives(grid, solved.state.gradient)
-        if solved.formulation.is_reversed:
+        if formulation.is_reversed:
+            ends = ends[::-1]
+        if formulation.is_reversed and not formulation.may_jump:  # else it has no inverse
             (a, b), (c, d) = derivatives.mean(axis=1).transpose(1, 2, 0)
             # At a kink the flatter side decides how far the inverse is off.
             root_f = solved.quotient.root_f.dat.data_ro[grid.rule.nodes]
             determinants = root_f.min(axis=1) ** 2 + 1e-100
             inverses = (np.array([[d, -b], [-c, a]]) / determinants).transpose(2, 0, 1)
-            jumps, ends = inverses[:, None] @ jumps, ends[::-1]
-        return cls(
-            grid, jumps, solved.formulation.problem.is_judged(*ends) & (solved.cell_masses > 0)
-        )
+            jumps = inverses[:, None] @ jumps
+        jumps = formulation.to_users_target(jumps.swapaxes(-1, -2)).swapaxes(-1, -2)
+        return cls(grid, jumps, formulation.is_judged(*ends) & (solved.cell_masses > 0))
 
     @classmethod
     def of_result(cls, solved: SolvedMap, grid: Grid) -> "MapIndicators":
         """Take the user's map as this grid of the source interpolates it."""
         gradient = solved.gradient_on(grid)
-        is_judged = solved.formulation.problem.is_judged(*grid.middles_with_images(gradient))
+        is_judged = solved.formulation.is_judged(*grid.middles_with_images(gradient))
         return cls(grid, _derivatives(grid, gradient)[1], is_judged)
 
     @cached_property

@@ -11,15 +11,18 @@ from mongeampere.accuracy.quantity import ALL_NODES, SAFETY, Errors, Estimate, N
 from mongeampere.base import parallel
 from mongeampere.base.arrays import FORMULA_ROUNDING, Array, length
 from mongeampere.geometry.metric import Metric
-from mongeampere.mesh.transfer.cellwise import Cellwise
 from mongeampere.newton.grid_solver import State
+from mongeampere.optimal_transport.accuracy.duality import dual_value
 from mongeampere.optimal_transport.accuracy.maps import Maps
 from mongeampere.optimal_transport.accuracy.misplaced import errors_from_misplaced_mass
-from mongeampere.optimal_transport.accuracy.solved_map import Graph
+from mongeampere.optimal_transport.accuracy.solved_map import SAMPLES, Graph
 
 Map = Callable[[Array], Array]
 
 _PEAK = 4  # the largest error over the mean one, where mass is misplaced
+_MISFIT_IN_THE_MEAN = 0.05
+_UNSEEN_SAMPLES = 10  # the mass of so many may cross a jump while no sample does
+_NOISE_OF_THE_DUAL = 0.005  # of the cost; samples get a mass wrong by up to 0.3% across a jump
 _COST_WEIGHT = (
     0.4  # on each of two measures of the cost's change, which are about three errors each
 )
@@ -40,26 +43,51 @@ class ErrorOfMap(Quantity):
         self.spots = maps.formulation.solved.source.hidden
 
     def sizes(self, state: State) -> Errors:
-        diameter = self._problem.onto.boundary.diameter
+        diameter = self._problem.onto.boundary.width
         return self._implied_by(state, maximum=diameter, rms=diameter)
 
     def distances(self, first: State, second: State, nodes: Nodes = ALL_NODES) -> Errors:
         first_map = self._maps.solved(first)
         second_map = self._maps.solved(second)
         graph = second_map.graph.at(nodes)
+        at_probes = self._distances_at_probes(first_map, second_map)
+        if self._formulation.may_jump:
+            maximum, rms = self._distance_from(
+                second_map.judged_graph, first_map.judged_graph.images
+            )
+            # The cost is the same both ways, and the reverse map is continuous.
+            reverse = Graph(graph.images, graph.points, graph.masses)
+            cost = self._cost_distance(
+                first, second, reverse, self._solved_at(first, second)[nodes]
+            )
+            return self._errors(maximum, rms, cost, at_probes)
+
         if self._formulation.is_reversed:
             first_images = first_map(graph.points)
         else:
-            interpolated = second.system.operators.interpolated(first.gradient, first.grid)
-            first_images = interpolated.dat.data_ro[nodes]
+            first_images = self._solved_at(first, second)[nodes]
         maximum, rms = self._distance_from(graph, first_images)
+        cost = self._cost_distance(first, second, graph, first_images)
+        return self._errors(maximum, rms, cost, at_probes)
 
+    def _solved_at(self, first: State, second: State) -> Array:
+        """Return the images of the second's nodes under the first's solved map."""
+        interpolated = second.system.operators.interpolated(first.gradient, first.grid)
+        return self._formulation.from_images(interpolated.dat.data_ro)
+
+    def _cost_distance(
+        self, first: State, second: State, graph: Graph, first_images: Array
+    ) -> float:
+        """Compare the costs, given the second's graph and the first's images of its points."""
         # Two costs can agree by chance. So add the mean of |δ|T − x|²| = 2 |(T − x)·δT|.
         displacements = graph.images - graph.points
-        changes = 2 * np.abs((displacements * (graph.images - first_images)).sum(axis=1))
-        change_of_cost = abs(first_map.cost - second_map.cost) + self._mean(changes, graph.masses)
-        cost = _COST_WEIGHT * change_of_cost + rms**2
-        return self._errors(maximum, rms, cost, self._distances_at_probes(first_map, second_map))
+        differences = graph.images - first_images
+        changes = 2 * np.abs((displacements * differences).sum(axis=1))
+        change_of_cost = abs(self._maps.solved(first).cost - self._maps.solved(second).cost)
+        # If the map is exact, the cost still has the quadrature's error of second order.
+        from_quadrature = SAFETY * change_of_cost / 3
+        from_map = _COST_WEIGHT * (change_of_cost + self._mean(changes, graph.masses))
+        return max(from_quadrature, from_map) + self._mean(length(differences) ** 2, graph.masses)
 
     def local_errors(self, state: State) -> Errors:
         _, rms = self._over_cells(state, self._maps.indicators(state).errors)
@@ -76,9 +104,14 @@ class ErrorOfMap(Quantity):
             rms, cost = errors_from_misplaced_mass(solved)
             errors = np.maximum(errors, SAFETY * self._errors(_PEAK * rms, rms, cost, rms))
         if not self._formulation.is_direct:
-            errors = errors + self._from_interpolation(state)
+            errors = errors + SAFETY * self._from_interpolation(state)
+        if misfit := self._formulation.misfit:
+            errors = errors + self._from_misfit(state, misfit)
+        jump = self._maps.on_source(state).largest_jump  # a point beside it may go either way
+        unseen = jump * np.sqrt(_UNSEEN_SAMPLES / SAMPLES)
+        errors = np.maximum(errors, self._errors(jump, unseen, self._duality_gap(state), 0))
         rounding = FORMULA_ROUNDING * parallel.maximum(self._comm, np.abs(solved.graph.images))
-        return errors + self._implied_by(state, rounding, rounding)
+        return np.minimum(errors + self._implied_by(state, rounding, rounding), self.sizes(state))
 
     def from_features(self, state: State, from_mesh: Errors) -> Errors:
         """Allow for mass between the samples: a fraction μ takes up √μ of the target's size."""
@@ -89,7 +122,7 @@ class ErrorOfMap(Quantity):
         fraction += np.abs(target.hidden.masses).sum() / target.mass
         # Where the target is thin, the same mass takes more room.
         thinnest = max(self._problem.target.least_over_mean, fraction, 1e-300)
-        error = self._problem.onto.boundary.diameter * np.sqrt(fraction / thinnest)
+        error = self._problem.onto.boundary.width * np.sqrt(fraction / thinnest)
         return self._implied_by(state, error, error)
 
     def wanted_metric(self, state: State) -> Metric:
@@ -114,17 +147,32 @@ class ErrorOfMap(Quantity):
         cost = rms * (2 * np.sqrt(self._maps.solved(state).cost) + rms)
         return self._errors(maximum, rms, cost, at_probes=maximum)
 
+    def _from_misfit(self, state: State, misfit: float) -> Errors:
+        """A polygon stands for a support. It has the same area, so most of the misfit cancels."""
+        formulation = self._formulation
+        magnified = misfit
+        if formulation.is_reversed:  # the polygon is at the source's end
+            magnified *= formulation.target_boundary.width / formulation.source_boundary.width
+        return self._implied_by(state, magnified, magnified * _MISFIT_IN_THE_MEAN)
+
+    def _duality_gap(self, state: State) -> float:
+        """Return the gap between the cost and the dual value, if it is more than noise."""
+        solved = self._maps.solved(state)
+        dual, noise = dual_value(solved)
+        gap = abs(solved.cost - dual)
+        return SAFETY * gap if gap > noise + _NOISE_OF_THE_DUAL * solved.cost else 0
+
     def _from_interpolation(self, state: State) -> Errors:
         """Compare the result, on its grid of the source, with the map as it was solved."""
         solved = self._maps.solved(state)
-        result = Cellwise.of(self._maps.on_source(state).gradient)
-        maximum, rms = self._distance_from(solved.graph, result(solved.graph.points))
+        result = self._maps.on_source(state).evaluator()
+        maximum, rms = self._distance_from(solved.judged_graph, result(solved.judged_graph.points))
         return self._errors(maximum, rms, 0, self._distances_at_probes(result, solved))
 
     def _distance_from(self, graph: Graph, other_images: Array) -> tuple[float, float]:
         """Return the largest distance of two maps' images where it is judged, and the mean one."""
         distances = length(graph.images - other_images)
-        is_judged = self._problem.is_judged(graph.points, graph.images, other_images)
+        is_judged = self._formulation.is_judged(graph.points, graph.images, other_images)
         maximum = parallel.maximum(self._comm, distances * (is_judged & (graph.masses > 0)))
         return maximum, np.sqrt(self._mean(distances**2, graph.masses))
 

@@ -23,10 +23,11 @@ def errors_from_misplaced_mass(solved: SolvedMap) -> tuple[float, float]:
     points, images = solved.middles
     areas, masses = _images_of_cells(solved)
     defects = solved.cell_masses - masses / parallel.total(grid.comm, masses)
-    squares = length(_shifts(solved, areas, defects)) ** 2
+    squares = length(solved.formulation.to_users_target(_shifts(solved, areas, defects))) ** 2
     # The cost's derivative in the target's masses is Kantorovich's potential.
     u = solved.state.u.dat.data_ro_with_halos[grid.cell_vertices].mean(axis=1)
-    potential = 2 * u + (images * (images - 2 * points)).sum(axis=1)
+    squares_of_images = length(solved.formulation.from_images(images)) ** 2
+    potential = 2 * u + squares_of_images - 2 * (images * points).sum(axis=1)
     rms = math.sqrt(parallel.total(grid.comm, solved.cell_masses * squares))
     return rms, abs(parallel.total(grid.comm, defects * potential))
 

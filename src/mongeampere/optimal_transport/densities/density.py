@@ -17,6 +17,7 @@ from mongeampere.problem.fields import Field, Formula
 _OUTLINE_POINTS = 512
 _REACH = 1e-2  # in diameters; a curved cell may bulge past the boundary
 TAIL_FRACTION = 1e-3  # of the mass
+_DARK = 10
 _UNDERFLOW = 1e-100  # of the mean; only a decay, and no root, comes so near to 0
 _NEARBY = 1e-4  # of the diameter; at a root the value is less than this share of those nearby
 # From one of so many points across the domain to the next, log(density) is smooth if it changes
@@ -27,7 +28,7 @@ _ROUGHNESS_OF_A_JUMP = 15  # by a third
 
 
 class Density:
-    """It is raised to the `floor`, a share of its largest value, wherever it is smaller.
+    """It is raised to the `floor`, a fraction of its largest value, wherever it is smaller.
 
     Some spots may be `hidden` between the samples, so that `mass` cannot be trusted.
     """
@@ -41,7 +42,8 @@ class Density:
             outline = boundary.sample(_OUTLINE_POINTS)
             self.field.require_known(boundary, np.vstack([outline, boundary.scatter(len(outline))]))
         self.mass, self.floor = 1.0, -np.inf
-        self.hidden, self.floor_share = NO_SPOTS, floor
+        self.hidden = NO_SPOTS
+        self.floor_fraction = floor
         self.image = self.field if isinstance(self.field, Image) else None
         self.is_uniform, self.is_raised, self.is_searched = False, False, search
         if self.image:
@@ -49,7 +51,10 @@ class Density:
         else:
             least = np.vstack([self._weigh_samples(floor, search), outline])
         if not self.mass > 0:
-            raise InputError(f"the {name} is 0 everywhere; give it some mass")
+            cure = "give it some mass"
+            if self.image:
+                cure += f"; if it is drawn in black, add --dark {name} (in Python dark={name!r})"
+            raise InputError(f"the {name} is 0 everywhere; {cure}")
         self._least = self._find_least(least)
         self.is_raised |= self._least[1] <= self.floor / self.mass
 
@@ -136,11 +141,26 @@ class Density:
         if not self.has_tails or self.image:
             return least > 0
         if least < _UNDERFLOW / self.area:
-            values = self.raster(_ACROSS) * self.area
+            values = np.r_[self.raster(_ACROSS).ravel(), self._beside_a_spot()] * self.area
             return bool(((values > 0) & (values < _UNDERFLOW)).any())
         angles = np.arange(1, 9)  # none along an axis, where a line of roots may lie
         around = place + _NEARBY * self.boundary.diameter * np.c_[np.cos(angles), np.sin(angles)]
         return least > _NEARBY * np.nanmin(self.values(self.boundary.clip(around)))
+
+    def _beside_a_spot(self) -> Array:
+        """Evaluate along a ray from the heaviest hidden spot, whose flanks a raster would miss."""
+        if not self.hidden:
+            return np.empty(0)
+        start = self.hidden.points[self.hidden.masses.argmax()]
+        distances = self.boundary.diameter * np.geomspace(1e-8, 1, 200)
+        return self.values(self.boundary.clip(start + np.outer(distances, [0.6, 0.8])))
+
+    @cached_property
+    def has_dark_regions(self) -> bool:
+        """Tell whether it falls across an edge to a small fraction of its mean, or to 0."""
+        if self.least_over_mean > 1 / _DARK:
+            return False
+        return self.image.steepness > _DARK if self.image else self.jumps
 
     @property
     def harmless_floor(self) -> float:

@@ -2,7 +2,7 @@
 
 import os
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,26 +12,49 @@ from mongeampere.optimal_transport.densities.files import labels
 from mongeampere.optimal_transport.densities.files.raster import Raster
 from mongeampere.optimal_transport.densities.files.reading import SUFFIXES, read_raster
 from mongeampere.optimal_transport.densities.images import Image
-from mongeampere.problem.fields import Field, make_field
+from mongeampere.problem.fields import Field, Formula, make_field
 
 
-def density_field(value: Any, boundary: Boundary) -> Field:
-    """Return an Image for a file or for pixels in memory, and otherwise what f may be."""
+class Pixels(NamedTuple):
+    """A picture, an array or a table that has been read, and is not yet laid over a domain."""
+
+    raster: Raster
+    description: str
+
+
+def read_density(value: Any) -> Any:
+    """Return Pixels for a file or for pixels in memory, and any other density as it is."""
+    if isinstance(value, Pixels):
+        return value
     if (raster := _in_memory(value)) is not None:
         name = f"<array of shape {raster.values.shape}>"
         raster.warnings = [f"{name}: {warning}" for warning in raster.warnings]
-        return Image(raster, boundary, name)
-    is_text = isinstance(value, str)
-    if not isinstance(value, os.PathLike) and not (
-        is_text and value.strip().lower().endswith(SUFFIXES)
-    ):
-        try:
-            return make_field(value, boundary)
-        except InputError:
-            if not (is_text and os.path.isfile(os.path.expanduser(value))):  # noqa: PTH111, PTH113
-                raise
-    path = Path(value).expanduser()
-    return Image(read_raster(path), boundary, str(path))
+        return Pixels(raster, name)
+    if isinstance(value, os.PathLike) or (isinstance(value, str) and _names_a_file(value)):
+        path = Path(value).expanduser()
+        return Pixels(read_raster(path), str(path))
+    return value
+
+
+def density_field(value: Any, boundary: Boundary) -> Field:
+    """Return an Image for pixels, and otherwise what f may be."""
+    value = read_density(value)
+    if isinstance(value, Pixels):
+        return Image(value.raster, boundary, value.description)
+    return make_field(value, boundary)
+
+
+def _names_a_file(text: str) -> bool:
+    """Without one of our suffixes it must exist, and be no formula."""
+    if text.strip().lower().endswith(SUFFIXES):
+        return True
+    if not os.path.isfile(os.path.expanduser(text)):  # noqa: PTH111, PTH113
+        return False
+    try:
+        Formula(text)
+    except InputError:
+        return True
+    return False
 
 
 def _in_memory(value: Any) -> Raster | None:

@@ -1,5 +1,6 @@
 """A density given by pixels."""
 
+import copy
 import math
 from functools import cached_property, partial
 from typing import Any
@@ -15,6 +16,7 @@ from mongeampere.problem.fields import Field
 
 _OUTLINE_POINTS = 4096
 _FEW_PIXELS = 16  # on a side: each is then a region of its own, and counts even if it is cut
+_ON_A_LINE = 1e-6  # of a pixel
 _FINEST = 4096  # blocks on a side
 _PIXELS_FOR_EDGES, _MOST_EDGES = 256, 0.998
 _STRIPS, _PIXELS_FOR_THE_MASS = 8192, 1024
@@ -26,9 +28,12 @@ def bounding_box(boundary: Boundary) -> tuple[Array, Array]:
     return outline.min(axis=0), np.ptp(outline, axis=0)
 
 
-def spans(boundary: Boundary, heights: Array) -> Array:
-    """Return where the domain begins and ends at these heights, all as shares of its box."""
-    origin, size = bounding_box(boundary)
+def spans(boundary: Boundary, heights: Array, box: tuple[Array, Array] | None = None) -> Array:
+    """Return where the domain begins and ends at these heights, all as fractions of a box.
+
+    That is the bounding box, or a larger one. Above and below the domain the spans are empty.
+    """
+    origin, size = box or bounding_box(boundary)
     x, y = ((boundary.sample(_OUTLINE_POINTS) - origin) / size).T
     climbs = np.roll(y, -1) - y
     found = []
@@ -36,7 +41,7 @@ def spans(boundary: Boundary, heights: Array) -> Array:
         side = np.flatnonzero(is_on_side | np.roll(is_on_side, 1))
         side = side[np.argsort(y[side])]
         found.append(np.interp(heights, y[side], x[side]))
-    return np.array(found)
+    return np.where((y.min() <= heights) & (heights <= y.max()), found, found[0])
 
 
 class Image(Field):
@@ -69,6 +74,25 @@ class Image(Field):
         places = ((points - self.origin) / self.size * counts).astype(int)
         return self.pixels[tuple(places.clip(0, counts - 1).T[::-1])].astype(float)
 
+    def restricted_to(self, boundary: Boundary) -> "Image":
+        """Return the part over a smaller domain. Its black pixels take the nearest lit value."""
+        pixel = self.size / self.pixels.shape[::-1]
+        corner, size = bounding_box(boundary)
+        first = np.floor((corner - self.origin) / pixel + _ON_A_LINE).astype(int).clip(0)
+        end = np.ceil((corner + size - self.origin) / pixel - _ON_A_LINE).astype(int)
+        pixels = self.pixels[first[1] : end[1], first[0] : end[0]]
+        nearest_lit = scipy.ndimage.distance_transform_edt(
+            pixels == 0, return_distances=False, return_indices=True
+        )
+        part = copy.copy(self)
+        vars(part).pop("steepness", None)
+        part.pixels = pixels[tuple(nearest_lit)]
+        part.origin = self.origin + first * pixel
+        part.size = pixel * pixels.shape[::-1]
+        part._spans = partial(spans, boundary, box=(part.origin, part.size))
+        part._reduced = {}
+        return part
+
     def extremes(self) -> Array:
         """Return a point in its least pixel, and one in its largest."""
         found = [self.pixels.argmin(), self.pixels.argmax()]
@@ -99,7 +123,7 @@ class Image(Field):
         """Return the ratio across its edges, apart from the very steepest."""
         pixels = with_at_least(_PIXELS_FOR_EDGES, self.reduced(_PIXELS_FOR_EDGES))
         low, high = scipy.ndimage.minimum_filter(pixels, 3), scipy.ndimage.maximum_filter(pixels, 3)
-        return float(np.quantile(high / low, _MOST_EDGES))
+        return float(np.quantile(high / (low + 1e-300), _MOST_EDGES))
 
     def mass(self) -> float:
         """Integrate it over the domain, in thin strips across that."""

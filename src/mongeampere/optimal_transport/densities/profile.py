@@ -9,7 +9,6 @@ from mongeampere.base.arrays import Array
 from mongeampere.optimal_transport.densities.density import Density
 from mongeampere.optimal_transport.densities.files.raster import Raster
 from mongeampere.optimal_transport.densities.images import Image, bounding_box
-from mongeampere.problem.fields import Formula, Sampled
 
 MOST_PIXELS = 3000  # on a side
 _JUMP = 0.01  # of a pixel's value
@@ -25,10 +24,10 @@ class Profile(Protocol):
 
 
 def profile_of(target: Density, spacing: float, blur: float) -> Profile:
-    """Return the target for a mesh. The `spacing` and the `blur` are shares of its size."""
+    """Return the target for a mesh. The `spacing` and the `blur` are fractions of its size."""
     # Samples that stayed the same on all meshes would leave an error that no level removes.
     count = int(np.clip(1 / (blur or spacing / 2), np.sqrt(target.field.samples), MOST_PIXELS))
-    if not blur and isinstance(target.field, Formula | Sampled) and target.field.is_quick:
+    if not blur and target.field.is_quick and not target.image:
         return _Exact(target, min(count, MOST_PIXELS // 3) ** 2)
     return _Spline(target, count, blur)
 

@@ -3,35 +3,78 @@
 import numpy as np
 import scipy
 
+from mongeampere.base.arrays import Array, length
+from mongeampere.geometry.boundary import Boundary
 from mongeampere.geometry.domain import Domain, make_domain
 from mongeampere.optimal_transport.densities.density import Density
+from mongeampere.problem.features.spots import NO_SPOTS
 
 _NEGLIGIBLE = 1e-8  # of the mass; the scheme itself adds more than this to the tails
+_NO_SPOT = 1e-6  # of the mass
 _SIDES = 12
 _WORTHWHILE = 0.8  # of the area
+_MARGIN = 4  # in distances between samples
+_MOST_ZOOMS = 6
+_COARSELY_SAMPLED = 0.01  # of the area; a polygon this small is looked at again
 
 
 def cropped(density: Density, domain: Domain) -> tuple[Density, Domain]:
-    """Return both on a polygon around all but a negligible mass, or else as they are."""
-    if density.image or density.hidden or not density.has_tails:
-        return density, domain
-    boundary = domain.boundary
-    points = boundary.quadrature(density.field.samples)[0]
-    points = points[density.values(points) >= density.level_with(_NEGLIGIBLE)]
+    """Return both on a polygon around all but a negligible mass, or else as they are.
+
+    A density that is narrower than its samples can show is cropped again, with finer samples.
+    """
+    for _ in range(_MOST_ZOOMS):
+        if density.image or not density.has_tails:
+            break
+        polygon = _polygon_around_mass(density)
+        if polygon is None:
+            break
+        was_resolved = not density.hidden and (
+            polygon.boundary.area > _COARSELY_SAMPLED * density.area
+        )
+        density = Density(density.name, density.field, polygon.boundary, density.floor_fraction)
+        # The search takes the far tail for narrow where it runs into a corner of a thin polygon.
+        if np.abs(density.hidden.masses).sum() < _NO_SPOT * density.mass:
+            density.hidden = NO_SPOTS
+        domain = polygon
+        if was_resolved:
+            break
+    return density, domain
+
+
+def _polygon_around_mass(density: Density) -> Domain | None:
+    boundary = density.boundary
+    points = _points_with_mass(density)
     middle = points.mean(axis=0)
+    spacing = np.sqrt(boundary.area / density.field.samples)
+    covariance = np.cov(points.T)
+    if density.hidden:  # the points may lie on a line
+        covariance += spacing**2 * np.eye(2)
+
     # Each row a stands for the half-plane a·(x − middle) ≤ 1. They suit an ellipse of any aspect.
     angles = 2 * np.pi * np.arange(_SIDES) / _SIDES
-    lines = np.c_[np.cos(angles), np.sin(angles)] @ np.linalg.inv(
-        np.linalg.cholesky(np.cov(points.T))
-    )
-    margin = 4 * np.sqrt(boundary.area / density.field.samples) * np.hypot(*lines.T)
-    lines /= (((points - middle) @ lines.T).max(axis=0) + margin)[:, None]
+    lines = np.c_[np.cos(angles), np.sin(angles)] @ np.linalg.inv(np.linalg.cholesky(covariance))
+    reaches = ((points - middle) @ lines.T).max(axis=0) + _MARGIN * spacing * length(lines)
+    lines /= reaches[:, None]
     if not boundary.curved:
-        sides = boundary.supporting_lines(np.arange(len(boundary.knots)) + 0.5)
-        lines = np.vstack([lines, sides / (1 - sides @ (middle - boundary.centre))[:, None]])
+        lines = np.vstack([lines, _sides_of(boundary, middle)])
+
     corners = scipy.spatial.HalfspaceIntersection(np.c_[lines, -np.ones(len(lines))], np.zeros(2))
     hull = scipy.spatial.ConvexHull(middle + corners.intersections)
     if hull.volume > _WORTHWHILE * boundary.area or not boundary.contains(hull.points).all():
-        return density, domain
-    polygon = make_domain({"polygon": hull.points[hull.vertices].tolist()})
-    return Density(density.name, density.field, polygon.boundary, density.floor_share), polygon
+        return None
+    return make_domain({"polygon": hull.points[hull.vertices].tolist()})
+
+
+def _points_with_mass(density: Density) -> Array:
+    """Return the samples that hold all but a negligible mass, and the spots between them."""
+    points, _ = density.boundary.quadrature(density.field.samples)
+    values = density.values(points)
+    has_mass = (values >= density.level_with(_NEGLIGIBLE)) & (values > 0)
+    return np.vstack([points[has_mass], density.hidden.points])
+
+
+def _sides_of(polygon: Boundary, middle: Array) -> Array:
+    """Return the rows a of its sides a·(x − middle) = 1."""
+    sides = polygon.supporting_lines(np.arange(len(polygon.knots)) + 0.5)
+    return sides / (1 - sides @ (middle - polygon.centre))[:, None]

@@ -1,5 +1,7 @@
 """The source of optimal transport at the quadrature points, with the right mass in each cell."""
 
+from functools import partial
+
 import numpy as np
 
 from mongeampere.base import parallel
@@ -26,14 +28,32 @@ def with_true_masses(density: Density, grid: Grid, blurred: float = 0) -> Array:
     return _balanced(_scaled_to(samples.moments.sum(axis=1), density, grid), density, grid)
 
 
-def _scaled_to(true_means: Array, density: Density, grid: Grid) -> Array:
-    def checked_values(points: Array) -> Array:
-        values = density.values(points)
-        with parallel.together(grid.comm):
-            density.require_valid(values, points)
-        return values.clip(0)
+def are_smooth_peaks(source: Density, target: Density) -> bool:
+    """Tell whether both are formulas that fall smoothly into tails, as Gaussians do."""
+    return all(
+        each.has_tails and not each.image and each.is_positive and not each.jumps
+        for each in (target, source)
+    )
 
-    values = sampled(checked_values, grid, grid.rule.points)
+
+def at_points(density: Density, grid: Grid) -> Array:
+    """Return the plain values at the quadrature points.
+
+    The target is taken at points too. Between smooth peaks the errors of the two then cancel.
+    """
+    values = sampled(partial(_checked_values, density, grid), grid, grid.rule.points)
+    return _balanced(grid.rule.in_storage_order(values), density, grid)
+
+
+def _checked_values(density: Density, grid: Grid, points: Array) -> Array:
+    values = density.values(points)
+    with parallel.together(grid.comm):
+        density.require_valid(values, points)
+    return values.clip(0)
+
+
+def _scaled_to(true_means: Array, density: Density, grid: Grid) -> Array:
+    values = sampled(partial(_checked_values, density, grid), grid, grid.rule.points)
     means = values @ grid.rule.weights
     true_means = np.where(np.isfinite(true_means), true_means, means)
     values[means == 0], means[means == 0] = 1, 1

@@ -9,7 +9,11 @@ from mongeampere.base.arrays import Array, length
 from mongeampere.mesh.grid import Grid
 from mongeampere.optimal_transport.densities.density import Density
 from mongeampere.optimal_transport.densities.profile import MOST_PIXELS, profile_of
-from mongeampere.optimal_transport.scheme.masses import with_true_masses
+from mongeampere.optimal_transport.scheme.masses import (
+    are_smooth_peaks,
+    at_points,
+    with_true_masses,
+)
 from mongeampere.optimal_transport.scheme.pixel_means import PixelMeans
 from mongeampere.scheme.equation import Derivatives, Iterate, RightHandSide
 
@@ -40,8 +44,13 @@ class Quotient(RightHandSide):
         self._target = target
         self._grid = grid
         self.root_f = grid.rule.function()
+        #: Whether `rho` has the source's values, or else is scaled to each cell's mass.
+        self.is_pointwise = are_smooth_peaks(source, target)
         #: The source at the quadrature points.
-        self.rho = with_true_masses(source, grid, _blurred_fraction(target))
+        if self.is_pointwise:
+            self.rho = at_points(source, grid)
+        else:
+            self.rho = with_true_masses(source, grid, _blurred_fraction(target))
         self.blend(1)
 
     def update(self, iterate: Iterate) -> None:

@@ -11,11 +11,9 @@ from mongeampere.backend import numbering
 from mongeampere.base import parallel
 from mongeampere.base.arrays import CANCELLATION
 from mongeampere.base.records import Record
-from mongeampere.mesh.grid import Grid
 from mongeampere.optimal_transport.accuracy.maps import MapOnSource
-from mongeampere.optimal_transport.accuracy.solved_map import SolvedMap
 from mongeampere.optimal_transport.densities.density import TAIL_FRACTION, Density
-from mongeampere.optimal_transport.problem import TransportData
+from mongeampere.optimal_transport.formulation import Formulation
 from mongeampere.optimal_transport.solution.ends import Ends
 from mongeampere.optimal_transport.solution.solution import TransportSolution
 from mongeampere.problem.settings import DEFAULT_EPS, Settings
@@ -24,40 +22,50 @@ from mongeampere.solution.diagnostics import LARGE_ERROR, for_a_finer_mesh, is_l
 from mongeampere.solution.record import about_the_options, common_keys, finish, seconds_since
 
 _PICTURE_PIXELS = 384
+# The mean error of a map with jumps is mostly that of the few points beside them.
+_LARGE_ERROR_WITH_JUMPS = 5 * LARGE_ERROR
+_MAY_DIVERGE = (
+    "both densities have dark regions, and neither is convex without them. The scheme may then not "
+    "converge, and a finer mesh can be worse; go by cost_error, or smooth one of the densities"
+)
 
 
 def make_transport_solution(
-    solved: SolvedMap,
     on_source: MapOnSource,
     settings: Settings,
     keys: Mapping[str, Any],
     started: float,
 ) -> TransportSolution:
     """Wrap a map for the user. `keys` and `started` are as for `make_solution`."""
-    problem = solved.formulation.problem
+    solved = on_source.solved
+    formulation = solved.formulation
+    problem = formulation.problem
     state = solved.state
-    grid, gradient = on_source
-    u = solved.potential_on(grid, gradient)
-    folded = _folded_cells(gradient, grid, problem)
+    grid = on_source.grid
+    folded = _folded_cells(on_source)
     record = {
-        **common_keys(state, grid, u, problem.description, settings, indicators(state)),
+        **common_keys(state, grid, on_source.u, problem.description, settings, indicators(state)),
         "reversed": solved.formulation.is_reversed,
         "cost": solved.cost,
         "folded": int(parallel.total(grid.comm, folded.dat.data_ro)),
         **keys,
     }
-    if problem.target.has_tails:
+    if problem.has_tails:
         record["tails"] = TAIL_FRACTION
+    if formulation.may_jump:
+        record["largest_jump"] = on_source.largest_jump
     if problem.has_pictures:
         densities = problem.source, problem.target
         record["read"] = {each.name: each.image.reading for each in densities if each.image}
     about_the_map = [
         *_about_folds(record, cells=grid.comm.allreduce(grid.cells)),
-        *_about_a_large_error(record, problem.onto.boundary.diameter),
+        *_about_a_large_error(record, formulation),
     ]
     finish(record, [*problem.warnings, *about_the_options(settings, record), *about_the_map])
 
-    fields = {"u": u, "gradient": gradient, "folded": folded}
+    fields = {"u": on_source.u, "gradient": on_source.gradient, "folded": folded}
+    if on_source.jumps is not None:
+        fields["jumps"] = on_source.jumps
     ends = Ends(problem.onto.boundary, _picture(problem.source), _picture(problem.target))
     solution = TransportSolution(Contents(fields, record, grid.boundary, ends.as_extras()))
     record["probes"] = solution.map(settings.probes).tolist()
@@ -75,15 +83,29 @@ def _about_folds(record: Record, cells: int) -> list[str]:
     ]
 
 
-def _about_a_large_error(record: Record, diameter: float) -> list[str]:
-    error = record.get("estimated_error", 0)
+def _about_a_large_error(record: Record, formulation: Formulation) -> list[str]:
+    """Beside a jump the largest error cannot be small, so there the mean one is judged."""
+    if "estimated_error" not in record:
+        return [_MAY_DIVERGE] if formulation.may_diverge else []
+    diameter = formulation.problem.onto.boundary.width
+    error = record["estimated_error"]
+    rms = record["rms_error"]
+    if formulation.may_jump:
+        if rms <= _LARGE_ERROR_WITH_JUMPS * diameter:
+            return []
+        finding = (
+            f"the map's estimated error has a root mean square of {rms:.2g}, which is "
+            f"{rms / diameter:.1%} of the target's diameter"
+        )
+        return [f"{finding}; {for_a_finer_mesh(record)}"]
     if error <= LARGE_ERROR * diameter:
         return []
-    return [
+    finding = (
         f"the map's estimated error is up to {error:.2g}, which is {error / diameter:.1%} of "
-        f"the target's diameter, with a root mean square of {record['rms_error']:.2g}; "
-        f"{_cure_for_a_large_error(record)}"
-    ]
+        f"the target's diameter, with a root mean square of {rms:.2g}"
+    )
+    cure = _MAY_DIVERGE if formulation.may_diverge else _cure_for_a_large_error(record)
+    return [f"{finding}; {cure}"]
 
 
 def _cure_for_a_large_error(record: Record) -> str:
@@ -102,13 +124,27 @@ def _cure_for_a_large_error(record: Record) -> str:
     return f"lower eps, or {finer_mesh}" if has_large_eps else finer_mesh
 
 
-def _folded_cells(gradient: fd.Function, grid: Grid, problem: TransportData) -> fd.Function:
-    """Mark the cells in which det Dw < 0 at a quadrature point, unless they lie in the tails."""
-    determinants = grid.rule.function().interpolate(fd.det(fd.grad(gradient)))
+def _folded_cells(on_source: MapOnSource) -> fd.Function:
+    """Mark the cells in which det Dw < 0 at a quadrature point.
+
+    Those in the tails do not count, nor those where the map jumps or was only continued.
+    """
+    formulation = on_source.solved.formulation
+    problem = formulation.problem
+    grid = on_source.grid
+    determinants = grid.rule.function().interpolate(fd.det(fd.grad(on_source.gradient)))
     least = determinants.dat.data_ro[grid.rule.nodes].min(axis=1, initial=np.inf)
-    folded = fd.Function(fd.FunctionSpace(grid.mesh, "DG", 0), name="folded")
     is_folded = least < -CANCELLATION * problem.target.area / problem.source.area
-    is_folded &= problem.is_judged(*grid.middles_with_images(gradient))
+    middles, images = grid.middles_with_images(on_source.gradient)
+    is_folded &= formulation.is_judged(middles, images)
+    if formulation.source_boundary is not problem.domain.boundary:
+        corners = grid.corners.reshape(-1, 2)
+        is_folded &= formulation.source_boundary.contains(corners).reshape(-1, 3).all(axis=1)
+    if on_source.jumps is not None:
+        is_folded &= numbering.by_cell(on_source.jumps)[:, 0] == 0
+        reach = on_source.solved.state.grid.h  # within which images were moved onto the support
+        is_folded[is_folded] = problem.target_support.distances_to_edge(images[is_folded]) > reach
+    folded = fd.Function(fd.FunctionSpace(grid.mesh, "DG", 0), name="folded")
     folded.dat.data[numbering.cell_nodes(folded)[:, 0]] = is_folded
     return folded
 

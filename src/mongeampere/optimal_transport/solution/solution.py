@@ -41,14 +41,19 @@ class TransportSolution(Solution):
         return Ends.from_extras(self._contents.extras)
 
     @cached_property
-    def _map(self) -> Any:
+    def _map(self) -> Callable[[Array], Array]:
         from mongeampere.mesh.transfer.cellwise import Cellwise
+        from mongeampere.optimal_transport.jumps import MapWithJumps
 
+        if "jumps" in self._contents.fields:
+            return MapWithJumps(self.gradient, self.u, self._contents.fields["jumps"])
         return Cellwise.of(self.gradient)
 
     @cached_property
     def _inverse(self) -> Callable[[Array], Array]:
-        return self._map.inverse
+        from mongeampere.mesh.transfer.cellwise import Cellwise
+
+        return Cellwise.of(self.gradient).inverse
 
     def _draw(self) -> Any:
         load_matplotlib()

@@ -30,6 +30,11 @@ def _about_the_map(record: Record, probes: list[str]) -> Lines:
             f"the thinnest {record['tails']:.1%} of each density's mass does not count "
             "for the max error or the folds"
         )
+    if "largest_jump" in record:
+        lines["jumps"] = (
+            f"of up to {record['largest_jump']:.2g}; a point beside one may go to its other side, "
+            "so the max error is as large"
+        )
     if "rms_error" in record:
         lines["rms error"] = f"about {record['rms_error']:.1e}"
     return lines

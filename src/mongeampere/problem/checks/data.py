@@ -8,11 +8,14 @@ from mongeampere.problem.checks import boundary_values, density, exact_solution,
 from mongeampere.problem.checks.sampling import require_finite
 from mongeampere.problem.dependent import Along, Dependent
 from mongeampere.problem.fields import Determinant, Field, Formula, Sampled
+from mongeampere.problem.masses import PointMasses
 
 _INNER_POINTS, _OUTLINE_POINTS = 4000, 512
 
 
-def check_data(boundary: Boundary, f: Field | Dependent, g: Field, u: Field | None) -> None:
+def check_data(
+    boundary: Boundary, f: Field | Dependent, g: Field, u: Field | None, masses: PointMasses
+) -> None:
     """Raise InputError for impossible data."""
     inside, outline = boundary.scatter(_INNER_POINTS), boundary.sample(_OUTLINE_POINTS)
     everywhere = np.vstack([outline, inside[:_OUTLINE_POINTS]])
@@ -40,7 +43,7 @@ def check_data(boundary: Boundary, f: Field | Dependent, g: Field, u: Field | No
         with located("u"):
             values = f.values(inside)
         density.require_density(values, inside, f)
-        exact_solution.check_no_concentrated_mass(u, f, boundary)
+        exact_solution.check_concentrated_mass(u, f, boundary, masses)
     else:
         density.require_density(f.values(inside), inside, f)
         if _is_quick(f):
@@ -48,6 +51,8 @@ def check_data(boundary: Boundary, f: Field | Dependent, g: Field, u: Field | No
         if u is not None and not (u.is_discrete or f.is_discrete):
             exact_solution.check_determinant(f, u, inside)
 
+    if u is not None and masses and not u.is_discrete:
+        exact_solution.check_tips(u, boundary, masses)
     if u is not None and g is not u and not (u.is_discrete or g.is_discrete):
         variation = np.ptp(u.values(inside))
         exact_solution.check_trace(g_values, u.limits(outline, boundary), outline, variation)

@@ -9,6 +9,7 @@ from mongeampere.base.errors import InputError, format_point
 from mongeampere.geometry.boundary import Boundary
 from mongeampere.problem.checks.sampling import noise
 from mongeampere.problem.fields import Field
+from mongeampere.problem.masses import PointMasses
 
 _CHORD_LENGTHS = (1, 0.1, 0.01)  # as shares of the way to another sample
 
@@ -30,6 +31,9 @@ _POINTS_FOR_EACH_RING = 10
 _RIM = 0.98  # slopes may blow up at the boundary itself
 # Less missing mass than these shares of the whole, and of the largest slope², is not noticed.
 _MASS_SHARE, _SLOPE_SHARE = 0.01, 1e-3
+_POINTS_AROUND_A_TIP = 4000
+_TIP_RADIUS = 1e-3  # of the distance to the boundary
+_TIP_LEEWAY = 0.02
 _STAYS = 0.7  # on the finer rule; an error of the quadrature falls faster
 
 
@@ -83,22 +87,41 @@ def _integral(f: Field, centre: Array, rim: Array, rings: int) -> float:
     return float(np.nansum(f.values(points.reshape(-1, 2)) * areas))
 
 
-def check_no_concentrated_mass(u: Field, f: Field, boundary: Boundary) -> None:
-    """∫ det D²u is the area that ∇u covers, unless a cone's tip or a crease takes a share.
+def check_tips(u: Field, boundary: Boundary, masses: PointMasses) -> None:
+    """At each point mass, ∇u must cover an area that equals the mass."""
+    angles = 2 * np.pi * (np.arange(_POINTS_AROUND_A_TIP) + 0.5) / _POINTS_AROUND_A_TIP
+    circle = np.column_stack([np.cos(angles), np.sin(angles)])
+    radii = _TIP_RADIUS * boundary.distances(masses.points)
+    for point, radius in zip(masses.points, radii, strict=True):
+        given = masses.masses[length(masses.points - point) < radius].sum()
+        gradients = u.gradient(point + radius * circle)
+        covered = _area_of_loop(gradients - gradients.mean(axis=0))
+        if abs(covered - given) > _TIP_LEEWAY * given:
+            raise InputError(
+                f"masses and u disagree: at {format_point(point)} the mass is {given:.6g} but the "
+                f"tip of u holds {covered:.3g}; correct one"
+            )
 
-    That share, unlike the error of the quadrature, stays when the points get denser.
+
+def check_concentrated_mass(u: Field, f: Field, boundary: Boundary, masses: PointMasses) -> None:
+    """∫ det D²u is the area that ∇u covers, unless a cone's tip or a crease takes a part.
+
+    That part, unlike the error of the quadrature, stays when the points get denser. It must be
+    among the given `masses`.
     """
+    in_tips = masses.masses[boundary.gauge(masses.points) < _RIM].sum()
     missing = 0.0
     for rings in _RINGS:
         rim = _RIM * (boundary.sample(_POINTS_FOR_EACH_RING * rings + 1) - boundary.centre)
         slopes = u.gradient(boundary.centre + rim)
         slopes -= slopes.mean(axis=0)
         covered = _area_of_loop(slopes)
-        before, missing = missing, covered - _integral(f, boundary.centre, rim, rings)
+        before, missing = missing, covered - in_tips - _integral(f, boundary.centre, rim, rings)
         noticeable = _MASS_SHARE * abs(covered) + _SLOPE_SHARE * length(slopes).max() ** 2
         if not missing > max(noticeable, _STAYS * before):
             return
     raise InputError(
         "u has a tip or a crease where det D²u is a measure and not a function, so f cannot "
-        "be derived; smooth it, such as sqrt(x^2 + y^2 + 0.01)"
+        "be derived; give each tip as a point mass (--mass X,Y,M), or smooth it, such as "
+        "sqrt(x^2 + y^2 + 0.01)"
     )

@@ -47,6 +47,10 @@ class Spots(_Rows):
     def __len__(self) -> int:
         return len(self.points)
 
+    def joined(self, other: Spots) -> Spots:
+        names = [field.name for field in fields(self)]
+        return Spots(*(np.concatenate([getattr(self, n), getattr(other, n)]) for n in names))
+
     def without(self, points: Array, values: Array, reach: Array | float) -> Array:
         """Return the density's `values` at the points, less any spot's excess within `reach`."""
         distances, nearest = Nearest(self.points).to(points)

@@ -64,6 +64,8 @@ def _statement(subject: Subject) -> str:
     """Give the data as they were typed."""
     given = {key: subject.problem[key] for key in ("u", "f", "g") if key in subject.problem}
     parts = [rf"${key}={{}}$\texttt{{{latex.text(formula)}}}" for key, formula in given.items()]
+    for x, y, mass in subject.problem.get("masses", ()):
+        parts.append(f"a point mass of ${mass:g}$ at $({x:g}, {y:g})$")
     domain = subject.problem["domain"]
     shape = f"unit {domain}" if isinstance(domain, str) else f"given {next(iter(domain))}"
     return rf"\begin{{flushleft}}On the {shape}: {'; '.join(parts)}.\end{{flushleft}}"

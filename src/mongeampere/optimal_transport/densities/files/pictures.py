@@ -41,11 +41,14 @@ def _as_shown(picture: Any, samples: Array) -> raster.Raster:
     samples = np.atleast_3d(samples)
     has_alpha = samples.shape[2] in (2, 4)
     found = raster.Raster(raster.brightness(samples[..., : samples.shape[2] - has_alpha]))
+    if samples.dtype.kind == "u" and picture.format != "PPM":  # which has a white of its own
+        found.white = np.iinfo(samples.dtype).max
     if samples.shape[2] > 2:
         found.notes.append("colours count by their brightness")
     if has_alpha:
         opaque = np.iinfo(samples.dtype).max
         found.values = raster.with_opacity(found.values, samples[..., -1], opaque)
+        found.white = samples[..., -1].copy()
         found.notes.append("multiplied by its opacity")
     raster.turn_upright(found, picture.getexif().get(ExifTags.Base.Orientation))
     if picture.format != "MPO":  # which is a camera's JPEG with previews

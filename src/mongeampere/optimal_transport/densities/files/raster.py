@@ -8,6 +8,7 @@ from mongeampere.base.arrays import Array
 from mongeampere.base.errors import InputError
 
 MOST_PIXELS = 500_000_000
+_ROUNDING_OF_BRIGHTNESS = 1e-6  # in single precision
 _LUMA = (0.299, 0.587, 0.114)  # ITU-R BT.601
 
 
@@ -21,6 +22,18 @@ class Raster:
     values: Array
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    #: The value of white, times each pixel's opacity. Plain numbers have none.
+    white: Array | float | None = None
+
+    def negative(self) -> "Raster":
+        """Make dark the dense colour. With no `white`, the largest value stands for it."""
+        values: Array = np.ma.filled(np.ma.asarray(self.values, dtype=float), np.nan)
+        white = self.white
+        if white is None:
+            white = np.max(values, where=np.isfinite(values), initial=-np.inf)
+        darkness = white - values
+        darkness[darkness < _ROUNDING_OF_BRIGHTNESS * white] = 0
+        return Raster(darkness, self.warnings, [*self.notes, "dark is dense"])
 
 
 def require_size(*shape: int) -> None:
@@ -55,9 +68,14 @@ def with_opacity(values: Array, alpha: Array, opaque: float) -> Array:
 
 def turn_upright(found: Raster, orientation: object, by: str = "its orientation tag") -> None:
     """Apply the tag of TIFF and Exif, which says where the first row and column belong."""
-    values = found.values.T if orientation in (5, 6, 7, 8) else found.values
     rows, columns = (-1 if orientation in turned else 1 for turned in ((3, 4, 7, 8), (2, 3, 6, 7)))
-    found.values = values[::rows, ::columns]
+
+    def upright(pixels: Array) -> Array:
+        return (pixels.T if orientation in (5, 6, 7, 8) else pixels)[::rows, ::columns]
+
+    found.values = upright(found.values)
+    if isinstance(found.white, np.ndarray):
+        found.white = upright(found.white)
     if orientation in range(2, 9):
         found.notes.append(f"turned upright by {by}")
 

@@ -32,7 +32,8 @@ def read_raster(path: Path) -> Raster:
             f"cannot read {path}: it is damaged, or of a variant that is not supported "
             f"({str(error)[:_CAUSE_LENGTH] or type(error).__name__}); save it again"
         ) from None
-    return Raster(found.values, [f"{path}: {warning}" for warning in found.warnings], found.notes)
+    found.warnings = [f"{path}: {warning}" for warning in found.warnings]
+    return found
 
 
 def _read(path: Path) -> Raster:

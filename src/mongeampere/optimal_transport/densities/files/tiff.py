@@ -20,6 +20,7 @@ _CHANNELS = {
     PHOTOMETRIC.YCBCR: 3,
     PHOTOMETRIC.SEPARATED: 4,
 }
+_PALETTE_WHITE = 65535
 _JPEG = (6, 7, 33007, 34892)  # the compressions whose YCbCr is decoded to RGB
 
 
@@ -56,6 +57,10 @@ def _values(page: Any, samples: Array) -> raster.Raster:
     found = tiff_metadata.calibrated(page, samples[..., 0]) if is_grey else None
     if found is None:
         found = raster.Raster(_brightness(page, samples), _doubts_about_colours(page))
+        for place in _alpha(page)[:1]:
+            found.white = raster.as_floats(samples[..., _channels(page) + place])
+            if page.photometric == PHOTOMETRIC.PALETTE:
+                found.white *= _PALETTE_WHITE / _full_scale(page, samples)
         if page.photometric == PHOTOMETRIC.MINISWHITE:
             found.notes.append("0 stands for white")
         elif page.photometric != PHOTOMETRIC.MINISBLACK:
