@@ -41,6 +41,7 @@ def _between(sums: list[np.ndarray]) -> Callable[[np.ndarray], np.ndarray]:
 
     def carry(points: np.ndarray) -> np.ndarray:
         shares = [np.interp(points[:, k], ends[k], sums[k]) for k in (0, 1)]
+        shares = [each.clip(1e-12, 1 - 1e-12) for each in shares]  # not into a black margin
         return np.column_stack([np.interp(shares[k], sums[2 + k], ends[2 + k]) for k in (0, 1)])
 
     return carry
@@ -71,7 +72,8 @@ def _monotone(source: np.ndarray, target: np.ndarray) -> tuple[Callable[..., np.
     sums = [np.r_[0, each.cumsum() / each.sum()] for each in (source, target)]
 
     def carry(places: np.ndarray) -> np.ndarray:
-        return np.interp(np.interp(places, _ENDS, sums[0]), sums[1], _ENDS)
+        fractions = np.interp(places, _ENDS, sums[0]).clip(1e-15, 1 - 1e-15)  # not into a margin
+        return np.interp(fractions, sums[1], _ENDS)
 
     return carry, np.average((carry(_MIDDLES) - _MIDDLES) ** 2, weights=source)
 
@@ -175,10 +177,10 @@ def split_disc(radius: float, shift: float, pixels: int | None = None) -> Known:
     return Known(*densities, carry, {"source": given[0], "target": given[1]}, shift**2)
 
 
-def onto_blocks(rng: np.random.Generator) -> Known:
+def onto_blocks(rng: np.random.Generator, shape: Any = None) -> Known:
     """Uniform light goes to a picture of blocks on black, which is a row times a column."""
     factors, cost = [], 0.0
-    for pixels in rng.integers(200, 600, 2):
+    for pixels in shape or rng.integers(200, 600, 2):
         edges = np.cumsum(rng.uniform(1, 3, 2 * rng.integers(1, 5) + 1))
         runs = np.searchsorted(edges / edges[-1], (np.arange(pixels) + 0.5) / pixels)
         factors.append(runs % 2 * rng.uniform(0.4, 1, len(edges))[runs])

@@ -178,24 +178,35 @@ def bfm_rows(seed: int, _: range) -> Rows:
             solvers[f"bfm, {steps} steps"] = lambda known, steps=steps: by_bfm(known, steps)
     for target in (1, np.eye(4) + 1):  # loads the kernels, off the clock
         transport(source=np.eye(4)[::-1] + 1, target=target, level=5)
-    for number, to_picture in itertools.product(range(PRODUCTS), (False, True)):
-        rng, points = np.random.default_rng([seed, number]), centres(PIXELS)
-        factors = [maps.pixel_factor(rng, PIXELS) for _ in range(4)]
-        known = maps.product_of_pixels(
-            *factors[:2], *factors[2:] if to_picture else np.ones((2, 1))
-        )
-        for name, solver in solvers.items():
-            started = time.process_time()
-            found = solver(known)
-            seconds = time.process_time() - started
-            images = found(points) if callable(found) else found
-            yield {
-                "to": "picture" if to_picture else "uniform",
-                "solver": name,
-                "seconds": seconds,
-                "rms error in pixels": PIXELS * rms(known, points, images),
-                "largest": PIXELS * np.hypot(*(images - known.map(points)).T).max(),
-            }
+    points = centres(PIXELS)
+    for number in range(PRODUCTS):
+        for kind, known in bfm_problems(np.random.default_rng([seed, number])).items():
+            has_mass = known.source(*points.T) > 0
+            for name, solver in solvers.items():
+                started = time.process_time()
+                found = solver(known)
+                seconds = time.process_time() - started
+                images = (found(points) if callable(found) else found)[has_mass]
+                errors = np.hypot(*(images - known.map(points[has_mass])).T)
+                yield {
+                    "to": kind,
+                    "solver": name,
+                    "seconds": seconds,
+                    "rms error in pixels": PIXELS * rms(known, points[has_mass], images),
+                    "largest": PIXELS * errors.max(),
+                    "on target, %": 100 * np.mean(known.target(*images.clip(0, 0.9999).T) > 0),
+                }
+
+
+def bfm_problems(rng: np.random.Generator) -> dict[str, maps.Known]:
+    factors = [maps.pixel_factor(rng, PIXELS) for _ in range(4)]
+    shift = round(rng.uniform(0.05, 0.18) * PIXELS) / PIXELS
+    return {
+        "uniform": maps.product_of_pixels(*factors[:2], *np.ones((2, 1))),
+        "picture": maps.product_of_pixels(*factors),
+        "blocks on black": maps.onto_blocks(rng, (PIXELS, PIXELS)),
+        "a disc's halves": maps.split_disc(rng.uniform(0.15, 0.3), shift, PIXELS),
+    }
 
 
 def pixel_rows(seed: int, numbers: range) -> Rows:

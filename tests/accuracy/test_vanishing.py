@@ -196,3 +196,31 @@ def test_the_disc_has_one_diameter():
     record = transport(source="1 + 9x^8", onto="disc", level=1).record
     (percent,) = re.findall(r"([\d.]+)% of the target's diameter", " ".join(record["warnings"]))
     assert float(percent) == pytest.approx(100 * record["estimated_error"] / 2, abs=0.06)
+
+
+@slow
+@pytest.mark.filterwarnings("ignore:the map")
+def test_tails_against_zeros_get_a_cure_that_works():
+    beam = "exp(-40 (x - 0.5)^2)", "exp(-40 (y - 0.5)^2)"
+    bars = "if(abs(x - 0.5) > 0.1, 1, 0)", "if(abs(y - 0.5) < 0.25, 1, 0)"
+    known = maps.product(*beam, *bars)
+    record = transport(**known.given, level=5).record
+    assert abs(record["cost"] - known.cost) < record["cost_error"]
+    assert "a smaller domain" in " ".join(record["warnings"])
+
+    cut = (f"if(abs({z} - 0.5) < 0.24, {factor}, 0)" for z, factor in zip("xy", beam, strict=True))
+    cured = transport(**known.given, domain={"rectangle": [[0.26] * 2, [0.74] * 2]}, onto="square")
+    assert cured.record["cost"] == pytest.approx(maps.product(*cut, *bars).cost, rel=0.02)
+
+
+@slow
+def test_thin_gaussians_on_a_disc_and_on_two_ranks():
+    code = """
+import numpy as np
+from mongeampere import transport
+thin = "exp(-(x^2/1e-2 + y^2/1e-5))", "exp(-(x^2/1e-5 + y^2/1e-2))"
+result = transport(source=thin[0], target=thin[1], domain="disc")
+assert abs(result.record["cost"] / (0.1 - 1e-5**0.5) ** 2 - 1) < 2e-3
+assert np.allclose(result.map([(0.05, 0.001)]), [0.05 / 1e3**0.5, 0.001 * 1e3**0.5], rtol=0.01)
+"""
+    run([*mpiexec(2), sys.executable, "-c", code])

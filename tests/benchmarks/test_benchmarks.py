@@ -105,8 +105,19 @@ def test_transport(script):
     assert float(row["largest"]) >= 1
 
     ours = rows(script("transport", "bfm", PIXELS=64, PRODUCTS=1))
-    assert {row["to"] for row in ours} == {"uniform", "picture"}
-    assert max(float(row["rms error in pixels"]) for row in ours) < 1
+    assert {row["to"] for row in ours} == {
+        "uniform",
+        "picture",
+        "blocks on black",
+        "a disc's halves",
+    }
+    assert (
+        max(
+            float(row["rms error in pixels"]) for row in ours if row["to"] in ("uniform", "picture")
+        )
+        < 1
+    )
+    assert min(float(row["on target, %"]) for row in ours if row["solver"] == "ours") > 99
 
 
 def test_run_with_its_baseline_peer_and_mesh_file(script, tmp_path):

@@ -11,7 +11,7 @@ from firedrake import COMM_WORLD
 
 from mongeampere.accuracy.estimate import Estimator
 from mongeampere.accuracy.meshes import MeshSequence, UniformMeshes
-from mongeampere.base.errors import SolveError
+from mongeampere.base.errors import InputError, NotConverged, SolveError
 from mongeampere.drivers import cures
 from mongeampere.drivers.driver import Case, newton_options, solve_case
 from mongeampere.drivers.ranks import require_same_data
@@ -55,8 +55,12 @@ def solve_transport(
             raise
         except SolveError:
             log.info("that failed; solving the problem the other way round")
-    cure = partial(cures.try_this_or_other_meshes, "smoother densities", settings=settings)
-    with cures.with_cure(settings, cure):
+
+    def cure_for(error: NotConverged) -> str:
+        usual = cures.try_this_or_other_meshes("smoother densities", error, settings)
+        return last_choice.weakness or usual
+
+    with cures.with_cure(settings, cure_for):
         return solve_as(last_choice)
 
 
@@ -84,6 +88,11 @@ class TransportCase(Case[TransportSolution]):
         self._problem = problem = formulation.problem
         self._solved_domain = solved_domain = formulation.solved.domain
         self._workspace = workspace
+        if settings.tol and settings.tol.of(problem.onto.boundary.width) <= formulation.misfit:
+            raise InputError(
+                f"the edge of the support is known to {formulation.misfit:.2g} only; give a larger "
+                "tol, or a picture with smaller pixels"
+            )
 
         domains = tuple(meshes_key(each) for each in (problem.domain, problem.onto, solved_domain))
         workspace.clear_unless_for(

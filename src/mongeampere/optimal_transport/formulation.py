@@ -19,6 +19,14 @@ from mongeampere.optimal_transport.problem import TransportData
 from mongeampere.problem.normalisation import Mapped
 
 _NEARLY_ROUND = 3  # a stretch of the affine map between two densities, or their aspect ratio
+_BOTH_ARE_DARK = (
+    "both densities have dark regions, and neither is convex without them. The scheme may then not "
+    "converge, and a finer mesh can be worse; go by cost_error, or smooth one of the densities"
+)
+_TAILS_AND_ZEROS = (
+    "one density has tails and the other vanishes, which the scheme resolves poorly; give the first "
+    "a smaller domain, on which it stays above 1% of its largest value"
+)
 
 
 @dataclass(frozen=True)
@@ -57,6 +65,16 @@ class Formulation:
         """Tell whether the user's map is the inverse of one that collapses regions."""
         problem = self.problem
         return not problem.target.is_positive and not problem.target_support.is_convex
+
+    @property
+    def weakness(self) -> str | None:
+        """Say why a finer mesh may not help this formulation, if that is so, and what will."""
+        if self.may_diverge:
+            return _BOTH_ARE_DARK
+        target = self.solved.target
+        if target.has_tails and target.is_positive and not self.solved.source.is_positive:
+            return _TAILS_AND_ZEROS
+        return None
 
     @cached_property
     def may_diverge(self) -> bool:

@@ -83,8 +83,7 @@ class Support:
         """Return the density on its support, which must be convex. `domain` is the whole one."""
         density = self._density
         if density.image:
-            corners = _hull_of_equal_area(density.image, self._area)
-            misfit = float(length(_grain_of(density.image)))
+            corners, misfit = _hull_of_equal_area(density.image, self._area)
         else:
             corners, misfit = self._hull_by_bisection()
             if scipy.spatial.ConvexHull(corners).volume > _WHOLE * density.area:
@@ -149,8 +148,11 @@ def _grain_of(image: Image) -> Array:
     return image.size / np.maximum(image.pixels.shape[::-1], 64)
 
 
-def _hull_of_equal_area(image: Image, area: float) -> Array:
-    """Shrink the lit pixels about their centres until their hull has this area."""
+def _hull_of_equal_area(image: Image, area: float) -> tuple[Array, float]:
+    """Shrink the lit pixels about their centres until their hull has this area.
+
+    Return its corners, and how far it may be from the pixels' own outline.
+    """
     is_lit = image.pixels > 0
     pixel = image.size / is_lit.shape[::-1]
     on_edge = np.argwhere(is_lit & ~scipy.ndimage.binary_erosion(is_lit))
@@ -162,12 +164,14 @@ def _hull_of_equal_area(image: Image, area: float) -> Array:
     def excess(scale: float) -> float:
         return scipy.spatial.ConvexHull(corners(scale)).volume - area
 
-    least = 1e-3
-    if excess(1) <= 1e-9 * area:
-        return _simplified_hull(corners(1))
-    if excess(least) >= 0:
-        return _simplified_hull(corners(least))
-    return _simplified_hull(corners(scipy.optimize.brentq(excess, least, 1, xtol=least)))
+    if abs(excess(1)) <= 1e-9 * area:  # a rectangle
+        return _simplified_hull(corners(1)), 0
+    scale = 1e-3
+    if excess(1) < 0:
+        scale = 1
+    elif excess(scale) < 0:
+        scale = scipy.optimize.brentq(excess, scale, 1, xtol=scale)
+    return _simplified_hull(corners(scale)), float(length(_grain_of(image)))
 
 
 def _simplified_hull(points: Array) -> Array:

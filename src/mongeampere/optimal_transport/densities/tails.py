@@ -6,11 +6,12 @@ import scipy
 from mongeampere.base.arrays import Array, length
 from mongeampere.geometry.boundary import Boundary
 from mongeampere.geometry.domain import Domain, make_domain
+from mongeampere.geometry.frame import Frame
 from mongeampere.optimal_transport.densities.density import Density
-from mongeampere.problem.features.spots import NO_SPOTS
+from mongeampere.problem.features.spots import NO_SPOTS, find_spots
+from mongeampere.problem.normalisation import Mapped
 
 _NEGLIGIBLE = 1e-8  # of the mass; the scheme itself adds more than this to the tails
-_NO_SPOT = 1e-6  # of the mass
 _SIDES = 12
 _WORTHWHILE = 0.8  # of the area
 _MARGIN = 4  # in distances between samples
@@ -33,13 +34,20 @@ def cropped(density: Density, domain: Domain) -> tuple[Density, Domain]:
             polygon.boundary.area > _COARSELY_SAMPLED * density.area
         )
         density = Density(density.name, density.field, polygon.boundary, density.floor_fraction)
-        # The search takes the far tail for narrow where it runs into a corner of a thin polygon.
-        if np.abs(density.hidden.masses).sum() < _NO_SPOT * density.mass:
+        if density.hidden and not _has_spots_when_round(density):
             density.hidden = NO_SPOTS
         domain = polygon
         if was_resolved:
             break
     return density, domain
+
+
+def _has_spots_when_round(density: Density) -> bool:
+    """Search again on the domain made round. On a thin one, anything near a tip seems narrow."""
+    frame = Frame.that_rounds(density.boundary)
+    boundary = frame.rounded(density.boundary)
+    spots = find_spots(Mapped(density.field, frame, density.boundary), boundary)
+    return bool(spots.hidden_from(density.field.samples, boundary))
 
 
 def _polygon_around_mass(density: Density) -> Domain | None:

@@ -21,6 +21,10 @@ from mongeampere.scheme.equation import Derivatives, Iterate, RightHandSide
 _BLUR = 5  # under 3, mass slips between the quadrature points of a uniform mesh
 _BLUR_IF_ANISOTROPIC = 1.3  # such a mesh follows the edge, but under 1 Newton's method fails
 _STEEPEST = 4  # the ratio of a target's values across an edge
+# On N vertices, a target with tails keeps the weight N^-power of the uniform density. Where the
+# source vanishes, the map must cross the whole tail at the edge of its support, and needs more.
+_TAIL_POWER = 1.5
+_TAIL_POWER_IF_SOURCE_VANISHES = 0.75
 _BLENDING_POWER = 3  # the last of the uniform density to go matters most
 
 
@@ -64,7 +68,8 @@ class Quotient(RightHandSide):
         mesh. It falls with the mesh faster than the error does, so the estimate takes it in.
         """
         if self._target.has_tails:
-            self._uniform_weight = self._grid.vertices ** (-1.5 * fraction)
+            power = _TAIL_POWER if self._source.is_positive else _TAIL_POWER_IF_SOURCE_VANISHES
+            self._uniform_weight = self._grid.vertices ** (-power * fraction)
         else:
             self._uniform_weight = (1 - fraction) ** _BLENDING_POWER
 

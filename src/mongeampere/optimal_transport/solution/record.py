@@ -24,10 +24,6 @@ from mongeampere.solution.record import about_the_options, common_keys, finish, 
 _PICTURE_PIXELS = 384
 # The mean error of a map with jumps is mostly that of the few points beside them.
 _LARGE_ERROR_WITH_JUMPS = 5 * LARGE_ERROR
-_MAY_DIVERGE = (
-    "both densities have dark regions, and neither is convex without them. The scheme may then not "
-    "converge, and a finer mesh can be worse; go by cost_error, or smooth one of the densities"
-)
 
 
 def make_transport_solution(
@@ -86,7 +82,7 @@ def _about_folds(record: Record, cells: int) -> list[str]:
 def _about_a_large_error(record: Record, formulation: Formulation) -> list[str]:
     """Beside a jump the largest error cannot be small, so there the mean one is judged."""
     if "estimated_error" not in record:
-        return [_MAY_DIVERGE] if formulation.may_diverge else []
+        return [formulation.weakness] if formulation.weakness else []
     diameter = formulation.problem.onto.boundary.width
     error = record["estimated_error"]
     rms = record["rms_error"]
@@ -97,15 +93,18 @@ def _about_a_large_error(record: Record, formulation: Formulation) -> list[str]:
             f"the map's estimated error has a root mean square of {rms:.2g}, which is "
             f"{rms / diameter:.1%} of the target's diameter"
         )
-        return [f"{finding}; {for_a_finer_mesh(record)}"]
+        return [f"{finding}; {formulation.weakness or for_a_finer_mesh(record)}"]
     if error <= LARGE_ERROR * diameter:
         return []
     finding = (
         f"the map's estimated error is up to {error:.2g}, which is {error / diameter:.1%} of "
         f"the target's diameter, with a root mean square of {rms:.2g}"
     )
-    cure = _MAY_DIVERGE if formulation.may_diverge else _cure_for_a_large_error(record)
-    return [f"{finding}; {cure}"]
+    if formulation.weakness:
+        return [f"{finding}; {formulation.weakness}"]
+    if 2 * formulation.misfit > error:
+        return [f"{finding}; the pixels at the edge of the support cause it, so give smaller ones"]
+    return [f"{finding}; {_cure_for_a_large_error(record)}"]
 
 
 def _cure_for_a_large_error(record: Record) -> str:

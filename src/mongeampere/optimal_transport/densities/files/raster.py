@@ -27,7 +27,8 @@ class Raster:
 
     def negative(self) -> "Raster":
         """Make dark the dense colour. With no `white`, the largest value stands for it."""
-        values: Array = np.ma.filled(np.ma.asarray(self.values, dtype=float), np.nan)
+        values = as_floats(np.asarray(np.ma.getdata(self.values)))
+        values[np.ma.getmaskarray(self.values)] = np.nan
         white = self.white
         if white is None:
             white = np.max(values, where=np.isfinite(values), initial=-np.inf)
