@@ -24,8 +24,8 @@ _BOTH_ARE_DARK = (
     "converge, and a finer mesh can be worse; go by cost_error, or smooth one of the densities"
 )
 _TAILS_AND_ZEROS = (
-    "one density has tails and the other vanishes, which the scheme resolves poorly; give the first "
-    "a smaller domain, on which it stays above 1% of its largest value"
+    "one density has tails and the other vanishes, which the scheme resolves poorly; give the "
+    "first a smaller domain, on which it stays above 1% of its largest value"
 )
 
 
