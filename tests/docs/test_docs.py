@@ -18,7 +18,12 @@ from conftest import run
 import mongeampere
 
 ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("results/reference/**/*.md")]
+PAGES = [
+    ROOT / "README.md",
+    ROOT / "benchmarks/README.md",
+    *ROOT.glob("docs/*.md"),
+    *ROOT.glob("results/reference/**/*.md"),
+]
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 
 
