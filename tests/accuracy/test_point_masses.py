@@ -5,6 +5,7 @@ import shlex
 import sys
 from pathlib import Path
 
+import firedrake as fd
 import numpy as np
 import pytest
 from conftest import MONGEAMPERE, mpiexec, run
@@ -139,3 +140,14 @@ def test_the_hessian(degree, tmp_path):
     )
     values = load(tmp_path / "u.h5").hessian.dat.data_ro
     assert values == pytest.approx(np.broadcast_to([[2, 1], [1, 4]], values.shape), abs=0.05)
+
+
+@slow
+def test_a_mass_in_the_coarse_part_of_a_graded_mesh():
+    mesh = fd.UnitSquareMesh(24, 24)
+    mesh.coordinates.dat.data[:] **= 2.5
+    known = cones.on_polygon((0.7, 0.7), 1, [[0, 0], [1, 0], [1, 1], [0, 1]])
+    solution = solve(Problem(**known.given | {"domain": mesh}), level=1)
+    assert error_of(solution, known) < min(
+        solution.record["estimated_error"], 0.15 * np.ptp(known.values)
+    )

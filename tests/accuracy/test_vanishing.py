@@ -10,6 +10,10 @@ from conftest import mpiexec, run
 from PIL import Image
 
 from mongeampere import InputError, load, transport
+from mongeampere.geometry.domain import make_domain
+from mongeampere.optimal_transport.densities.density import Density
+from mongeampere.optimal_transport.densities.files.reading import read_raster
+from mongeampere.optimal_transport.densities.support import Support
 
 sys.path.insert(0, str(Path(__file__).parents[2] / "benchmarks"))
 import maps
@@ -224,3 +228,49 @@ assert abs(result.record["cost"] / (0.1 - 1e-5**0.5) ** 2 - 1) < 2e-3
 assert np.allclose(result.map([(0.05, 0.001)]), [0.05 / 1e3**0.5, 0.001 * 1e3**0.5], rtol=0.01)
 """
     run([*mpiexec(2), sys.executable, "-c", code])
+
+
+def picture_of(shape, size):
+    y, x = (np.mgrid[0:size, 0:size] + 0.5) / size
+    return shape(x, y, 1 / size).astype(np.uint8)
+
+
+def disc(x, y, _):
+    return np.hypot(x - 0.3, y - 0.3) < 0.2
+
+
+@pytest.mark.parametrize(
+    ("target", "is_convex"),
+    [
+        (lambda: picture_of(disc, 64), True),
+        (lambda: picture_of(lambda x, y, h: x + 2 * y < 1, 300), True),
+        (lambda: picture_of(disc, 2500), True),
+        (lambda: "max(0.04 - (x - 0.3)^2 - (y - 0.3)^2, 0)", True),
+        (
+            lambda: picture_of(
+                lambda x, y, h: np.maximum(abs(x - 0.5), abs(y - 0.5)) > 0.5 - h, 64
+            ),
+            False,
+        ),
+        (lambda: picture_of(lambda x, y, h: np.minimum(x, y) < h, 64), False),
+        (lambda: picture_of(lambda x, y, h: (y < h) & (abs(x - 0.5) > 0.5 - h), 64), False),
+        (lambda: picture_of(lambda x, y, h: disc(x, y, h) | (x + y > 2 - 1.5 * h), 4200), False),
+        (lambda: "(hypot(x - 0.3, y - 0.3) < 0.2) + 1e6 (hypot(x - 0.75, y - 0.75) < 2e-4)", False),
+    ],
+    ids=["disc", "triangle", "large", "formula", "frame", "L", "dots", "stray pixel", "island"],
+)
+def test_only_a_convex_support_is_replaced_by_its_hull(target, is_convex):
+    density = Density("target", target(), make_domain("square").boundary)
+    assert Support(density).is_convex == is_convex
+
+
+@pytest.mark.parametrize("suffix", ["png", "tif", "pgm", "bmp", "plain"])
+def test_dark_goes_by_the_formats_white(suffix, tmp_path):
+    path = tmp_path / f"greys.{suffix}"
+    if suffix == "plain":
+        path = path.with_suffix(".pgm")
+        path.write_text("P2\n2 1\n510\n200 400\n")
+    else:
+        Image.fromarray(np.uint8([[100, 200]])).save(path)
+    darkness = read_raster(path).negative().values
+    assert darkness[0, 0] / darkness[0, 1] == pytest.approx(155 / 55)

@@ -88,9 +88,10 @@ class TransportCase(Case[TransportSolution]):
         self._problem = problem = formulation.problem
         self._solved_domain = solved_domain = formulation.solved.domain
         self._workspace = workspace
-        if settings.tol and settings.tol.of(problem.onto.boundary.width) <= formulation.misfit:
+        misfit = 0 if problem.target.is_positive else formulation.misfit
+        if settings.tol and settings.tol.of(problem.onto.boundary.width) <= misfit:
             raise InputError(
-                f"the edge of the support is known to {formulation.misfit:.2g} only; give a larger "
+                f"the edge of the support is known to {misfit:.2g} only; give a larger "
                 "tol, or a picture with smaller pixels"
             )
 

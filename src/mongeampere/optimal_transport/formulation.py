@@ -42,7 +42,7 @@ class Formulation:
     is_reversed: bool
     #: The matrix B, if there is one.
     normalisation: Array | None = None
-    #: How far a cropped domain's boundary may be from that of the support that it stands for.
+    #: The error of the map, in the target's units, from a polygon that stands for a support.
     misfit: float = 0
 
     @cached_property
@@ -182,7 +182,8 @@ def _onto_the_targets_support(problem: TransportData, is_adaptive: bool) -> list
 def _onto_the_sources_support(problem: TransportData) -> Formulation:
     source, domain, misfit = problem.source_support.convex_part(problem.domain)
     data = replace(problem, source=source, domain=domain)
-    return Formulation(problem, data, is_reversed=True, misfit=misfit)
+    magnification = problem.onto.boundary.width / domain.boundary.width
+    return Formulation(problem, data, is_reversed=True, misfit=magnification * misfit)
 
 
 def _in_both_directions(forward: Formulation, is_adaptive: bool) -> list[Formulation]:

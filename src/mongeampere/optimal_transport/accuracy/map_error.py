@@ -105,8 +105,8 @@ class ErrorOfMap(Quantity):
             errors = np.maximum(errors, SAFETY * self._errors(_PEAK * rms, rms, cost, rms))
         if not self._formulation.is_direct:
             errors = errors + SAFETY * self._from_interpolation(state)
-        if misfit := self._formulation.misfit:
-            errors = errors + self._from_misfit(state, misfit)
+        if misfit := self._formulation.misfit:  # the areas agree, so in the mean most of it cancels
+            errors = errors + self._implied_by(state, misfit, _MISFIT_IN_THE_MEAN * misfit)
         jump = self._maps.on_source(state).largest_jump  # a point beside it may go either way
         unseen = jump * np.sqrt(_UNSEEN_SAMPLES / SAMPLES)
         errors = np.maximum(errors, self._errors(jump, unseen, self._duality_gap(state), 0))
@@ -146,14 +146,6 @@ class ErrorOfMap(Quantity):
         # By Cauchy and Schwarz, since the cost is the mean of |T − x|².
         cost = rms * (2 * np.sqrt(self._maps.solved(state).cost) + rms)
         return self._errors(maximum, rms, cost, at_probes=maximum)
-
-    def _from_misfit(self, state: State, misfit: float) -> Errors:
-        """A polygon stands for a support. It has the same area, so most of the misfit cancels."""
-        formulation = self._formulation
-        magnified = misfit
-        if formulation.is_reversed:  # the polygon is at the source's end
-            magnified *= formulation.target_boundary.width / formulation.source_boundary.width
-        return self._implied_by(state, magnified, magnified * _MISFIT_IN_THE_MEAN)
 
     def _duality_gap(self, state: State) -> float:
         """Return the gap between the cost and the dual value, if it is more than noise."""

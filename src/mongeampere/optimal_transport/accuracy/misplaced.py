@@ -23,7 +23,11 @@ def errors_from_misplaced_mass(solved: SolvedMap) -> tuple[float, float]:
     points, images = solved.middles
     areas, masses = _images_of_cells(solved)
     defects = solved.cell_masses - masses / parallel.total(grid.comm, masses)
-    squares = length(solved.formulation.to_users_target(_shifts(solved, areas, defects))) ** 2
+    formulation = solved.formulation
+    shifts = _shifts(solved, areas, defects)
+    if formulation.is_reversed:  # they are at the user's source, and the map magnifies them
+        shifts *= formulation.solved.domain.boundary.width / formulation.solved.onto.boundary.width
+    squares = length(formulation.to_users_target(shifts)) ** 2
     # The cost's derivative in the target's masses is Kantorovich's potential.
     u = solved.state.u.dat.data_ro_with_halos[grid.cell_vertices].mean(axis=1)
     squares_of_images = length(solved.formulation.from_images(images)) ** 2

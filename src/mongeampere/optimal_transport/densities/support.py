@@ -6,7 +6,7 @@ in which direction a problem is solved.
 """
 
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
@@ -23,7 +23,6 @@ _RAYS = 8192  # along which the edge of a formula's support is found
 _BISECTIONS = 30
 _STRAIGHT = 2e-5  # of a hull's diameter; a corner that sticks out less is left out
 _WHOLE = 0.9999  # of the area
-_STAIRS = 1.0  # in pixels: how far a convex shape's pixels may fall short of their hull
 _PIXEL_CORNERS = np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]]) / 2
 
 
@@ -69,15 +68,40 @@ class Support:
     @cached_property
     def is_convex(self) -> bool:
         """Tell whether it fills its hull, apart from the stairs that pixels make of an edge."""
+        if self._density.hidden:  # the raster cannot show where those spots lie
+            return False
         if len(self._edge_points) < 3 or not np.linalg.det(np.cov(self._edge_points.T)) > 0:
             return False
-        sides = scipy.spatial.ConvexHull(self._edge_points).equations
-        grain = self._step
-        if image := self._density.image:
-            grain = np.maximum(grain, _grain_of(image))
-        depths = -(self._edge_points @ sides[:, :2].T + sides[:, 2])
-        allowed = (_STAIRS * grain + self._step) @ np.abs(sides[:, :2].T)
+        hull = scipy.spatial.ConvexHull(self._edge_points)
+        return self._has_its_edge_on(hull) and self._fills(hull)
+
+    def _has_its_edge_on(self, hull: Any) -> bool:
+        """A dent or a hole would have edge points deep inside the hull."""
+        normals = hull.equations[:, :2]
+        depths = -(self._edge_points @ normals.T + hull.equations[:, 2])
+        allowed = self._stairs @ np.abs(normals.T)
         return bool((depths <= allowed).any(axis=1).all())
+
+    def _fills(self, hull: Any) -> bool:
+        """An outline or a few dots have their edge on the hull too, but leave most of it empty."""
+        _, pieces = scipy.ndimage.label(self._is_inside, np.ones((3, 3)))
+        empty = hull.volume - self._is_inside.sum() * self._step.prod()
+        perimeter = hull.area
+        if pieces > 1 or empty > min(perimeter * self._stairs.max(), hull.volume / 3):
+            return False
+        image = self._density.image
+        if image and not self._threshold and max(image.pixels.shape) > self._across:
+            # The raster skips pixels, and may have missed a stray one.
+            of_pixels = scipy.spatial.ConvexHull(_lit_edge_of(image)).volume
+            return bool(of_pixels <= hull.volume + perimeter * self._stairs.max())
+        return True
+
+    @property
+    def _stairs(self) -> Array:
+        """How far in x and y the raster's edge may lie inside the hull of a convex shape."""
+        image = self._density.image
+        grain = np.maximum(self._step, _grain_of(image)) if image else self._step
+        return grain + self._step
 
     def convex_part(self, domain: Domain) -> ConvexPart:
         """Return the density on its support, which must be convex. `domain` is the whole one."""
@@ -148,15 +172,20 @@ def _grain_of(image: Image) -> Array:
     return image.size / np.maximum(image.pixels.shape[::-1], 64)
 
 
+def _lit_edge_of(image: Image) -> Array:
+    """Return the centres of the lit pixels that have a black neighbour, or none."""
+    is_lit = image.pixels > 0
+    on_edge = np.argwhere(is_lit & ~scipy.ndimage.binary_erosion(is_lit))
+    return image.origin + (on_edge[:, ::-1] + 0.5) * (image.size / is_lit.shape[::-1])
+
+
 def _hull_of_equal_area(image: Image, area: float) -> tuple[Array, float]:
     """Shrink the lit pixels about their centres until their hull has this area.
 
     Return its corners, and how far it may be from the pixels' own outline.
     """
-    is_lit = image.pixels > 0
-    pixel = image.size / is_lit.shape[::-1]
-    on_edge = np.argwhere(is_lit & ~scipy.ndimage.binary_erosion(is_lit))
-    centres = image.origin + (on_edge[:, ::-1] + 0.5) * pixel
+    pixel = image.size / image.pixels.shape[::-1]
+    centres = _lit_edge_of(image)
 
     def corners(scale: float) -> Array:
         return (centres[:, None] + scale * pixel * _PIXEL_CORNERS).reshape(-1, 2)

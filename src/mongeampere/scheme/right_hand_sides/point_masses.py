@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from mongeampere.base import parallel
-from mongeampere.base.arrays import Array
+from mongeampere.base.arrays import Array, length
 from mongeampere.geometry.boundary import Boundary
 from mongeampere.mesh.grid import Grid
 from mongeampere.problem.dependent import Dependent
@@ -29,6 +29,7 @@ from mongeampere.scheme.right_hand_sides.dependent import DependentDensity
 from mongeampere.scheme.right_hand_sides.fixed import FixedDensity
 
 _UNIFORM_WIDTH = 0.4  # σ on a uniform mesh, over h^(2/3) d^(1/3)
+_UNEVEN = 1.5  # cells may be so much larger than usual, and count as usual
 _TIP_FRACTION = 0.25  # of a tolerance, that the rounded tip may take
 _WIDTH_TIMES_BUDGET = 20  # σ/d times the vertices of an adaptive solve with no tolerance
 # Bounds on σ/d for anisotropic meshes: what Mmg can grade to, and well inside the domain.
@@ -80,7 +81,7 @@ class Smoothing:
 
     def _on_uniform(self, grid: Grid) -> Gaussians:
         """Scale each Gaussian so that the grid's quadrature gives it the true mass."""
-        h = grid.spacing / grid.degree
+        h = np.maximum(grid.spacing, self._local_spacings(grid) / _UNEVEN) / grid.degree
         widths = np.maximum(_UNIFORM_WIDTH * np.cbrt(h**2 * self._distances), h)
         gaussians = Gaussians(self.masses.points, self.masses.masses, widths)
         weights = grid.curved_weights
@@ -90,6 +91,18 @@ class Smoothing:
             for number in range(len(gaussians))
         ]
         return gaussians.with_masses(gaussians.masses**2 / np.array(seen))
+
+    def _local_spacings(self, grid: Grid) -> Array:
+        """Return the distance between vertices at each mass. A user's mesh may be graded."""
+        centres = grid.corners.mean(axis=1)
+        areas = grid.areas()
+        spacings = []
+        for point in self.masses.points:
+            distances = length(centres - point)
+            own = (distances.min(), areas[distances.argmin()]) if grid.cells else (np.inf, 0)
+            _, area = min(grid.comm.allgather(own))
+            spacings.append(np.sqrt(2 * area))
+        return np.array(spacings)
 
     @cached_property
     def _distances(self) -> Array:

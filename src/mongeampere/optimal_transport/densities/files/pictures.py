@@ -26,7 +26,7 @@ def read(path: Path) -> raster.Raster | None:
         with _our_limits(), Image.open(io.BytesIO(disguised or content), "r", _FORMATS) as picture:
             raster.require_size(*picture.size)
             samples = _deep_jpeg(content) if disguised else _all_bits(picture, content)
-            return _as_shown(picture, samples)
+            return _as_shown(picture, samples, _stated_white(picture, content, disguised))
     except Image.UnidentifiedImageError:
         return None
 
@@ -37,12 +37,24 @@ def from_pillow(picture: Any) -> raster.Raster:
     return _as_shown(picture, _samples(picture))
 
 
-def _as_shown(picture: Any, samples: Array) -> raster.Raster:
+def _stated_white(picture: Any, content: bytes, disguised: bytes | None) -> int | None:
+    """Return the value of white, if the header gives another than its samples' type would."""
+    if disguised:
+        bits = next(true for true, false in zip(content, disguised, strict=True) if true != false)
+        return 2**bits - 1
+    if picture.format != "PPM" or picture.mode in ("1", "F"):
+        return None
+    # Pillow empties `tile` once it has decoded a picture, which it does for 8 and 16 bits.
+    if picture.tile and picture.tile[0][0] != "raw":
+        return picture.tile[0][3][-1]
+    return 65535 if picture.mode.startswith("I") else None
+
+
+def _as_shown(picture: Any, samples: Array, white: int | None = None) -> raster.Raster:
     samples = np.atleast_3d(samples)
     has_alpha = samples.shape[2] in (2, 4)
     found = raster.Raster(raster.brightness(samples[..., : samples.shape[2] - has_alpha]))
-    if samples.dtype.kind == "u" and picture.format != "PPM":  # which has a white of its own
-        found.white = np.iinfo(samples.dtype).max
+    found.white = white or (np.iinfo(samples.dtype).max if samples.dtype.kind == "u" else None)
     if samples.shape[2] > 2:
         found.notes.append("colours count by their brightness")
     if has_alpha:

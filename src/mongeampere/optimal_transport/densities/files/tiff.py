@@ -57,10 +57,7 @@ def _values(page: Any, samples: Array) -> raster.Raster:
     found = tiff_metadata.calibrated(page, samples[..., 0]) if is_grey else None
     if found is None:
         found = raster.Raster(_brightness(page, samples), _doubts_about_colours(page))
-        for place in _alpha(page)[:1]:
-            found.white = raster.as_floats(samples[..., _channels(page) + place])
-            if page.photometric == PHOTOMETRIC.PALETTE:
-                found.white *= _PALETTE_WHITE / _full_scale(page, samples)
+        found.white = _white(page, samples)
         if page.photometric == PHOTOMETRIC.MINISWHITE:
             found.notes.append("0 stands for white")
         elif page.photometric != PHOTOMETRIC.MINISBLACK:
@@ -70,6 +67,15 @@ def _values(page: Any, samples: Array) -> raster.Raster:
     if is_grey:
         found.warnings += raster.only_the_first(page.samplesperpixel, "bands")
     return found
+
+
+def _white(page: Any, samples: Array) -> Array | float | None:
+    """Return the brightness of white, times the opacity. Signed or real data have no white."""
+    full = _full_scale(page, samples)
+    white = _PALETTE_WHITE if page.photometric == PHOTOMETRIC.PALETTE else full
+    if places := _alpha(page):
+        return white / full * raster.as_floats(samples[..., _channels(page) + places[0]])
+    return white if samples.dtype.kind in "ub" else None
 
 
 def _doubts_about_colours(page: Any) -> list[str]:
