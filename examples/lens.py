@@ -25,3 +25,5 @@ screen.hist2d(*rays.T, bins=(240, 120), range=[[0, 1], [0, 0.5]], cmap="gray")
 lens.set_title("the lens")
 screen.set_title("where its rays land")
 figure.savefig("lens.png")
+columns, rows = (480 * rays).astype(int).T
+print("the fraction of rays on the word:", np.mean(np.asarray(word)[::-1][rows, columns] < 255))

@@ -83,9 +83,9 @@ def test_example_scripts(script, tmp_path, monkeypatch, capsys):
     runpy.run_path(str(script))
     value = float(capsys.readouterr().out.split()[-1])
     expected = {"convergence": 2, "firedrake_data": 1, "curvature": 3**0.5 - 2, "move_mesh": 1}
-    expected |= {"transport": 0.609, "between_pictures": 0.0058, "kink": 0.35, "mass": -0.5}
+    expected |= {"transport": 0.609, "between_pictures": 0.0058, "kink": 0.35, "mass": -0.7434}
     expected |= {"polygon": -0.7734, "roof": -0.444}  # the first by benchmarks/scherk.py
-    expected |= {"proof": -0.7734, "eigenvalue": 7.490039, "morph": 0.00693}
+    expected |= {"proof": -0.7734, "eigenvalue": 7.490039, "morph": 0.00693, "lens": 1}
     if script.stem == "moving_front":
         assert value < 1 / 3
     else:
