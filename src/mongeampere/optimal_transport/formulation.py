@@ -124,9 +124,12 @@ class Formulation:
 
     @property
     def _densities_with_tails(self) -> tuple[Density, Density]:
-        """A cropped density is sampled more finely. One that is cut to its support lacks zeros."""
-        is_positive = self.problem.source.is_positive
-        return self.cropped.source if is_positive else self.problem.source, self.cropped.target
+        """Prefer the cropped densities, whose samples show their tails better.
+
+        A source that vanishes is taken whole, since cropping has removed the places where it is 0.
+        """
+        source = self.cropped.source if self.problem.source.is_positive else self.problem.source
+        return source, self.cropped.target
 
     @property
     def _source_matrix(self) -> Array:
@@ -223,12 +226,12 @@ def _normalisation(problem: TransportData, data: TransportData) -> Array | None:
         return None
     S = _covariance(data.source)
     T = _covariance(data.target)
-    A = (
-        _power(S, -1 / 2)
-        @ _power(_power(S, 1 / 2) @ T @ _power(S, 1 / 2), 1 / 2)
-        @ _power(S, -1 / 2)
-    )
-    variances, axes = np.linalg.eigh(_power(A, 1 / 2) @ S @ _power(A, 1 / 2))
+    root_of_S = _power(S, 1 / 2)
+    inverse_root_of_S = _power(S, -1 / 2)
+    A = inverse_root_of_S @ _power(root_of_S @ T @ root_of_S, 1 / 2) @ inverse_root_of_S
+    root_of_A = _power(A, 1 / 2)
+    common_covariance = root_of_A @ S @ root_of_A
+    variances, axes = np.linalg.eigh(common_covariance)
     least, largest = np.linalg.eigvalsh(A)
     aspect = np.sqrt(variances.max() / variances.min())
     if max(largest, 1 / least, aspect) <= _NEARLY_ROUND:

@@ -168,12 +168,15 @@ class Support:
 
 
 def _grain_of(image: Image) -> Array:
-    """Return the size of a pixel. In a very coarse picture the stairs are the shape itself."""
+    """Return the size of a pixel, but at most 1/64 of the picture.
+
+    Larger pixels are regions that the user has drawn, and no stairs along a convex edge.
+    """
     return image.size / np.maximum(image.pixels.shape[::-1], 64)
 
 
 def _lit_edge_of(image: Image) -> Array:
-    """Return the centres of the lit pixels that have a black neighbour, or none."""
+    """Return the centres of the lit pixels beside a black one, or on the picture's border."""
     is_lit = image.pixels > 0
     on_edge = np.argwhere(is_lit & ~scipy.ndimage.binary_erosion(is_lit))
     return image.origin + (on_edge[:, ::-1] + 0.5) * (image.size / is_lit.shape[::-1])

@@ -7,6 +7,7 @@ may leave that range are divided until its excess is known.
 from __future__ import annotations
 
 from dataclasses import dataclass, fields, replace
+from functools import reduce
 from typing import Self
 
 import numpy as np
@@ -102,7 +103,7 @@ class _Search:
             for _ in range(_DEPTH_IF_QUICK if self._density.is_quick else _DEPTH_IF_SLOW):
                 boxes, side = boxes.divided(side), side / 2
             found = [self._particles(boxes, side)]
-        spots = Spots(*(np.concatenate([vars(s)[f.name] for s in found]) for f in fields(Spots)))
+        spots = reduce(Spots.joined, found)
         kept, weights = self._thinned(np.sqrt(np.abs(spots.masses)), _MOST_PARTICLES)
         spots = replace(spots[kept], masses=spots.masses[kept] * weights)
         spots = replace(spots, widths=self._widths(spots))
