@@ -4,12 +4,11 @@ petsc4py does not wrap the functions of PETSc's that do this. Where shortcuts ar
 general routines take their place, and take several times as long.
 """
 
-import ctypes
-
 import numpy as np
 from firedrake import mesh as firedrake_mesh
 from firedrake.petsc import PETSc
 
+from mongeampere.backend.petsc_arrays import borrowed, call
 from mongeampere.backend.shortcuts import takes_shortcuts
 from mongeampere.base.arrays import Array
 from mongeampere.base.parallel import Comm
@@ -19,21 +18,12 @@ REVERSED = -1  # the orientation of an edge that runs against its cell
 _LARGE = 10_000  # vertices
 
 
-def _call(function: str, plex: PETSc.DMPlex, *arguments: object) -> None:
-    if code := getattr(ctypes.CDLL(PETSc.__file__), function)(
-        ctypes.c_void_p(plex.handle), *arguments
-    ):
-        raise PETSc.Error(code)
-
-
 def _part(function: str, plex: PETSc.DMPlex, depth: int) -> Array:
-    """Of an array of PETSc's that has a row for each point, and lives as long as the plex."""
-    address = ctypes.POINTER(np.ctypeslib.as_ctypes_type(PETSc.IntType))()
-    _call(function, plex, ctypes.byref(address))
+    """Return one depth's rows of an array of PETSc's that has a row for each point."""
     strata = [range(*plex.getDepthStratum(each)) for each in range(3)]
     lengths = [size * len(points) for size, points in zip(_CONE_SIZES, strata, strict=True)]
     start = sum(lengths[each] for each in range(3) if strata[each].start < strata[depth].start)
-    everything = np.ctypeslib.as_array(address, (sum(lengths),))
+    everything = borrowed(function, plex, PETSc.IntType, sum(lengths))
     return everything[start : start + lengths[depth]].reshape(-1, _CONE_SIZES[depth])
 
 
@@ -86,7 +76,7 @@ def plex_with(
     plex.setDimension(2)
     plex.setCoordinateDim(2)
     depth = np.ctypeslib.as_ctypes_type(PETSc.IntType)(2)
-    _call("DMPlexCreateFromDAG", plex, depth, *(array.ctypes for array in arrays))
+    call("DMPlexCreateFromDAG", plex, depth, *(array.ctypes for array in arrays))
     plex.createLabel("celltype")
     kinds = PETSc.DM.PolytopeType
     for depth, kind in enumerate((kinds.POINT, kinds.SEGMENT, kinds.TRIANGLE)):

@@ -39,11 +39,11 @@ class CellKernel:
 
 
 class ArrayKernel:
-    """The function `name` in `source` takes some longs, and then pointers to doubles."""
+    """The function `name` in `source` takes some longs, and then pointers to arrays."""
 
     def __init__(self, source: str, name: str, comm: Comm) -> None:
         self._function = getattr(compilation.load(source, "c", ldargs=("-lm",), comm=comm), name)
 
     def __call__(self, sizes: Sequence[int], arrays: Sequence[Array]) -> None:
-        assert all(array.dtype == float and array.flags.c_contiguous for array in arrays)
+        assert all(array.flags.c_contiguous for array in arrays)
         self._function(*map(ctypes.c_long, sizes), *(array.ctypes for array in arrays))

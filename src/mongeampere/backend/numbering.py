@@ -17,7 +17,7 @@ def cell_nodes(function: fd.Function) -> Array:
 
 def by_cell(function: fd.Function, cells: slice | Array = slice(None)) -> Array:
     """Its values at the nodes of each of these cells."""
-    return function.dat.data_ro_with_halos[cell_nodes(function)[cells]]
+    return function.dat.data_ro_with_halos.take(cell_nodes(function)[cells], axis=0)
 
 
 def own_cells(mesh: fd.MeshGeometry) -> int:
@@ -27,6 +27,18 @@ def own_cells(mesh: fd.MeshGeometry) -> int:
 def global_numbers(space: Any) -> Array:
     """Of this rank's nodes in a scalar space, halo included."""
     return space.dof_dset.lgmap.indices
+
+
+def number_globally(space: Any) -> None:
+    """Give a scalar space its global numbers, which Firedrake would find from a further section."""
+    if not takes_shortcuts():
+        return
+    numbers = fd.Function(space)
+    owned = len(numbers.dat.data_ro)
+    first = sum(space.comm.allgather(owned)[: space.comm.rank])
+    numbers.dat.data_wo[:] = np.arange(first, first + owned)
+    with_halo = numbers.dat.data_ro_with_halos.astype(PETSc.IntType)
+    space.node_set.halo.local_to_global_numbering = with_halo
 
 
 def boundary_nodes(space: Any) -> Array:

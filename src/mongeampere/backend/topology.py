@@ -5,6 +5,7 @@ from typing import Any
 
 import firedrake as fd
 import numpy as np
+from firedrake import functionspacedata
 from firedrake import mesh as firedrake_mesh
 from firedrake.cython import dmcommon
 from firedrake.petsc import PETSc
@@ -37,16 +38,29 @@ def mesh_from_plex(plex: PETSc.DMPlex, order: Array) -> tuple[fd.MeshGeometry, A
     order = order[np.argsort(_point_classes(plex)[order], kind="stable")]
     with _quick_topology(order) if takes_shortcuts() else nullcontext():
         topology = in_order(plex, PETSc.IS().createGeneral(order, comm=comm), comm)
+        if takes_shortcuts():
+            _share_sections(topology)
         return firedrake_mesh.make_mesh_from_mesh_topology(topology, "mesh"), order
 
 
 def forget_tables(*spaces: Any) -> None:
-    """Those of a mesh that these spaces no longer need. Firedrake makes them again if asked."""
+    """Free the mesh's tables that these spaces no longer need. Firedrake makes them on demand."""
     for space in spaces:
         space.cell_node_map()
     if takes_shortcuts():
-        for name in ("cell_closure", "entity_orientations", "interior_facets"):
+        for name in ("cell_closure", "entity_orientations", "interior_facets", "exterior_facets"):
             vars(spaces[0].mesh().topology).pop(name, None)
+
+
+def _share_sections(topology: fd.MeshTopology) -> None:
+    """Let P1 and P0 use the mesh's own numbers of vertices and cells, where Firedrake makes copies.
+
+    Each such section has two entries for every point of the plex, or 50 bytes for each vertex.
+    """
+    sections = {(1, 0, 0): topology._vertex_numbering, (0, 0, 1): topology._cell_numbering}
+    for nodes_per_entity, section in sections.items():
+        key = nodes_per_entity, False, None  # not extruded, and with no restricted boundary
+        functionspacedata.get_global_numbering(topology, key, global_numbering=(section, 0))
 
 
 def _quick_topology(order: Array) -> Any:
@@ -95,10 +109,25 @@ def _label_facets(plex: PETSc.DMPlex) -> None:
     """All at once, and only once. Only exterior facets get their closure, for boundary nodes."""
     if plex.hasLabel("interior_facets"):
         return
-    exterior = plex.markBoundaryFaces("exterior_facets", 1)
-    facets = np.arange(*plex.getHeightStratum(1))
-    _label(plex, "interior_facets", facets[~np.isin(facets, stratum(plex, "exterior_facets"))])
-    plex.labelComplete(exterior)
+    first_edge, end = plex.getDepthStratum(1)
+    cells_at_edges = np.bincount(cones(plex, 2).ravel() - first_edge, minlength=end - first_edge)
+    is_exterior = cells_at_edges == 1
+    shared = _shared_points(plex)
+    is_exterior[shared[(first_edge <= shared) & (shared < end)] - first_edge] = False
+
+    edges = first_edge + np.flatnonzero(is_exterior)
+    _label(plex, "exterior_facets", np.union1d(edges, cones(plex, 1)[is_exterior]))
+    _label(plex, "interior_facets", first_edge + np.flatnonzero(~is_exterior))
+    if plex.comm.size > 1:  # a rank may have a vertex on the boundary, and no edge there
+        plex.labelComplete(plex.getLabel("exterior_facets"))
+
+
+def _shared_points(plex: PETSc.DMPlex) -> Array:
+    """List this rank's points that another rank has too, whichever owns them."""
+    comm = plex.comm.tompi4py()
+    points, ranks, remote = ghosts(plex)
+    lent = comm.alltoall([remote[ranks == rank] for rank in range(comm.size)])
+    return np.concatenate([points, *lent])
 
 
 def _mark_entity_classes(plex: PETSc.DMPlex) -> None:

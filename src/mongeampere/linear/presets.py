@@ -2,6 +2,7 @@
 
 from mongeampere.base.cost import OVERLAPPING_WIDTH
 from mongeampere.base.solver_options import Options
+from mongeampere.linear.block_ilu import BlockILU
 
 # Full steps: semismooth Newton is policy iteration, whose residual need not fall at every step.
 NEWTON: Options = {"snes_type": "newtonls", "snes_linesearch_type": "none", "snes_max_it": 60}
@@ -63,32 +64,28 @@ JACOBIAN_MULTIGRID: Options = {
 # A map between two convex domains is seldom very anisotropic, and half the smoothing does.
 LIGHT_MULTIGRID: Options = {**JACOBIAN_MULTIGRID, "mg_levels_ksp_max_it": 1, "ksp_max_it": 8}
 
-# The same iterates from GCR, which keeps half as many vectors, if a few steps are enough.
+# For large meshes, in less memory. GCR keeps half as many vectors as FGMRES, and since a Newton
+# step seldom takes more than two cycles, the outer one loses little by restarting after each.
 GCR_MULTIGRID: Options = {
     **{key: value for key, value in JACOBIAN_MULTIGRID.items() if "gmres" not in key},
     "ksp_type": "gcr",
-    "ksp_gcr_restart": 3,
+    "ksp_gcr_restart": 1,
     "mg_levels_ksp_type": "gcr",
     "mg_levels_ksp_gcr_restart": 2,
+    "mg_levels_pc_type": "python",
+    "mg_levels_pc_python_type": f"{BlockILU.__module__}.{BlockILU.__name__}",
 }
 
-# PETSc's own LU for a patch. Those are thin, and MUMPS is slow on small fronts.
-PATCH_LU: Options = {
-    "ksp_type": "preonly",
-    "pc_type": "bjacobi",
-    "sub_pc_type": "lu",
-    "sub_pc_factor_mat_ordering_type": "amd",
-}
-
-# On several ranks its parts overlap, and GMRES joins them.
-PATCH_SCHWARZ: Options = {
-    **PATCH_LU,
+# A patch is only a few dozen cells wide, so ILU needs no coarser levels there.
+PATCH_ILU: Options = {
     "ksp_type": "gmres",
     "ksp_pc_side": "right",
-    "ksp_rtol": 1e-3,
+    "ksp_rtol": 0.03,
     "ksp_max_it": 60,
     "pc_type": "asm",
-    "pc_asm_overlap": 4,
+    "pc_asm_overlap": 4,  # between ranks
+    "sub_pc_type": "ilu",
+    "sub_pc_factor_levels": 2,
 }
 
 # Solved to rounding, since errors of 1e-7 are reported to four digits.

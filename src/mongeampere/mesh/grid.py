@@ -86,6 +86,8 @@ class Grid:
         self.boundary_nodes = np.sort(outer[outer < self.owned])
         self._make_spaces(self._curved_mesh(positions) if is_curved else affine_mesh)
         self.nodes = positions.dat.data_ro
+        if is_ours:
+            numbering.number_globally(self.V)
         if reuses_coordinates:
             topology.forget_tables(self.V, self.rule.function().function_space())
 
@@ -171,7 +173,7 @@ class Grid:
         marks = fd.Function(self.V)
         marks.dat.data_wo[:] = is_member
         marked = marks.dat.data_ro_with_halos > 0
-        return np.flatnonzero(reduce(np.logical_or, (marked[nodes] for nodes in self.cell_nodes.T)))
+        return np.flatnonzero(reduce(np.logical_or, marked.take(self.cell_nodes).T))
 
     def grown(self, is_member: Array) -> Array:
         """Enlarge a set of nodes by one layer of cells, on whichever rank they are."""
@@ -183,7 +185,7 @@ class Grid:
     @property
     def corners(self) -> Array:
         """Return the positions of each cell's vertices; shape (cells, 3, 2)."""
-        return self.affine_nodes[self.cell_vertices]
+        return self.affine_nodes.take(self.cell_vertices, axis=0)
 
     @property
     def edges(self) -> Array:

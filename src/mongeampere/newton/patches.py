@@ -123,8 +123,7 @@ class Patch:
         load.array_w[:] = residual.array_r[self.unknowns]
         ksp = PETSc.KSP().create(matrix.comm)
         ksp.setOperators(matrix)
-        preset = presets.PATCH_LU if matrix.comm.size == 1 else presets.PATCH_SCHWARZ
-        with destroyed(matrix), destroyed(ksp), options_for(ksp, preset, UserOptions()):
+        with destroyed(matrix), destroyed(ksp), options_for(ksp, presets.PATCH_ILU, UserOptions()):
             ksp.setFromOptions()
             ksp.solve(load, step)
             if ksp.getConvergedReason() <= 0:

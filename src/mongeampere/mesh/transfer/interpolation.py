@@ -97,7 +97,7 @@ def _basis_in_parents(coarse: Grid, parents: Array, fine: Grid) -> Array:
     """Evaluate the parents' basis at each of the fine grid's own nodes."""
     if coarse.mesh is not coarse.affine_mesh:
         return basis_in(coarse.V, by_cell(coarse.mesh.coordinates), parents, fine.nodes)
-    origin, first, second = coarse.affine_nodes[coarse.cell_vertices[parents].T]
+    origin, first, second = coarse.corners.take(parents, axis=0).swapaxes(0, 1)
     first, second = first - origin, second - origin
     offset = fine.affine_nodes[: fine.owned] - origin
     reference = np.column_stack([cross(offset, second), cross(first, offset)])
