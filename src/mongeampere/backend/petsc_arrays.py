@@ -31,9 +31,18 @@ class BlockRows(NamedTuple):
 
 
 def own_block_rows(matrix: PETSc.Mat) -> BlockRows:
-    """Return the part of a BAIJ matrix in this rank's rows and columns. The values are no copy."""
+    """Return the part of a BAIJ matrix in this rank's rows and columns, with no copy."""
     own = matrix.getDiagonalBlock()
-    starts, columns = own.getRowIJ(compressed=True)
+    index = np.ctypeslib.as_ctypes_type(PETSc.IntType)
+    rows = index()
+    starts_address = ctypes.POINTER(index)()
+    columns_address = ctypes.POINTER(index)()
+    # Counted from 0, not made symmetric, and in blocks: these are the matrix's own arrays.
+    layout = index(0), False, True
+    results = rows, starts_address, columns_address, ctypes.c_int()
+    call("MatGetRowIJ", own, *layout, *map(ctypes.byref, results))
+    starts = np.ctypeslib.as_array(starts_address, (rows.value + 1,))
+    columns = np.ctypeslib.as_array(columns_address, (starts[-1],))
     length = len(columns) * own.getBlockSize() ** 2
     values = borrowed("MatSeqBAIJGetArray", own, PETSc.ScalarType, length)
     return BlockRows(starts, columns, values)

@@ -1,6 +1,5 @@
 """From a plex to a Firedrake mesh, with whole arrays where Firedrake goes point by point."""
 
-from contextlib import nullcontext
 from typing import Any
 
 import firedrake as fd
@@ -31,25 +30,45 @@ def in_order(plex: PETSc.DMPlex, order: PETSc.IS, comm: Comm) -> fd.MeshTopology
     )
 
 
-def mesh_from_plex(plex: PETSc.DMPlex, order: Array) -> tuple[fd.MeshGeometry, Array]:
-    """A mesh with the plex's points in this order, as far as ranks allow; and the order taken."""
+def mesh_from_plex(
+    plex: PETSc.DMPlex, order: Array, is_linear: bool
+) -> tuple[fd.MeshGeometry, Array]:
+    """Return a mesh with the plex's points in this order as far as ranks allow, and the order taken.
+
+    If it `is_linear`, it is meant for P1 and P0. Other spaces on it then take longer to make.
+    """
     comm = plex.comm.tompi4py()
     (_mark_entity_classes if takes_shortcuts() else dmcommon.mark_entity_classes)(plex)
     order = order[np.argsort(_point_classes(plex)[order], kind="stable")]
-    with _quick_topology(order) if takes_shortcuts() else nullcontext():
-        topology = in_order(plex, PETSc.IS().createGeneral(order, comm=comm), comm)
-        if takes_shortcuts():
-            _share_sections(topology)
-        return firedrake_mesh.make_mesh_from_mesh_topology(topology, "mesh"), order
+    permutation = PETSc.IS().createGeneral(order, comm=comm)
+    if not takes_shortcuts():
+        return _with_coordinates(in_order(plex, permutation, comm)), order
+
+    with _quick_topology(order):
+        topology = in_order(plex, permutation, comm)
+        _share_sections(topology)
+        mesh = _linear_mesh(topology) if is_linear else _with_coordinates(topology)
+    return mesh, order
 
 
-def forget_tables(*spaces: Any) -> None:
-    """Free the mesh's tables that these spaces no longer need. Firedrake makes them on demand."""
-    for space in spaces:
-        space.cell_node_map()
-    if takes_shortcuts():
-        for name in ("cell_closure", "entity_orientations", "interior_facets", "exterior_facets"):
-            vars(spaces[0].mesh().topology).pop(name, None)
+def _with_coordinates(topology: fd.MeshTopology) -> fd.MeshGeometry:
+    return firedrake_mesh.make_mesh_from_mesh_topology(topology, "mesh")
+
+
+def _linear_mesh(topology: fd.MeshTopology) -> fd.MeshGeometry:
+    """Number P1 and P0, which need no orientations. Then drop the tables that served for that.
+
+    Firedrake makes them anew if another space asks for them.
+    """
+    with replaced(
+        dmcommon, entity_orientations=lambda _, cells: np.zeros(cells.shape, cells.dtype)
+    ):
+        mesh = _with_coordinates(topology)
+        for family, degree in (("CG", 1), ("DG", 0)):
+            fd.FunctionSpace(mesh, family, degree).cell_node_map()
+    for name in ("cell_closure", "entity_orientations", "interior_facets", "exterior_facets"):
+        vars(topology).pop(name, None)
+    return mesh
 
 
 def _share_sections(topology: fd.MeshTopology) -> None:

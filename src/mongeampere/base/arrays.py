@@ -30,6 +30,12 @@ def longest_edges(corners: Array) -> Array:
     return np.maximum(np.maximum(length(a - b), length(b - c)), length(c - a))
 
 
+def triangle_areas(corners: Array) -> Array:
+    """Return the areas of triangles whose corners have the shape (triangles, 3, 2)."""
+    a, b, c = corners.swapaxes(0, 1)
+    return np.abs(cross(b - a, c - a)) / 2
+
+
 def outer(a: Array, b: Array) -> Array:
     """Return the outer product of each pair of rows."""
     return a[:, :, None] * b[:, None, :]

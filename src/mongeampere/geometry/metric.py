@@ -92,5 +92,5 @@ def stretch_of(xx: Array, xy: Array, yy: Array) -> Array:
 
 
 def signed_areas(vertices: Array, triangles: Array) -> Array:
-    a, b, c = vertices.take(triangles.T, axis=0)
+    a, b, c = vertices[triangles.T]
     return cross(b - a, c - a) / 2

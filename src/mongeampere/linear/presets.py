@@ -64,12 +64,12 @@ JACOBIAN_MULTIGRID: Options = {
 # A map between two convex domains is seldom very anisotropic, and half the smoothing does.
 LIGHT_MULTIGRID: Options = {**JACOBIAN_MULTIGRID, "mg_levels_ksp_max_it": 1, "ksp_max_it": 8}
 
-# For large meshes, in less memory. GCR keeps half as many vectors as FGMRES, and since a Newton
-# step seldom takes more than two cycles, the outer one loses little by restarting after each.
+# The same iterates in less memory, if a few steps are enough: GCR keeps half as many vectors as
+# FGMRES, and the smoother's factors are in single precision.
 GCR_MULTIGRID: Options = {
     **{key: value for key, value in JACOBIAN_MULTIGRID.items() if "gmres" not in key},
     "ksp_type": "gcr",
-    "ksp_gcr_restart": 1,
+    "ksp_gcr_restart": 3,
     "mg_levels_ksp_type": "gcr",
     "mg_levels_ksp_gcr_restart": 2,
     "mg_levels_pc_type": "python",
@@ -80,7 +80,7 @@ GCR_MULTIGRID: Options = {
 PATCH_ILU: Options = {
     "ksp_type": "gmres",
     "ksp_pc_side": "right",
-    "ksp_rtol": 0.03,
+    "ksp_rtol": 1e-3,
     "ksp_max_it": 60,
     "pc_type": "asm",
     "pc_asm_overlap": 4,  # between ranks

@@ -4,19 +4,18 @@ from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property, reduce
 from typing import Any, NamedTuple
 
 import firedrake as fd
 import numpy as np
 
-from mongeampere.backend import elements, numbering, topology
+from mongeampere.backend import elements, numbering
 from mongeampere.base import parallel
-from mongeampere.base.arrays import Array, longest_edges
+from mongeampere.base.arrays import Array, longest_edges, triangle_areas
 from mongeampere.geometry.boundary import Boundary
 from mongeampere.geometry.frame import Frame
-from mongeampere.geometry.metric import signed_areas
 from mongeampere.mesh.plex import Triangulation
 from mongeampere.mesh.quadrature import Rule
 
@@ -88,8 +87,6 @@ class Grid:
         self.nodes = positions.dat.data_ro
         if is_ours:
             numbering.number_globally(self.V)
-        if reuses_coordinates:
-            topology.forget_tables(self.V, self.rule.function().function_space())
 
     def _make_spaces(self, mesh: fd.MeshGeometry) -> None:
         self.mesh, degree = mesh, self.degree
@@ -142,7 +139,7 @@ class Grid:
         """Return the owned nodes that are vertices."""
         is_vertex = np.zeros(len(self.affine_nodes), dtype=bool)
         is_vertex[self.cell_vertices] = True
-        return np.flatnonzero(is_vertex[: self.owned])
+        return np.flatnonzero(is_vertex[: self.owned]).astype(self.cell_nodes.dtype)
 
     @cached_property
     def vertices(self) -> int:
@@ -173,14 +170,19 @@ class Grid:
         marks = fd.Function(self.V)
         marks.dat.data_wo[:] = is_member
         marked = marks.dat.data_ro_with_halos > 0
-        return np.flatnonzero(reduce(np.logical_or, marked.take(self.cell_nodes).T))
+        return np.flatnonzero(reduce(np.logical_or, marked[self.cell_nodes].T))
 
     def grown(self, is_member: Array) -> Array:
         """Enlarge a set of nodes by one layer of cells, on whichever rank they are."""
         return self.sums_at_nodes(self.cell_nodes[self.cells_with(is_member)]) > 0
 
     def diameters(self) -> Array:
-        return longest_edges(self.corners)
+        return self._by_runs(longest_edges)
+
+    def _by_runs(self, of_corners: Callable[[Array], Array]) -> Array:
+        """Compute a number for each cell from its corners, with no temporary of the mesh's size."""
+        runs = np.array_split(self.cell_vertices, 1 + self.cells // _POINTS_AT_ONCE)
+        return np.concatenate([of_corners(self.affine_nodes.take(run, axis=0)) for run in runs])
 
     @property
     def corners(self) -> Array:
@@ -214,7 +216,7 @@ class Grid:
 
     def areas(self) -> Array:
         """Return the cells' areas. Curved cells count as straight."""
-        return np.abs(signed_areas(self.affine_nodes, self.cell_vertices))
+        return self._by_runs(triangle_areas)
 
     @property
     def weights(self) -> Array:

@@ -81,7 +81,7 @@ def sorted_mesh(bare: PETSc.DMPlex, degree: int) -> Triangulation:
     """
     plex = bare.clone()
     plex.setName("mesh_topology")
-    mesh, order = topology.mesh_from_plex(plex, _order(plex, degree))
+    mesh, order = topology.mesh_from_plex(plex, _order(plex, degree), is_linear=degree == 1)
     return Triangulation(mesh, bare, order[order < plex.getHeightStratum(0)[1]])
 
 

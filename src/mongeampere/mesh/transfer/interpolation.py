@@ -16,6 +16,8 @@ from mongeampere.base.timing import phase
 from mongeampere.mesh.grid import Grid
 from mongeampere.mesh.transfer.cellwise import Cellwise, basis_in
 
+_NODES_AT_ONCE = 2**16  # temporaries of this size stay in the processor's cache
+
 
 def parent_cells(coarse: Grid, fine: Grid) -> Array | None:
     """Return each fine cell's coarse one, or None if the grids are not nested."""
@@ -97,8 +99,12 @@ def _basis_in_parents(coarse: Grid, parents: Array, fine: Grid) -> Array:
     """Evaluate the parents' basis at each of the fine grid's own nodes."""
     if coarse.mesh is not coarse.affine_mesh:
         return basis_in(coarse.V, by_cell(coarse.mesh.coordinates), parents, fine.nodes)
-    origin, first, second = coarse.corners.take(parents, axis=0).swapaxes(0, 1)
-    first, second = first - origin, second - origin
-    offset = fine.affine_nodes[: fine.owned] - origin
-    reference = np.column_stack([cross(offset, second), cross(first, offset)])
-    return tabulate(coarse.V, reference / cross(first, second)[:, None])
+    weights = np.empty((fine.owned, coarse.cell_nodes.shape[1]))
+    for start in range(0, fine.owned, _NODES_AT_ONCE):
+        run = slice(start, min(start + _NODES_AT_ONCE, fine.owned))
+        origin, first, second = coarse.affine_nodes[coarse.cell_vertices[parents[run]].T]
+        first, second = first - origin, second - origin
+        offset = fine.affine_nodes[run] - origin
+        reference = np.column_stack([cross(offset, second), cross(first, offset)])
+        weights[run] = tabulate(coarse.V, reference / cross(first, second)[:, None])
+    return weights
