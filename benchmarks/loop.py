@@ -1,4 +1,4 @@
-"""The time of one step in a loop of solves, whose f changes by 1% each time.
+"""The time of one step in a loop of solves, whose f changes or moves by 1% each time.
 
 scripts/env python benchmarks/loop.py [--no-start]
 """
@@ -19,7 +19,7 @@ METHODS: dict[str, dict[str, Any]] = {
     "estimate": {},
     "tol 0.1%": {"tol": "0.1%"},
 }
-KINDS = "formula", "Function", "UFL"
+KINDS = "formula", "Function", "UFL", "moving peak"
 
 
 def seconds(kind: str, options: dict[str, Any], steps: int, with_start: bool) -> float:
@@ -31,7 +31,11 @@ def seconds(kind: str, options: dict[str, Any], steps: int, with_start: bool) ->
     function, times, solution = fd.Function(fd.FunctionSpace(mesh, "CG", 1)), [], None
     for step in range(steps):
         f = 1 + factor.assign(1 + 0.03 * step) * x**2 + y
-        data = {"formula": f"1 + {float(factor)} x^2 + y", "Function": function.interpolate(f)}
+        data = {
+            "formula": f"1 + {float(factor)} x^2 + y",
+            "Function": function.interpolate(f),
+            "moving peak": f"1 + 10 exp(-50 ((x - {0.3 + 0.01 * step})^2 + (y - 0.5)^2))",
+        }
         start, started = {"start": solution} if with_start else {}, time.perf_counter()
         solution = solve(Problem(f=data.get(kind, f), g=0), **options, **start)
         times.append(time.perf_counter() - started)

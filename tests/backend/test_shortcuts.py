@@ -43,7 +43,9 @@ def tables(domain, degree):
     points = range(*plex.getChart())
     found = [[read(p) for p in points] for read in (plex.getCone, plex.getConeOrientation)]
     found += [[[plex.getCellType(p)] for p in points], [plex.getCoordinatesLocal().array]]
-    return [*map(np.concatenate, found), topology.cell_closure, topology.entity_orientations]
+    labelled = topology.interior_facets.facets, topology.exterior_facets.facets
+    tables = topology.cell_closure, topology.entity_orientations
+    return [*map(np.concatenate, found), *tables, *labelled]
 
 
 @pytest.mark.parametrize(("domain", "degree"), [("square", 1), ("disc", 2), ("disc", 3)])
@@ -94,3 +96,17 @@ def test_facet_labels_serve_firedrakes_integrals():
     theirs = fd.MeshHierarchy(fd.UnitSquareMesh(1, 1, diagonal="crossed"), 3)[-1]
     for measure in (fd.ds, fd.dS):
         assert fd.assemble(1 * measure(ours)) == pytest.approx(fd.assemble(1 * measure(theirs)))
+
+
+def test_linear_spaces_share_the_meshs_sections():
+    grid = hierarchy.standalone(make_domain("square"), 2, 1)
+    topology = grid.mesh.topology
+    assert grid.V.global_numbering is topology._vertex_numbering
+    assert grid.rule.function().function_space().global_numbering is topology._cell_numbering
+
+
+def test_a_linear_mesh_still_serves_spaces_that_need_orientations():
+    mesh = hierarchy.standalone(make_domain("disc"), 2, 1).mesh
+    x, y = fd.SpatialCoordinate(mesh)
+    cubic = fd.Function(fd.FunctionSpace(mesh, "CG", 3)).interpolate(x**3 - x * y**2)
+    assert fd.errornorm(x**3 - x * y**2, cubic) < 1e-12

@@ -33,7 +33,7 @@ def in_order(plex: PETSc.DMPlex, order: PETSc.IS, comm: Comm) -> fd.MeshTopology
 def mesh_from_plex(
     plex: PETSc.DMPlex, order: Array, is_linear: bool
 ) -> tuple[fd.MeshGeometry, Array]:
-    """Return a mesh with the plex's points in this order as far as ranks allow, and the order taken.
+    """Return a mesh with the plex's points in this order as far as ranks allow, and its order.
 
     If it `is_linear`, it is meant for P1 and P0. Other spaces on it then take longer to make.
     """

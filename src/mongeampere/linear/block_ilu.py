@@ -39,7 +39,7 @@ class BlockILU:
         self._factor = ArrayKernel(_SOURCE, "factor", comm)
         self._substitute = ArrayKernel(_SOURCE, "substitute", comm)
 
-    def setUp(self, pc: PETSc.PC) -> None:  # noqa: N802
+    def setUp(self, pc: PETSc.PC) -> None:
         """Factor the matrix. PETSc calls this whenever its values have changed."""
         matrix = own_block_rows(pc.getOperators()[1])
         self._factors = self._factors or self._allocate(matrix)

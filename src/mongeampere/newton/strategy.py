@@ -204,13 +204,23 @@ def _multigrid_solvers(kind: Kind) -> tuple[LinearSolver, ...]:
 def _direct_solvers(kind: Kind) -> tuple[LinearSolver, ...]:
     solvers = []
     if _keeps_factors(kind):
-        options = presets.LEFT_LAGGED_LU if kind.has_thin_layers else presets.LAGGED_LU
-        solvers.append(LinearSolver(options, lags_factors=True))
+        solvers.append(LinearSolver(_lagged_lu(kind), lags_factors=True))
     if kind.allows_accelerations and kind.unknowns > _LARGE_FOR_LU and not kind.is_anisotropic:
-        solvers.append(LinearSolver(presets.LAGGED_LU, starts_on_patch=True, lags_factors=True))
+        solvers.append(LinearSolver(_lagged_lu(kind), starts_on_patch=True, lags_factors=True))
     # Where f depends on u, the sparse matrix is only the main part of the Jacobian.
     solvers.append(LinearSolver(presets.LU_IN_GMRES if kind.uses_u else presets.LU))
     return tuple(solvers)
+
+
+def _lagged_lu(kind: Kind) -> Options:
+    """One solve may leave its factors to another, so this does not depend on the call."""
+    if kind.has_thin_layers:
+        return presets.LEFT_LAGGED_LU
+    is_small = kind.ranks == 1 and kind.unknowns <= _LARGEST_FOR_KEPT_FACTORS
+    is_uniform_level = kind.has_coarser_level and not kind.is_anisotropic
+    if is_small and is_uniform_level and kind.is_policy_iteration:
+        return presets.SMALL_LAGGED_LU
+    return presets.LAGGED_LU
 
 
 def _step_2(kind: Kind) -> Step2:
