@@ -40,7 +40,8 @@ def first_solver(kind):
         (LARGE, presets.GCR_MULTIGRID, "multigrid"),
         (replace(SMALL, has_coarser_level=False), presets.LU, "lu"),
         (replace(LARGE, has_coarser_level=False), presets.LAGGED_LU, "lu"),
-        (replace(SMALL, has_guess=True), presets.LAGGED_LU, "lu"),
+        (replace(SMALL, has_guess=True), presets.SMALL_LAGGED_LU, "lu"),
+        (replace(SMALL, has_guess=True, ranks=2), presets.LAGGED_LU, "lu"),
         (replace(LARGE, has_guess=True), presets.GCR_MULTIGRID, "multigrid"),
         (replace(SMALL, **ANISOTROPIC), presets.LEFT_LAGGED_LU, "lu"),
         (replace(LARGE, **TRANSPORT), presets.LIGHT_MULTIGRID, "multigrid"),
@@ -163,3 +164,16 @@ def test_small_buffers_of_mumps_count_as_no_room(code, is_room):
         getFactorMatrix=lambda: SimpleNamespace(getMumpsInfog=lambda _: code),
     )
     assert run.is_out_of_room(pc) == is_room
+
+
+def test_factors_that_are_left_suit_the_next_solve():
+    """PETSc cannot change the package of factors that it has made."""
+    for kind in all_kinds(has_guess=True):
+        with_and_without_guess = strategy_for(kind), strategy_for(replace(kind, has_guess=False))
+        packages = {
+            linear.options["pc_factor_mat_solver_type"]
+            for strategy in with_and_without_guess
+            for linear in (strategy.exact_steps, *strategy.direct)
+            if linear and linear.lags_factors
+        }
+        assert len(packages) <= 1

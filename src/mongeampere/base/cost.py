@@ -25,7 +25,7 @@ from mongeampere.base.solver_options import asks_for_lu
 START_MB = 380
 _LU_MB_PER_NODE = 8e-3
 _FGMRES_MB_PER_NODE = 3.8e-3
-_GCR_MB_PER_NODE = 2.95e-3  # it keeps fewer vectors than FGMRES
+_GCR_MB_PER_NODE = 2.4e-3  # fewer vectors than FGMRES, and factors in single precision
 #: Smoothers overlap on the levels where a rank's strip of the mesh has fewer nodes across it.
 OVERLAPPING_WIDTH = 64
 # benchmarks/ranks.py measures these two.
