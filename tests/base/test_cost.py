@@ -38,7 +38,13 @@ def test_the_guard_sees_a_control_group_around_its_own(tmp_path, line, folder, f
 
 @pytest.mark.parametrize(
     ("vertices", "ranks", "measured_mb"),
-    [(525_313, 1, 1420), (525_313, 8, 2037), (525_313, 16, 2990), (2_099_201, 2, 7297)],
+    [
+        (525_313, 1, 1149),
+        (525_313, 8, 1865),
+        (525_313, 16, 2876),
+        (2_099_201, 2, 6286),
+        (8_392_705, 1, 18_740),
+    ],
 )
 def test_the_model_is_a_little_above_what_ex3_takes(vertices, ranks, measured_mb):
     beyond_start = cost.memory_mb(cost.Size(vertices, 1), ranks) - cost.START_MB * ranks

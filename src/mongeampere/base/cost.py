@@ -1,7 +1,8 @@
 """The time and memory that a solve needs, from a model fitted to measured solves.
 
-benchmarks/run.py makes the fit, at the paper's hardest ε. The memory here is a little higher, for
-jobs with several ε, and the time of a solve is the mean over the paper's ε.
+benchmarks/run.py makes the fit up to level 10, at the paper's hardest ε, and level 11 confirms it.
+The memory here is a tenth higher, for jobs with several ε. The time of a solve is the mean over the
+paper's ε.
 """
 
 import math
@@ -25,11 +26,11 @@ from mongeampere.base.solver_options import asks_for_lu
 START_MB = 380
 _LU_MB_PER_NODE = 8e-3
 _FGMRES_MB_PER_NODE = 3.8e-3
-_GCR_MB_PER_NODE = 2.4e-3  # fewer vectors than FGMRES, and factors in single precision
+_GCR_MB_PER_NODE = 2.45e-3  # fewer vectors than FGMRES, and factors in single precision
 #: Smoothers overlap on the levels where a rank's strip of the mesh has fewer nodes across it.
 OVERLAPPING_WIDTH = 64
 # benchmarks/ranks.py measures these two.
-_MPI_FACTOR = 1.2
+_MPI_FACTOR = 1.3
 _OVERLAP_MB_PER_NODE = 2.2e-3
 
 _START_SECONDS = 5
