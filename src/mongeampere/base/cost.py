@@ -31,7 +31,7 @@ _GCR_MB_PER_NODE = 2.45e-3  # fewer vectors than FGMRES, and factors in single p
 OVERLAPPING_WIDTH = 64
 # benchmarks/ranks.py measures these two.
 _MPI_FACTOR = 1.3
-_OVERLAP_MB_PER_NODE = 2.2e-3
+_OVERLAP_MB_PER_NODE = 2.4e-3
 
 _START_SECONDS = 5
 _MESH_SECONDS_PER_NODE = 2e-5
