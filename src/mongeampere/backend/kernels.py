@@ -39,11 +39,14 @@ class CellKernel:
 
 
 class ArrayKernel:
-    """The function `name` in `source` takes some longs, and then pointers to arrays."""
+    """The function `name` in `source` takes some longs, and then arrays of the given `dtypes`."""
 
-    def __init__(self, source: str, name: str, comm: Comm) -> None:
+    def __init__(
+        self, source: str, name: str, comm: Comm, dtypes: Sequence[type] = (float,)
+    ) -> None:
+        self._dtypes = dtypes
         self._function = getattr(compilation.load(source, "c", ldargs=("-lm",), comm=comm), name)
 
     def __call__(self, sizes: Sequence[int], arrays: Sequence[Array]) -> None:
-        assert all(array.flags.c_contiguous for array in arrays)
+        assert all(array.dtype in self._dtypes and array.flags.c_contiguous for array in arrays)
         self._function(*map(ctypes.c_long, sizes), *(array.ctypes for array in arrays))

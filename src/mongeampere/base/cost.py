@@ -1,6 +1,6 @@
 """The time and memory that a solve needs, from a model fitted to measured solves.
 
-benchmarks/run.py makes the fit up to level 10, at the paper's hardest ε, and level 11 confirms it.
+benchmarks/run.py and ranks.py measure it at the paper's hardest ε, and level 11 confirms it.
 The memory here is a tenth higher, for jobs with several ε. The time of a solve is the mean over the
 paper's ε.
 """

@@ -16,6 +16,7 @@ from mongeampere.base.arrays import Array
 
 _INDEX_TYPE = f"#include <stdint.h>\ntypedef {np.dtype(PETSc.IntType).name}_t Index;\n"
 _SOURCE = _INDEX_TYPE + Path(__file__).with_suffix(".c").read_text()
+_DTYPES = float, np.float32, PETSc.IntType
 
 
 class _Factors(NamedTuple):
@@ -35,9 +36,9 @@ class BlockILU:
 
     def create(self, pc: PETSc.PC) -> None:
         comm = pc.comm.tompi4py()
-        self._find_pattern = ArrayKernel(_SOURCE, "find_pattern", comm)
-        self._factor = ArrayKernel(_SOURCE, "factor", comm)
-        self._substitute = ArrayKernel(_SOURCE, "substitute", comm)
+        self._find_pattern = ArrayKernel(_SOURCE, "find_pattern", comm, _DTYPES)
+        self._factor = ArrayKernel(_SOURCE, "factor", comm, _DTYPES)
+        self._substitute = ArrayKernel(_SOURCE, "substitute", comm, _DTYPES)
 
     def setUp(self, pc: PETSc.PC) -> None:
         """Factor the matrix. PETSc calls this whenever its values have changed."""
@@ -61,6 +62,7 @@ class BlockILU:
         rows = len(matrix.starts) - 1
         pattern = matrix.starts, matrix.columns
         l_starts, u_starts = np.empty((2, rows + 1), PETSc.IntType)
+        # The first pass only counts the entries, and needs room for one row at a time.
         l_row, u_row = np.empty((2, rows), PETSc.IntType)
         self._find_pattern([rows, True], [*pattern, l_starts, l_row, u_starts, u_row])
         lower = _with_room(l_starts)

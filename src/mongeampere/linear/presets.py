@@ -32,7 +32,7 @@ LU = _lu()
 # On a large grid a factorisation costs as much as ten solves with it, so it serves several steps.
 LAGGED_LU: Options = {**LU, "ksp_type": "fgmres", "ksp_rtol": 0.03, "ksp_max_it": 15}
 
-# On a small matrix, a solve with PETSc's own factors takes a third of the time of one with MUMPS's.
+# On a small matrix, a solve with PETSc's own factors is much quicker than one with MUMPS's.
 # They are made without pivoting, and on one rank only.
 SMALL_LAGGED_LU: Options = {
     **{key: value for key, value in LAGGED_LU.items() if "mumps" not in key},
