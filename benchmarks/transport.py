@@ -31,7 +31,7 @@ from PIL import Image
 from run import measure
 
 from mongeampere import ToleranceNotReached, transport
-from mongeampere.mesh.grid import nodes_of
+from mongeampere.mesh.nodes import nodes_of
 
 Rows = Iterator[dict[str, Any]]
 PROBLEMS = {

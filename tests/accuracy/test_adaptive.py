@@ -4,7 +4,7 @@ import pytest
 from mongeampere import InputError, Problem, ToleranceNotReached, solve
 from mongeampere.geometry import remeshing
 from mongeampere.geometry.remeshing import RemeshingFailed
-from mongeampere.mesh.grid import nodes_of
+from mongeampere.mesh.nodes import nodes_of
 
 
 @pytest.mark.slow

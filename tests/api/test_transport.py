@@ -11,7 +11,7 @@ from conftest import MONGEAMPERE, mpiexec, run
 from PIL import Image
 
 from mongeampere import InputError, ToleranceNotReached, load, transport
-from mongeampere.mesh.grid import nodes_of
+from mongeampere.mesh.nodes import nodes_of
 from mongeampere.problem.fields import Determinant, Formula
 
 pytestmark = pytest.mark.filterwarnings("ignore:the map")

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from conftest import regular
 
-from mongeampere.base.arrays import length
+from mongeampere.base.arrays import length, signed_areas
 from mongeampere.geometry.domain import make_domain
-from mongeampere.geometry.metric import Metric, signed_areas, stretch_of
+from mongeampere.geometry.metric import Metric, stretch_of
 from mongeampere.geometry.outline import outline_of
 from mongeampere.geometry.remeshing import RemeshingFailed, remeshed
 
@@ -13,7 +13,7 @@ TENSOR = np.array([[3000.0, 1000], [1000, 400]])
 
 def metric_on(domain, order=slice(None)):
     triangles = domain.triangles[order]
-    counts = signed_areas(domain.vertices, triangles) * np.sqrt(np.linalg.det(TENSOR) * 16 / 3)
+    counts = signed_areas(domain.vertices[triangles]) * np.sqrt(np.linalg.det(TENSOR) * 16 / 3)
     stretch = stretch_of(*np.outer(TENSOR.flat[[0, 1, 3]], np.ones(len(triangles))))
     return Metric.from_cells(domain.vertices[triangles], counts, stretch)
 

@@ -6,7 +6,7 @@ import pytest
 from mongeampere import Problem, SolveError, solve
 from mongeampere.drivers import for_study
 from mongeampere.drivers.dirichlet import DirichletCase
-from mongeampere.mesh.grid import nodes_of
+from mongeampere.mesh.nodes import nodes_of
 from mongeampere.problem.settings import Settings
 from mongeampere.study.publish.errata import ex3_bound
 

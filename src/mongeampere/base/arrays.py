@@ -15,6 +15,8 @@ ROUNDING = 1e-14  # in a few dozen operations
 FORMULA_ROUNDING = 1e-13  # in a user's formula
 CANCELLATION = 1e-9  # in a difference quotient, or in a thin cell
 
+POINTS_AT_ONCE = 2**16  # temporaries of this size stay in the processor's cache
+
 
 def cross(a: Array, b: Array) -> Array:
     return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
@@ -30,10 +32,10 @@ def longest_edges(corners: Array) -> Array:
     return np.maximum(np.maximum(length(a - b), length(b - c)), length(c - a))
 
 
-def triangle_areas(corners: Array) -> Array:
-    """Return the areas of triangles whose corners have the shape (triangles, 3, 2)."""
+def signed_areas(corners: Array) -> Array:
+    """Return the areas of such triangles, negative for those whose corners run clockwise."""
     a, b, c = corners.swapaxes(0, 1)
-    return np.abs(cross(b - a, c - a)) / 2
+    return cross(b - a, c - a) / 2
 
 
 def outer(a: Array, b: Array) -> Array:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mongeampere.base.arrays import Array, cross, length
+from mongeampere.base.arrays import Array, length, signed_areas
 
 _UNIT_AREA = np.sqrt(3) / 4  # of an equilateral triangle with sides of 1
 _LARGEST_ASPECT = 1e5
@@ -30,7 +30,7 @@ class Metric:
         vertices, numbers = np.unique(corners.reshape(-1, 2), axis=0, return_inverse=True)
         triangles = np.sort(numbers.reshape(-1, 3), axis=1)
         order = np.lexsort(triangles.T)
-        triangles, areas = triangles[order], signed_areas(vertices, triangles[order])
+        triangles, areas = triangles[order], signed_areas(vertices[triangles[order]])
         triangles[areas < 0] = triangles[areas < 0, ::-1]
         size = np.log(_UNIT_AREA * counts[order] / np.abs(areas))
 
@@ -43,7 +43,7 @@ class Metric:
     @property
     def cells(self) -> float:
         """About how many it asks for."""
-        areas = signed_areas(self.vertices, self.triangles)
+        areas = signed_areas(self.vertices[self.triangles])
         return float(areas @ np.exp(self.size[self.triangles].mean(axis=1)) / _UNIT_AREA)
 
     def scaled(self, factor: float) -> Metric:
@@ -89,8 +89,3 @@ def stretch_of(xx: Array, xy: Array, yy: Array) -> Array:
     deviator = np.column_stack([(xx - yy) / 2, xy])
     spread = np.maximum(length(deviator), 1e-300)
     return deviator * (np.arctanh(np.minimum(2 * spread / (xx + yy), 1 - 1e-15)) / spread)[:, None]
-
-
-def signed_areas(vertices: Array, triangles: Array) -> Array:
-    a, b, c = vertices[triangles.T]
-    return cross(b - a, c - a) / 2

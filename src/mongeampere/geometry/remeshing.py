@@ -13,12 +13,12 @@ from pathlib import Path
 
 import numpy as np
 
-from mongeampere.base.arrays import Array
+from mongeampere.base.arrays import Array, signed_areas
 from mongeampere.base.errors import BrokenProgram, InputError, SolveError
 from mongeampere.geometry.boundary import Boundary
 from mongeampere.geometry.domain import Domain
 from mongeampere.geometry.frame import Frame
-from mongeampere.geometry.metric import Metric, signed_areas
+from mongeampere.geometry.metric import Metric
 from mongeampere.geometry.nearest import Nearest
 from mongeampere.geometry.outline import outline_of
 
@@ -152,6 +152,6 @@ def _fitted(vertices: Array, triangles: Array, boundary: Boundary) -> Array:
     if distances.max(initial=0) > _SAME_POINT * boundary.diameter + 100 * boundary.rounding:
         raise RemeshingFailed("Mmg dropped a corner")
     vertices[loop[nearest]] = boundary.corners
-    if not signed_areas(vertices, triangles).min() > 0:
+    if not signed_areas(vertices[triangles]).min() > 0:
         raise RemeshingFailed("a cell turned over at the boundary")
     return vertices

@@ -12,7 +12,7 @@ from mongeampere.geometry.boundary import Boundary
 from mongeampere.geometry.locate import Locator
 from mongeampere.geometry.meshes.given import GivenMesh, as_triangles
 from mongeampere.geometry.nearest import Nearest
-from mongeampere.mesh.grid import node_positions
+from mongeampere.mesh.nodes import node_positions
 
 _FEW_DIGITS = 1e-4  # of the diameter, as in a mesh file with few digits
 _BULGE = 0.15  # of an edge's length: how far an arc of 60° rises above it

@@ -13,36 +13,12 @@ import numpy as np
 
 from mongeampere.backend import elements, numbering
 from mongeampere.base import parallel
-from mongeampere.base.arrays import Array, longest_edges, triangle_areas
+from mongeampere.base.arrays import POINTS_AT_ONCE, Array, longest_edges, signed_areas
 from mongeampere.geometry.boundary import Boundary
 from mongeampere.geometry.frame import Frame
+from mongeampere.mesh.nodes import node_positions
 from mongeampere.mesh.plex import Triangulation
 from mongeampere.mesh.quadrature import Rule
-
-_POINTS_AT_ONCE = 2**16  # temporaries of this size stay in the processor's cache
-
-
-def node_positions(mesh: fd.MeshGeometry, degree: int) -> fd.Function:
-    """Return the positions of a degree's nodes. The common cases compile no kernel."""
-    space = fd.VectorFunctionSpace(mesh, "CG", degree, variant="equispaced")
-    given, positions = mesh.coordinates, fd.Function(space)
-    if given.ufl_element() == space.ufl_element() or given.ufl_element().degree() == degree == 1:
-        positions.dat.data_wo[:] = given.dat.data_ro
-    elif mesh.ufl_cell() == fd.triangle and given.ufl_element().degree() == 1:
-        basis = elements.tabulate(given.function_space(), elements.reference_nodes(space))
-        basis = np.rint(degree * basis) / degree  # so that vertices stay exactly where they are
-        nodes = np.empty(positions.dat.data_ro_with_halos.shape)
-        nodes[numbering.cell_nodes(positions)] = basis @ numbering.by_cell(given)
-        positions.dat.data_wo[:] = nodes[: len(positions.dat.data_ro)]
-    else:
-        positions.interpolate(fd.SpatialCoordinate(mesh))
-    return positions
-
-
-def nodes_of(function: fd.Function) -> Array:
-    """Return the positions of a Lagrange function's own nodes."""
-    space = function.function_space()
-    return node_positions(space.mesh(), space.ufl_element().degree()).dat.data_ro
 
 
 class Parents(NamedTuple):
@@ -181,7 +157,7 @@ class Grid:
 
     def _by_runs(self, of_corners: Callable[[Array], Array]) -> Array:
         """Compute a number for each cell from its corners, with no temporary of the mesh's size."""
-        runs = np.array_split(self.cell_vertices, 1 + self.cells // _POINTS_AT_ONCE)
+        runs = np.array_split(self.cell_vertices, 1 + self.cells // POINTS_AT_ONCE)
         return np.concatenate([of_corners(self.affine_nodes.take(run, axis=0)) for run in runs])
 
     @property
@@ -216,7 +192,7 @@ class Grid:
 
     def areas(self) -> Array:
         """Return the cells' areas. Curved cells count as straight."""
-        return self._by_runs(triangle_areas)
+        return np.abs(self._by_runs(signed_areas))
 
     @property
     def weights(self) -> Array:
@@ -297,7 +273,7 @@ class Grid:
         self, reference_points: Array, cells: Array | None = None
     ) -> Iterator[tuple[slice, Array]]:
         """Yield runs of these cells, or of all, with the points in them; as many on every rank."""
-        step = _POINTS_AT_ONCE // len(reference_points)
+        step = POINTS_AT_ONCE // len(reference_points)
         count = self.cells if cells is None else len(cells)
         for start in range(0, max(self.comm.allgather(count)), step):
             run = slice(start, start + step)

@@ -12,12 +12,11 @@ from functools import partial
 import numpy as np
 
 from mongeampere.base import parallel
-from mongeampere.base.arrays import Array, longest_edges
+from mongeampere.base.arrays import Array, longest_edges, signed_areas
 from mongeampere.base.errors import SolveError
 from mongeampere.drivers import garbage
 from mongeampere.geometry import meshing
 from mongeampere.geometry.domain import Domain
-from mongeampere.geometry.metric import signed_areas
 from mongeampere.mesh.hierarchy import Hierarchy
 from mongeampere.mesh.transfer.cellwise import Cellwise
 from mongeampere.moving.correction import Correction
@@ -87,7 +86,7 @@ class Movement:
 
 def _has_thin_cells(domain: Domain) -> bool:
     longest = longest_edges(domain.vertices[domain.triangles])
-    areas = np.abs(signed_areas(domain.vertices, domain.triangles))
+    areas = np.abs(signed_areas(domain.vertices[domain.triangles]))
     return bool((longest**2 > 2 * _THIN * areas).any())
 
 

@@ -13,7 +13,7 @@ from mongeampere.base.arrays import Array, length
 from mongeampere.base.errors import InputError, SolveError
 from mongeampere.geometry.boundary import Boundary
 from mongeampere.mesh import foreign
-from mongeampere.mesh.grid import node_positions
+from mongeampere.mesh.nodes import node_positions
 from mongeampere.moving.untangling import corner_areas
 
 

@@ -5,6 +5,7 @@ import logging
 import firedrake as fd
 from firedrake.petsc import PETSc
 
+from mongeampere.backend import assembly
 from mongeampere.base.arrays import Array
 from mongeampere.base.errors import SolveError
 from mongeampere.base.solver_options import Options
@@ -27,23 +28,31 @@ class Potential:
         self._uses_multigrid = not direct and laplacian.coarser is not None
         self._ksp: PETSc.KSP | None = None
 
+        grid = self._grid
+        self._w = fd.Function(grid.W)
+        self._lifting = fd.Function(grid.V)  # it has the boundary values, and is 0 inside
+        form = forms.potential_form(
+            self._w - fd.grad(self._lifting), fd.TestFunction(grid.V), grid.rule.dx
+        )
+        self._assemble_load = assembly.assembler(form)
+
     @phase("Poisson")
     def __call__(self, w: fd.Function, boundary_values: Array | float | None) -> fd.Function:
         """Return u_h for this w. With no boundary values it has mean 0."""
         grid = self._grid
         is_neumann = boundary_values is None
-        u = fd.Function(grid.V)
-        if not is_neumann:
-            u.dat.data[grid.boundary_nodes] = boundary_values
+        self._w.dat.data_wo[:] = w.dat.data_ro
+        self._lifting.dat.data[grid.boundary_nodes] = 0 if is_neumann else boundary_values
 
-        v = fd.TestFunction(grid.V)
-        load = fd.assemble(forms.potential_form(w - fd.grad(u), v, grid.rule.dx))
+        load = fd.Cofunction(grid.V.dual())
+        self._assemble_load(tensor=load)
         if not is_neumann:
             load.dat.data[grid.boundary_nodes] = 0
         with load.dat.vec_ro as vector:
             correction = self._solution(vector)
 
-        u.dat.data[:] += correction.array_r
+        u = fd.Function(grid.V)
+        u.dat.data_wo[:] = self._lifting.dat.data_ro + correction.array_r
         if is_neumann:
             u.dat.data[:] -= grid.mean(u)
         return u

@@ -5,7 +5,7 @@ import numpy as np
 
 from mongeampere.base import parallel
 from mongeampere.base.arrays import Array
-from mongeampere.mesh.grid import nodes_of
+from mongeampere.mesh.nodes import nodes_of
 from mongeampere.solution.envelope import Envelope
 
 

@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mongeampere.base.arrays import Array
+from mongeampere.base.arrays import Array, signed_areas
 from mongeampere.enclosure.finder.conditions import Conditions
 from mongeampere.enclosure.finder.programs import Pair
 from mongeampere.geometry import meshing
 from mongeampere.geometry.boundary import Boundary
 from mongeampere.geometry.domain import Domain
 from mongeampere.geometry.frame import Frame
-from mongeampere.geometry.metric import Metric, signed_areas, stretch_of
+from mongeampere.geometry.metric import Metric, stretch_of
 from mongeampere.geometry.nearest import Nearest
 from mongeampere.geometry.outline import outline_of
 from mongeampere.proof import splines
@@ -57,7 +57,7 @@ def even_metric(domain: Domain) -> Metric:
     """Ask for equal cells that are round where the domain is."""
     (xx, xy), (_, yy) = np.linalg.matrix_power(Frame.that_rounds(domain.boundary).inverse, 2)
     stretch = stretch_of(*np.outer([xx, xy, yy], np.ones(len(domain.triangles))))
-    areas = signed_areas(domain.vertices, domain.triangles)
+    areas = signed_areas(domain.vertices[domain.triangles])
     return Metric.from_cells(domain.vertices[domain.triangles], areas, stretch)
 
 

@@ -5,13 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mongeampere.base.arrays import Array, cross
+from mongeampere.base.arrays import Array, cross, signed_areas
 from mongeampere.base.errors import SolveError
 from mongeampere.enclosure.finder import cones
 from mongeampere.enclosure.finder.cholesky import Cholesky
 from mongeampere.enclosure.finder.conditions import Conditions
 from mongeampere.enclosure.finder.interior_point import Constraints, Measure, Optimum, minimise
-from mongeampere.geometry.metric import signed_areas
 from mongeampere.proof import splines
 
 _ACCURACY = 0.02  # of each program, as a share of the mean width
@@ -39,7 +38,7 @@ def best_pair(conditions: Conditions, hoped_width: float) -> Pair:
     mesh, vertices = conditions.mesh, conditions.vertices
     values = slice(0, 3 * len(vertices), 3)
     plane, bowl = _plane_and_bowl(conditions)
-    areas = np.bincount(mesh.cells.ravel(), signed_areas(vertices, mesh.cells).repeat(3))
+    areas = np.bincount(mesh.cells.ravel(), signed_areas(vertices[mesh.cells]).repeat(3))
     mean = np.zeros(len(plane))
     mean[values] = np.sqrt(areas) / np.sqrt(areas).sum()  # so that small cells count too
     least = _NARROWEST * (np.abs(conditions.g).max() or 1e-100)

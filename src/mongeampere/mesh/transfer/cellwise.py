@@ -14,14 +14,13 @@ import firedrake as fd
 import numpy as np
 
 from mongeampere.backend import elements, numbering
-from mongeampere.base.arrays import CANCELLATION, Array, cross, length
+from mongeampere.base.arrays import CANCELLATION, POINTS_AT_ONCE, Array, cross, length
 from mongeampere.geometry.locate import Locator
-from mongeampere.mesh.grid import node_positions
+from mongeampere.mesh.nodes import node_positions
 
 _NEWTON_STEPS, _SETTLED = 12, 1e-8
 _FURTHEST = 0.5  # a cell's polynomials are continued so far beyond it, in its own coordinates
 _MOST_HOPS = 20
-_AT_ONCE = 2**16
 _FLAT_CELL = -1e300  # the depth in one of no area, which is still an answer
 
 
@@ -152,7 +151,7 @@ class Cellwise:
 
 def basis_in(space: Any, positions: Array, cells: Array, points: Array) -> Array:
     """Evaluate the basis at each point, in its cell. `positions` are those of the cells' nodes."""
-    runs = np.array_split(np.arange(len(points)), len(points) // _AT_ONCE + 1)
+    runs = np.array_split(np.arange(len(points)), len(points) // POINTS_AT_ONCE + 1)
     return np.concatenate(
         [_basis(space, positions[cells[run]] - points[run, None]) for run in runs]
     )

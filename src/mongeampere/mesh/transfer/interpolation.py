@@ -11,12 +11,10 @@ from firedrake.petsc import PETSc
 from mongeampere.backend.elements import tabulate
 from mongeampere.backend.numbering import by_cell, global_numbers
 from mongeampere.base import parallel
-from mongeampere.base.arrays import FORMULA_ROUNDING, Array, cross
+from mongeampere.base.arrays import FORMULA_ROUNDING, POINTS_AT_ONCE, Array, cross
 from mongeampere.base.timing import phase
 from mongeampere.mesh.grid import Grid
 from mongeampere.mesh.transfer.cellwise import Cellwise, basis_in
-
-_NODES_AT_ONCE = 2**16  # temporaries of this size stay in the processor's cache
 
 
 def parent_cells(coarse: Grid, fine: Grid) -> Array | None:
@@ -100,8 +98,8 @@ def _basis_in_parents(coarse: Grid, parents: Array, fine: Grid) -> Array:
     if coarse.mesh is not coarse.affine_mesh:
         return basis_in(coarse.V, by_cell(coarse.mesh.coordinates), parents, fine.nodes)
     weights = np.empty((fine.owned, coarse.cell_nodes.shape[1]))
-    for start in range(0, fine.owned, _NODES_AT_ONCE):
-        run = slice(start, min(start + _NODES_AT_ONCE, fine.owned))
+    for start in range(0, fine.owned, POINTS_AT_ONCE):
+        run = slice(start, min(start + POINTS_AT_ONCE, fine.owned))
         origin, first, second = coarse.affine_nodes[coarse.cell_vertices[parents[run]].T]
         first, second = first - origin, second - origin
         offset = fine.affine_nodes[run] - origin

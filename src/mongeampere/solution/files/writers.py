@@ -7,7 +7,7 @@ import numpy as np
 from mongeampere.backend import startup
 from mongeampere.base import files
 from mongeampere.base.parallel import together
-from mongeampere.mesh.grid import nodes_of
+from mongeampere.mesh.nodes import nodes_of
 from mongeampere.solution.contents import Contents
 from mongeampere.solution.files import checkpoint
 from mongeampere.solution.files.drafts import shared_draft

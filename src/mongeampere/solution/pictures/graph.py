@@ -6,7 +6,7 @@ import numpy as np
 from mongeampere.backend import elements, numbering
 from mongeampere.base import parallel
 from mongeampere.base.arrays import Array
-from mongeampere.mesh.grid import nodes_of
+from mongeampere.mesh.nodes import nodes_of
 
 _MOST_NODES = 40_000
 _MOST_CELLS = 200_000
