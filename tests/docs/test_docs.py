@@ -137,7 +137,8 @@ def test_the_blocks_of_code(page, tmp_path, monkeypatch, capsys):
             Path(code.split()[1]).write_text(code)
         elif kind == "sh" and page != "README.md":
             for line in code.splitlines():
-                printed = run([sys.executable, "-m", *shlex.split(line, comments=True)]).stdout
+                words = shlex.split(line.removeprefix("scripts/env "), comments=True)
+                printed = run([sys.executable, "-m", *words]).stdout
         elif kind == "text":
             assert_prints(
                 printed, code, mesh_is_adapted=bool(re.search(r"tol\b|adapt|enclose|verify", last))

@@ -113,8 +113,8 @@ class ToleranceNotReached(SolveError):
     """The accuracy that was asked for needs more vertices than `max_vertices` allows.
 
     Attributes:
-        solution: the last one that was computed, with its estimated error; from `enclose`, the
-            wider bounds. It cannot be pickled, so it is None in an error from another process.
+        solution: the one with the smallest estimated error; from `enclose`, the wider bounds.
+            It cannot be pickled, so it is None in an error from another process.
 
     Example:
         >>> from mongeampere import Problem, solve
