@@ -1,8 +1,7 @@
 """The time and memory that a solve needs, from a model fitted to measured solves.
 
-benchmarks/run.py and ranks.py measure it at the paper's hardest ε, and level 11 confirms it.
-The memory here is a tenth higher, for jobs with several ε. The time of a solve is the mean over the
-paper's ε.
+The memory is a tenth above that of the paper's hardest ε, for jobs with several ε. The time is a
+fifth above the mean over the paper's ε, on a busy machine. Both rest on levels 9 to 11.
 """
 
 import math
@@ -34,8 +33,8 @@ _MPI_FACTOR = 1.3
 _OVERLAP_MB_PER_NODE = 2.4e-3
 
 _START_SECONDS = 5
-_MESH_SECONDS_PER_NODE = 2e-5
-_SOLVE_SECONDS_PER_NODE = 4.5e-5
+_MESH_SECONDS_PER_NODE = 1.2e-5
+_SOLVE_SECONDS_PER_NODE = 3e-5
 # Against degree 1, for each node: the matrices have more entries in a row.
 _DEGREE_FACTOR = {1: 1.0, 2: 1.15, 3: 1.3}
 

@@ -17,7 +17,9 @@ class Parser(argparse.ArgumentParser):
 
 
 def say(message: str) -> None:
-    print(message, file=sys.stderr, flush=True)
+    """Write a line to stderr in one piece, so that the lines of several threads do not mix."""
+    sys.stderr.write(f"{message}\n")
+    sys.stderr.flush()
 
 
 def show_progress(quiet: bool = False) -> None:

@@ -1,11 +1,11 @@
 """How far a run has come: a bar on a terminal, and a few lines elsewhere."""
 
-import sys
 import threading
 import time
 
 from tqdm import tqdm
 
+from mongeampere.base.messages import say
 from mongeampere.study import batches
 from mongeampere.study.grid import Cell, Study
 from mongeampere.study.plan import Plan
@@ -67,4 +67,4 @@ class Progress:
             self._bar.set_description_str(text)
         elif share * _LINES >= self._lines_printed:
             self._lines_printed = int(share * _LINES) + 1
-            print(f"mongeampere: {text}", file=sys.stderr, flush=True)
+            say(f"mongeampere: {text}")
