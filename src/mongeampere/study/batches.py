@@ -12,7 +12,8 @@ from mongeampere.study.grid import Cell, Study, Subject
 _BATCH_SECONDS = 480
 _MPI_EFFICIENCY = 0.6  # benchmarks/ranks.py gives 0.53 to 0.69
 # An adaptive solve takes about as long as a uniform one with so many times its vertex budget.
-_ADAPTIVE_WORK, _STRETCHED_WORK = 16, 8
+_ADAPTIVE_WORK, _STRETCHED_WORK = 32, 16
+_LARGEST_COMPARED_MESH = 16  # a uniform one, as a multiple of that budget
 _MARGIN = 1.1  # on a cluster, which kills a job that exceeds its memory
 # SLURM's plugin keeps two Snakemake processes in a job, and a cold kernel cache adds compilers.
 _PLUGIN_MB, _COMPILER_MB = 450, 350
@@ -39,8 +40,13 @@ def memory_mb(study: Study, cell: Cell, ranks: int) -> float:
     budget = study.config.adaptive_vertices
     if cell.continues_table:
         return cost.memory_mb(cost.Size(budget, degree=2, is_adaptive=True), ranks)
+    if cell.level is None:
+        vertices = _LARGEST_COMPARED_MESH * budget
+    else:
+        vertices = subject.domain.vertex_count(cell.level)
     uniform = cost.Size(
-        *_size(study, cell),
+        vertices,
+        subject.degree,
         is_policy_iteration=subject.is_policy_iteration,
         solver_parameters=subject.method.solver_parameters,
     )
