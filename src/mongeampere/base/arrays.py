@@ -33,7 +33,7 @@ def longest_edges(corners: Array) -> Array:
 
 
 def signed_areas(corners: Array) -> Array:
-    """Return the areas of such triangles, negative for those whose corners run clockwise."""
+    """Return triangles' areas, negative if clockwise. `corners` has the shape (triangles, 3, 2)."""
     a, b, c = corners.swapaxes(0, 1)
     return cross(b - a, c - a) / 2
 

@@ -1,7 +1,7 @@
 """The time and memory that a solve needs, from a model fitted to measured solves.
 
 The memory is a tenth above that of the paper's hardest ε, for jobs with several ε. The time is a
-fifth above the mean over the paper's ε, on a busy machine. Both rest on levels 9 to 11.
+quarter above the mean over the paper's ε, on a busy machine. Both rest on levels 9 to 11.
 """
 
 import math

@@ -13,7 +13,8 @@ _BATCH_SECONDS = 480
 _MPI_EFFICIENCY = 0.6  # benchmarks/ranks.py gives 0.53 to 0.69
 # An adaptive solve takes about as long as a uniform one with so many times its vertex budget.
 _ADAPTIVE_WORK, _STRETCHED_WORK = 32, 16
-_LARGEST_COMPARED_MESH = 16  # a uniform one, as a multiple of that budget
+# It is compared with uniform meshes of up to so many times its vertex budget.
+_LARGEST_COMPARED_MESH = 16
 _MARGIN = 1.1  # on a cluster, which kills a job that exceeds its memory
 # SLURM's plugin keeps two Snakemake processes in a job, and a cold kernel cache adds compilers.
 _PLUGIN_MB, _COMPILER_MB = 450, 350
